@@ -1,0 +1,69 @@
+"""A reason is a code from a catalogue, with the details that its wording names.
+
+A catalogue is a subclass of `Code`. If one has the member LYAPUNOV = "{function} is a Lyapunov function", then
+`LYAPUNOV(function=v)` is a reason. Other code looks at its `code` and its `details`, and never at its sentence.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum
+from fractions import Fraction
+
+from eme_backends.printing import text
+from eme_backends.scalars import Symbolic
+
+_MAX_LISTED = 6
+
+
+class Code(Enum):
+    """The base of every catalogue. The value of a member is its wording, in the syntax of `str.format`."""
+
+    def __call__(self, **details: object) -> Reason:
+        """Returns the reason that has this code and these details."""
+        return Reason(self, tuple(details.items()))
+
+
+@dataclass(frozen=True)
+class Reason:
+    """One step of a proof, or one cause of a refusal.
+
+    A detail is a scalar, a name, a count, a condition, a further reason, or a tuple of these.
+    """
+
+    code: Code
+    details: tuple[tuple[str, object], ...] = ()
+
+    def __getitem__(self, name: str) -> object:
+        return dict(self.details)[name]
+
+    def walk(self) -> Iterator[object]:
+        """Yields this reason and everything that it names, at any depth."""
+        yield self
+        for _, detail in self.details:
+            for part in detail if isinstance(detail, tuple) else (detail,):
+                yield from part.walk() if isinstance(part, Reason) else (part,)
+
+    def rests_on(self, code: Code) -> bool:
+        """Tells whether this reason, or one within it, has this code."""
+        return any(isinstance(part, Reason) and part.code is code for part in self.walk())
+
+    def __str__(self) -> str:
+        return str(self.code.value).format_map({name: _worded(detail) for name, detail in self.details})
+
+
+def _worded(detail: object) -> object:
+    """Returns a detail as a sentence shows it. A count stays a number, so that a wording can give its format."""
+    if isinstance(detail, Fraction | Symbolic):
+        return text(detail)
+    if isinstance(detail, tuple):
+        return _listed([str(_worded(part)) for part in detail])
+    return detail if isinstance(detail, int) else str(detail)
+
+
+def _listed(items: list[str]) -> str:
+    """Returns "a, b and c", and cuts a long list short."""
+    if len(items) > _MAX_LISTED:
+        items = [*items[:_MAX_LISTED], "more"]
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
