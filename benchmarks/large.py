@@ -91,7 +91,7 @@ def _command(model: str, *arguments: str) -> tuple[float, float]:
 
 def _exponential(name: str, model: str, query: str, t: int) -> Row:
     """Each starts from its own form of the matrix: exact rows, or SciPy's floats."""
-    system = eme.moment(eme.parse(model), query, formula=False)._course.plan.moments.system
+    system = eme.moment(eme.parse(model), query, formula=False)._solution.plan.moments.system
     entries = [(float(c), i, j) for i, row in enumerate(system.rows) for j, c in row.items()]
     values, *places = zip(*entries, strict=True)
     matrix, start = csr_array((values, places), shape=(len(system.rows),) * 2) * t, np.array(system.start, dtype=float)

@@ -175,5 +175,5 @@ def _around(moment: Moment, time: Exact | None, digits: int) -> Enclosure:
 
 def _scalar(moment: Moment, time: Exact | None) -> Exact | None:
     """The value, where that is cheap."""
-    course = moment._plain_limit()._formula if time is None else moment._course
-    return course.expression if isinstance(course, Formula) else course.exact(time or ZERO) if course else None
+    solution = moment._plain_limit()._formula if time is None else moment._solution
+    return solution.expression if isinstance(solution, Formula) else solution.exact(time or ZERO) if solution else None

@@ -11,13 +11,13 @@ from fractions import Fraction
 from functools import cache
 from typing import Literal
 
-from eme._claims.courses import Judges, SpanJudge, has_last_formula
 from eme._claims.cover import Cover
 from eme._claims.inequality import Outcome
-from eme._formulas.course import Course
+from eme._claims.solutions import Judges, SpanJudge, has_last_formula
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
 from eme._formulas.signs_over_time.spans import Effort, Span, approximate
+from eme._formulas.time_function import TimeFunction
 from eme._numbers.constants import sign
 from eme_backends.forms import Solver
 from eme_backends.printing import text
@@ -38,14 +38,14 @@ class Decision:
 
 
 def decide(
-    formula: Course,
+    formula: TimeFunction,
     *,
     strict: bool,
     start: Exact,
     end: Exact | None,
     solve: Solver,
-    parts: Sequence[Course] = (),
-    sides: Sequence[Course] = (),
+    parts: Sequence[TimeFunction] = (),
+    sides: Sequence[TimeFunction] = (),
 ) -> Decision:
     """Is the formula >= 0, or if `strict` > 0, for all t in [start, end]? An end of None is infinity.
 
@@ -67,13 +67,13 @@ def decide(
 
 
 def decide_any(
-    alternatives: Sequence[Sequence[Course]],
+    alternatives: Sequence[Sequence[TimeFunction]],
     *,
     strict: bool,
     start: Exact,
     end: Exact | None,
     solve: Solver,
-    parts: Sequence[Course] = (),
+    parts: Sequence[TimeFunction] = (),
 ) -> Decision:
     """Is there, at each t in the range, an alternative whose last formula is >= 0 (or > 0) and the others > 0?
 

@@ -1,4 +1,4 @@
-"""Gets what a claim is judged on: the exact courses of its sides, or else a ruling from bounds on them."""
+"""Gets what a claim is judged on: the exact solutions of its sides, or else a ruling from bounds on them."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from eme._claims.wording import unmet_need
 from eme._errors import InputError
 from eme._exact.answer import Task
 from eme._exact.question import answers_to
-from eme._formulas.course import Course
+from eme._formulas.time_function import TimeFunction
 from eme._language.syntax import Call, Expression, Power, walk
 from eme._model.specification import Specification
 from eme._queries.reader import QueryReader
@@ -32,7 +32,7 @@ class Inquiry:
         self.start, self.end = span
         self._deadline = timeout and time.monotonic() + timeout * _SHARE_FOR_BOUNDS
 
-    def courses(self, expressions: Sequence[Exact], numeric: int | None = None) -> list[Course]:
+    def solutions(self, expressions: Sequence[Exact], numeric: int | None = None) -> list[TimeFunction]:
         """The first `numeric` of them, by default all, must be free of parameters."""
         reader, worker = self.reader, self.worker
         try:
@@ -46,12 +46,12 @@ class Inquiry:
             if not answer.validity.is_proved:
                 raise NotExactError(f"the moments are only assumed: {answer.validity}")
         for answer in answers[:numeric]:
-            if missing := answer.course.parameters():
+            if missing := answer.solution.parameters():
                 raise UndecidableError(f"it depends on {', '.join(missing)}; give values, as in --set {missing[0]}=1")
         for answer in answers:
             if needed := list(map(str, (*answer.premises, *answer.validity.provisos))):
                 raise UndecidableError(f"the moments are proved only given {', '.join(needed)}; give values with --set")
-        return [answer.course for answer in answers]
+        return [answer.solution for answer in answers]
 
     def partial_functions(self, *sides: Expression) -> list[Exact]:
         """The roots and logarithms as they are written: sqrt(u)^2 has become u, which is defined everywhere."""

@@ -56,7 +56,7 @@ class Judge:
         partial = self._inquiry.partial_functions(low, high)
         is_moment = [bool(symbols(value) & self._inquiry.reader.observables.keys()) for value in values]
         try:
-            gap, *parts = self._inquiry.courses([values[1] - values[0], *values, *partial], numeric=1)
+            gap, *parts = self._inquiry.solutions([values[1] - values[0], *values, *partial], numeric=1)
         except NotExactError as error:
             return self._inquiry.by_bounds(error, values, partial, strict=strict, shown=0 if is_moment[0] else 1)
         sides, parts = parts[:2], [part for part in parts if not part.parameters()]

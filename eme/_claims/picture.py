@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eme._errors import InputError, needs_arb
-from eme._formulas.course import numeric
+from eme._formulas.time_function import numeric
 from eme._plots.canvas import DASHES, File, canvas, typeset
 
 with needs_arb():

@@ -90,15 +90,15 @@ class Probabilities:
         """With the bounds to draw."""
         reader = self._inquiry.reader
         statistics = Statistics(lambda value: reader.mean(value, place), reader, place)
-        defined = [course for course in self._inquiry.courses(parts, numeric=0) if not course.parameters()]
+        defined = [solution for solution in self._inquiry.solutions(parts, numeric=0) if not solution.parameters()]
         bounds = [TailBound("the bound 1 on any probability", (), ONE, ONE)]
-        alternatives = [self._inquiry.courses([allowed - 1])]
+        alternatives = [self._inquiry.solutions([allowed - 1])]
         lowest = 1 if all(stays_nonnegative(reader.dynamics(), q) for q, _, _ in events) else 2
         for order in sorted({lowest, *range(2, self._order + 1, 2)}):
             more = [b for q, level, both in events for b in tail_bounds(q, level, order, statistics, absolute=both)]
             try:
                 needs = [[*bound.guards, allowed * bound.below - bound.above] for bound in more]
-                formulas = iter(self._inquiry.courses([expression for need in needs for expression in need]))
+                formulas = iter(self._inquiry.solutions([expression for need in needs for expression in need]))
             except UndecidableError:
                 if order == lowest:
                     raise
@@ -121,7 +121,7 @@ class Probabilities:
         shown, side, event = [bound for bound in bounds if bound.below], 1 if is_upper else -1, query_latex(tail)
         ratios = (bound.above / bound.below for bound in shown)
         guards = (guard for bound in shown for guard in bound.guards)
-        own, *rest = self._inquiry.courses([stated, *(ratio if is_upper else 1 - ratio for ratio in ratios), *guards])
+        own, *rest = self._inquiry.solutions([stated, *(ratio if is_upper else 1 - ratio for ratio in ratios), *guards])
         curves, conditions = [], iter(rest[len(shown) :])
         for bound, formula in zip(shown, rest, strict=False):
             name = bound.name.replace(" ", r"\ ").replace("'", "\u2019")

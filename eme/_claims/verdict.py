@@ -6,7 +6,7 @@ import os
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from eme._formulas.course import Course
+from eme._formulas.time_function import TimeFunction
 from eme._queries.times import time_text
 from eme._saved import Saved
 from eme_backends.scalars import Exact
@@ -17,9 +17,9 @@ class Curve(NamedTuple):
     """A side of a claim, or the tail bound that stands in for one."""
 
     latex: str
-    formula: Course
+    formula: TimeFunction
     is_moment: bool
-    guards: tuple[Course, ...] = ()
+    guards: tuple[TimeFunction, ...] = ()
     """A tail bound holds where these are positive."""
     rivals: tuple[str, int] | None = None
     """Its probability, and 1 for a bound from above or -1 from below. Of those that agree in this, the best counts."""

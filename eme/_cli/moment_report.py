@@ -120,7 +120,7 @@ def _json(entry: Entry, times: Times) -> dict[str, Any]:
         **provenance_json(moment.provenance),
         "values": [point(time, value) for time, value in zip(times, entry.values, strict=True)],
     }
-    if cause := moment._course.why_no_formula():
+    if cause := moment._solution.why_no_formula():
         document["no_closed_form"] = cause
     if entry.point:
         document["sweep"] = {name: time_text(value) for name, value in entry.point.items()}

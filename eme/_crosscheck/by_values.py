@@ -23,7 +23,7 @@ from eme._exact.question import Question
 from eme._exact.time.guards import Guard
 from eme._exact.time.plan import TimePlan, time_plan
 from eme._exact.time.timeline import Timeline, is_constant
-from eme._formulas.course import TIME
+from eme._formulas.time_function import TIME
 from eme_backends import Backend
 from eme_backends.errors import BackendDeclinedError, LimitError, NoExactAnswerError, UndefinedError
 from eme_backends.printing import text
@@ -85,7 +85,7 @@ def compare_by_values(question: Question, labels: Sequence[str], backends: Seque
     difference = None
     for one, other in combinations(answers, 2):
         for label, ours, theirs in zip(labels, answers[one], answers[other], strict=True):
-            if ours.course.why_no_formula() is None and ours.course != theirs.course:
+            if ours.solution.why_no_formula() is None and ours.solution != theirs.solution:
                 names = f"{backends[one].name} and {backends[other].name}"
                 difference = difference or f"in the formula of {label}: {names} write it differently"
                 for place in (one, other):
@@ -189,9 +189,9 @@ def _objection(
     context, expected = numerics.context, reading.expected
     found: dict[str, Number | None] = {}
     with suppress(TooStiffError, ZeroDivisionError, UndefinedError):
-        found["formula"] = formula_value(general.course, point, reading.t, numerics)
+        found["formula"] = formula_value(general.solution, point, reading.t, numerics)
     with suppress(LimitError):  # as for a hidden zero
-        decimal = numeric.course.decimal(reading.t, DIGITS + 2)
+        decimal = numeric.solution.decimal(reading.t, DIGITS + 2)
         found["value"] = context.nan if decimal is None else context.mpf(decimal)
     allowed = max(
         abs(expected) / 10**DIGITS, 10 * reading.noise, context.mpf(10) ** -_WORKING_DIGITS[0] * (not expected)

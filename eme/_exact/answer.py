@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from eme._formulas.conditions import Condition
-from eme._formulas.course import Course
+from eme._formulas.time_function import TimeFunction
 from eme._model.specification import Specification
 from eme._queries.reader import QueryReader
 from eme._queries.worker import Worker
@@ -32,7 +32,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Answer:
-    course: Course
+    solution: TimeFunction
     closure_size: int
     validity: Validity
     conditions: tuple[str, ...]

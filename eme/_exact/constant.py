@@ -16,8 +16,8 @@ from eme._exact.by_cumulants import in_cumulants
 from eme._exact.grounds import Grounds
 from eme._exact.planner import Planned, make_plan
 from eme._exact.side_conditions import side_conditions
-from eme._formulas.course import Course
 from eme._formulas.formula import Formula
+from eme._formulas.time_function import TimeFunction
 from eme._queries.worker import Settings, Wanted, Worker
 from eme._solvability.weights import find_weights
 from eme_backends.errors import LimitError, UndefinedError
@@ -35,8 +35,8 @@ def answers(task: Task) -> list[Answer]:
     for parameter in task.derivatives:
         plan = plan.differentiated(parameter)
     final = replace(planned, plan=plan.substituted(task.values) if task.values else plan)
-    courses = _courses(final, planned, task)
-    return _answers(courses, final, replace(task, worker=worker))
+    solutions = _solutions(final, planned, task)
+    return _answers(solutions, final, replace(task, worker=worker))
 
 
 def planned_for(task: Task) -> tuple[Planned, Worker]:
@@ -61,7 +61,7 @@ def planned_for(task: Task) -> tuple[Planned, Worker]:
     return make_plan(reader, task.expressions, worker), worker
 
 
-def _courses(final: Planned, closed: Planned, task: Task) -> Iterator[Course]:
+def _solutions(final: Planned, closed: Planned, task: Task) -> Iterator[TimeFunction]:
     plan, worker, wanted = final.plan, task.worker, task.worker.formula
     if wanted is not Wanted.ALWAYS and not final.transforms:
         limit = effort.past_limit(closed.plan.moments.system, closed.closed.is_chain, worker.max_size)
@@ -82,18 +82,20 @@ def _courses(final: Planned, closed: Planned, task: Task) -> Iterator[Course]:
     yield from formulas(plan, worker)
 
 
-def _answers(courses: Iterator[Course], planned: Planned, task: Task) -> list[Answer]:
+def _answers(solutions: Iterator[TimeFunction], planned: Planned, task: Task) -> list[Answer]:
     assumptions = task.model.dynamics.assumptions
     grounds = Grounds(planned, task.reader, task.worker, task.model, task.values)
     try:
-        solved = list(courses)
+        solved = list(solutions)
     except UndefinedError as error:
         raise InputError(f"the query is undefined at all times: {error}") from None
     found = []
-    for expression, course, size in zip(task.expressions, solved, planned.sizes, strict=True):
+    for expression, solution, size in zip(task.expressions, solved, planned.sizes, strict=True):
         validity, premises = grounds.of(expression)
-        stated = side_conditions(course if isinstance(course, Formula) else Formula(ZERO, {}), premises, assumptions)
+        stated = side_conditions(
+            solution if isinstance(solution, Formula) else Formula(ZERO, {}), premises, assumptions
+        )
         undecided = tuple(premise for premise in premises if not premise.holds(assumptions))
-        whole = grounds.course(expression, course) if isinstance(course, Formula) else course
+        whole = grounds.solution(expression, solution) if isinstance(solution, Formula) else solution
         found.append(Answer(whole, size, validity, stated + grounds.caveats(expression), undecided))
     return found

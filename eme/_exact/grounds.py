@@ -16,8 +16,8 @@ from eme._exact.late_values import with_values
 from eme._exact.plan import Support, has_indicators
 from eme._exact.planner import Planned, lag_conditions
 from eme._formulas.conditions import Condition
-from eme._formulas.course import Course
 from eme._formulas.formula import Formula
+from eme._formulas.time_function import TimeFunction
 from eme._model.dynamics import Dynamics
 from eme._model.specification import Specification
 from eme._numbers.exact_values import exact_value
@@ -116,7 +116,7 @@ class Grounds:
         needs = (need for _, own in found for need in own if not need.holds(self._assumptions))
         return Validity.of_all([validity for validity, _ in found]).given(needs)
 
-    def course(self, expression: Exact, formula: Formula) -> Course:
+    def solution(self, expression: Exact, formula: Formula) -> TimeFunction:
         """The formula, up to any explosion."""
         return self._explosion(expression, formula)[0]
 
@@ -124,17 +124,17 @@ class Grounds:
         """Until when the formula holds."""
         return self._explosion(expression, Formula(ZERO, {}))[1]
 
-    def _explosion(self, expression: Exact, formula: Formula) -> tuple[Course, tuple[str, ...]]:
+    def _explosion(self, expression: Exact, formula: Formula) -> tuple[TimeFunction, tuple[str, ...]]:
         if not (support := self._support(expression)).explosive:
             return formula, ()
-        from eme._exact.affine.explosion import course_of
+        from eme._exact.affine.explosion import solution_of
 
         values = self._values
         parts = [replace(p, barriers=tuple(b.substituted(values) for b in p.barriers)) for p in support.explosive]
         facts = [*self._assumptions, *(need.substituted(values) for need in support.needs)]
         facts += (need for law in self._final.laws.values() for need in law.needs().values())
         outline = substitute(support.outline, {**values, **self._at_lags(support.outline)})
-        return course_of(formula, outline, parts, facts, is_derivative=bool(self._derivatives))
+        return solution_of(formula, outline, parts, facts, is_derivative=bool(self._derivatives))
 
     def _at_lags(self, outline: Exact) -> dict[str, Exact]:
         """The values of the lags' symbols, where scalars spell them."""

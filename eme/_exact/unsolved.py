@@ -18,8 +18,8 @@ from eme._exact.effort import has_symbols, is_quick, is_slow
 from eme._exact.plan import Plan, Source
 from eme._formulas.conditions import Condition
 from eme._formulas.conserved import is_conserved
-from eme._formulas.course import Course
 from eme._formulas.formula import TIME, Formula
+from eme._formulas.time_function import TimeFunction
 from eme._queries.worker import Settings
 from eme_backends.certified import Propagator, pruned
 from eme_backends.errors import EmeError, LimitError, NoExactAnswerError
@@ -86,7 +86,7 @@ def _part(source: Source, names: set[str]) -> Source:
 
 
 @dataclass(frozen=True, eq=False)
-class Unsolved(Course):
+class Unsolved(TimeFunction):
     plan: Plan
     outputs: tuple[Outputs, ...]
     reason: str
@@ -132,12 +132,12 @@ class Unsolved(Course):
         return substitute(self._expression, values)
 
     def decimal(self, t: Exact, digits: int) -> str | None:
-        return self._either_way(lambda course: Course.decimal(course, t, digits))
+        return self._either_way(lambda solution: TimeFunction.decimal(solution, t, digits))
 
     def nearest_float(self, t: Exact) -> float:
-        return self._either_way(lambda course: Course.nearest_float(course, t))
+        return self._either_way(lambda solution: TimeFunction.nearest_float(solution, t))
 
-    def _either_way(self, value: Callable[[Course], Result]) -> Result:
+    def _either_way(self, value: Callable[[TimeFunction], Result]) -> Result:
         if "_formula" not in vars(self):
             try:
                 return value(self)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from eme._formulas.course import TIME, Course
+from eme._formulas.time_function import TIME, TimeFunction
 from eme_backends.forms import ClosedForm, Solver
 from eme_backends.printing import Node, ScalarLayout
 from eme_backends.scalars import Exact, symbol, symbols
@@ -28,7 +28,7 @@ class Leaf(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Formula(Course):
+class Formula(TimeFunction):
     """A mean or a variance is one placeholder; a skewness is #0 / #1^(3/2).
 
     Time enters through the leaves only: `expression` never holds t. No name of a user starts with "#".

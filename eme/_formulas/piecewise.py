@@ -1,4 +1,4 @@
-"""A course that is one thing up to some time and another after it, such as a moment that explodes."""
+"""A solution that is one thing up to some time and another after it, such as a moment that explodes."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from eme._formulas.course import TIME, Course, Style, write
+from eme._formulas.time_function import TIME, Style, TimeFunction, write
 from eme._numbers.constants import sign
 from eme_backends.errors import LimitError, UndefinedError
 from eme_backends.printing import text
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class NotFinite(Course):
+class NotFinite(TimeFunction):
     """`kind` is "inf", "-inf" or "undefined", at all times."""
 
     kind: str = "inf"
@@ -54,29 +54,29 @@ class NotFinite(Course):
 
 @dataclass(frozen=True)
 class Piece:
-    """It holds from `start` until the next piece does, and its value at t is that of `course` at t - `origin`."""
+    """It holds from `start` until the next piece does, and its value at t is that of `solution` at t - `origin`."""
 
     start: Exact
-    course: Course
+    solution: TimeFunction
     includes_start: bool = True
     origin: Exact = ZERO
 
 
 @dataclass(frozen=True)
-class Piecewise(Course):
+class Piecewise(TimeFunction):
     """The first piece starts at 0, and the others follow in order. A start may hold parameters."""
 
     pieces: tuple[Piece, ...]
 
     def parameters(self) -> list[str]:
-        names = (symbols(piece.start, piece.origin) | set(piece.course.parameters()) for piece in self.pieces)
+        names = (symbols(piece.start, piece.origin) | set(piece.solution.parameters()) for piece in self.pieces)
         return sorted(set().union(*names))
 
     def why_no_formula(self) -> str | None:
-        return next(filter(None, (piece.course.why_no_formula() for piece in self.pieces)), None)
+        return next(filter(None, (piece.solution.why_no_formula() for piece in self.pieces)), None)
 
     def written(self, style: Style, time: Exact = TIME) -> Any:
-        *values, last = (piece.course.written(style, time - piece.origin) for piece in self.pieces)
+        *values, last = (piece.solution.written(style, time - piece.origin) for piece in self.pieces)
         now = write(time, style)
         ends = [(write(piece.start, style), "<" if piece.includes_start else "<=") for piece in self.pieces[1:]]
         cases = [(value, relation, end) for value, (end, relation) in zip(values, ends, strict=True)]
@@ -102,19 +102,19 @@ class Piecewise(Course):
 
     def ball(self, t: Exact, bits: int) -> arb:
         piece = self.piece_at(t)
-        return piece.course.ball(t - piece.origin, bits)
+        return piece.solution.ball(t - piece.origin, bits)
 
     def exact(self, t: Exact) -> Exact | None:
         piece = self.piece_at(t)
-        return piece.course.exact(t - piece.origin)
+        return piece.solution.exact(t - piece.origin)
 
     def decimal(self, t: Exact, digits: int) -> str | None:
         piece = self.piece_at(t)
-        return piece.course.decimal(t - piece.origin, digits)
+        return piece.solution.decimal(t - piece.origin, digits)
 
     def nearest_float(self, t: Exact) -> float:
         piece = self.piece_at(t)
-        return piece.course.nearest_float(t - piece.origin)
+        return piece.solution.nearest_float(t - piece.origin)
 
     def floats(self, times: Floats) -> Floats:
         import numpy as np
@@ -124,15 +124,15 @@ class Piecewise(Course):
         for piece in self.pieces:
             if (own := np.array([owner is piece for owner in owners], dtype=bool)).any():
                 # t - origin would be rounded, so those times go one by one.
-                values[own] = super().floats(flat[own]) if piece.origin else piece.course.floats(flat[own])
+                values[own] = super().floats(flat[own]) if piece.origin else piece.solution.floats(flat[own])
         return values.reshape(np.shape(times))
 
     def long_run(self, assumptions: Sequence[Condition], solve: Solver) -> LongRun:
-        return self.pieces[-1].course.long_run(assumptions, solve)
+        return self.pieces[-1].solution.long_run(assumptions, solve)
 
     def rates(self) -> list[complex]:
-        return [rate for piece in self.pieces for rate in piece.course.rates()]
+        return [rate for piece in self.pieces for rate in piece.solution.rates()]
 
     def horizon(self) -> float | None:
         last = self.pieces[-1]
-        return None if last.origin else last.course.horizon()
+        return None if last.origin else last.solution.horizon()

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from eme._errors import InputError
-from eme._formulas.course import Course
 from eme._formulas.piecewise import Piecewise
+from eme._formulas.time_function import TimeFunction
 from eme._formulas.values.arrays import Floats
 from eme._numbers.balls import ball, precision
 from eme_backends.errors import EmeError
@@ -24,7 +24,7 @@ def as_float(time: Exact) -> float:
         return float(ball(time))
 
 
-def values_at(formula: Course, times: Any) -> Floats:
+def values_at(formula: TimeFunction, times: Any) -> Floats:
     """nan, which is a gap in a line, where the formula is undefined or overflows."""
     values = formula.floats(np.asarray(times, dtype=float))
     return np.where(abs(values) < _LARGEST_DRAWN, values, np.nan)
@@ -46,7 +46,7 @@ def given_span(times: Any) -> tuple[float, float] | None:
     return (first if first < last else 0.0, last) if last else None
 
 
-def duration(formulas: Sequence[Course]) -> float:
+def duration(formulas: Sequence[TimeFunction]) -> float:
     """Long enough to see each piece, and then to see the formulas settle, or else how they grow or swing."""
     horizons = [formula.horizon() for formula in formulas]
     end = max(filter(None, horizons), default=math.inf) if all(horizons) else math.inf
@@ -56,11 +56,11 @@ def duration(formulas: Sequence[Course]) -> float:
     return min(max(settled, 1.5 * max(_breaks(formulas), default=0)), end)
 
 
-def _breaks(formulas: Sequence[Course]) -> list[float]:
+def _breaks(formulas: Sequence[TimeFunction]) -> list[float]:
     return [as_float(piece.start) for f in formulas if isinstance(f, Piecewise) for piece in f.pieces[1:]]
 
 
-def _time_to_settle(formulas: Sequence[Course]) -> float:
+def _time_to_settle(formulas: Sequence[TimeFunction]) -> float:
     rates = _rates(formulas)
     decays, growths = -rates.real[rates.real < 0], rates.real[rates.real > 0]
     swings = abs(rates.imag[(rates.imag != 0) & (rates.real >= 0)])
@@ -75,7 +75,7 @@ def _time_to_settle(formulas: Sequence[Course]) -> float:
     return float(max(periods, *(end or 5 / decays.min() for end in ends)))
 
 
-def grid(formulas: Sequence[Course], start: float, end: float) -> Floats:
+def grid(formulas: Sequence[TimeFunction], start: float, end: float) -> Floats:
     """Dense enough for the fastest swing, and for a quick change at the start."""
     if not start < end < _LARGEST_DRAWN:
         raise InputError("the times of this picture are beyond floating point; give others")
@@ -91,7 +91,7 @@ def _settling_time(values: Floats, times: Floats) -> float | None:
     return 1.25 * float(times[moving[-1]]) if moving.size and times[moving[-1]] < times[-1] / 2 else None
 
 
-def _rates(formulas: Sequence[Course]) -> Any:
+def _rates(formulas: Sequence[TimeFunction]) -> Any:
     rates = np.array([rate for formula in formulas for rate in formula.rates()], dtype=complex)
     rates = rates[np.isfinite(rates)]
     return np.where(abs(rates.real) < 1e-30 * abs(rates.imag), 1j * rates.imag, rates)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from eme._errors import InputError, Place
 from eme._formulas.conditions import Condition
-from eme._formulas.course import TIME
+from eme._formulas.time_function import TIME
 from eme._language.evaluator import Evaluator
 from eme._language.syntax import Expression, start_name
 from eme._model.dynamics import Dynamics

@@ -28,7 +28,7 @@ def _question(state: State) -> State:
 
 
 _UPGRADES: dict[str, Callable[[State], State]] = {
-    "Answer": lambda state: {"course" if name == "formula" else name: value for name, value in state.items()},
+    "Answer": lambda state: {"solution" if name == "formula" else name: value for name, value in state.items()},
     "Moment": lambda state: {name: state[name] for name in ("query", "provenance", "_answer", "_question")},
     "Question": _question,
 }

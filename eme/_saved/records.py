@@ -1,7 +1,8 @@
 """Format 2: an object is a dictionary of its fields, with its kind under "@".
 
 The names of the kinds and of their fields are stored, so they are kept. A class that moves changes its line in
-`_HOMES`, and a new field needs a default. Any other change needs a new version, and a step in `restore` from the old.
+`_HOMES`, a renamed field gets a line in `_RENAMED`, and a new field needs a default. Any other change needs a new
+version, and a step in `restore` from the old.
 """
 
 import copyreg
@@ -59,6 +60,9 @@ _ARGUMENTS = {
 }
 """For the classes that are no dataclass or named tuple: the attribute behind each stored field."""
 
+_RENAMED = {"Answer": {"solution": "course"}, "Piece": {"solution": "course"}}
+"""For the fields that have been renamed: the name under which each is stored."""
+
 _REDONE = {"Moment": "_answer", "Verdict": "_curves"}
 """Where these hold a solver's own workings they are not stored: a moment is solved again, a verdict has no picture."""
 
@@ -85,7 +89,7 @@ def as_record(value: Any) -> dict[str, Any]:
     record: dict[str, Any] = {"@": kind}
     for name, attribute in (_ARGUMENTS.get(kind) or dict(zip(own, own, strict=True))).items():
         try:
-            record[name] = _written(getattr(value, attribute))
+            record[_RENAMED.get(kind, {}).get(name, name)] = _written(getattr(value, attribute))
         except _UnlistedError:
             if _REDONE.get(kind) != name:
                 raise
@@ -131,6 +135,8 @@ def _read(data: Any) -> Any:
 def _built(kind: str, values: dict[str, Any]) -> Any:
     home, name = _CLASSES[kind]
     module = import_module(home)
+    today = {stored: field for field, stored in _RENAMED.get(kind, {}).items()}
+    values = {today.get(stored, stored): value for stored, value in values.items()}
     if kind == "Model":
         return module.as_model(**values)
     if kind == "Moment" and "_answer" not in values:

@@ -30,8 +30,8 @@ def plot_estimates(estimates: Sequence[Estimate], file: File, *, ax: Any = None)
                 estimate.times, estimate.values, errors, label=f"{label}, simulated{assumed}{lost}", **style
             )
             if (exact := estimate.exact) is not None and (span := given_span([0, *estimate.times])):
-                t = grid([exact._course], *span)
-                ax.plot(t, values_at(exact._course, t), color=bars[0].get_color(), alpha=0.6)
+                t = grid([exact._solution], *span)
+                ax.plot(t, values_at(exact._solution, t), color=bars[0].get_color(), alpha=0.6)
         lines = "; the lines are exact" * any(estimate.exact for estimate in estimates)
         title = f"Monte Carlo estimates $\\pm$ 2 standard errors{lines}\n{estimates[0]._method()}"
         if is_alone:

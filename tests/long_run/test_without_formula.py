@@ -18,7 +18,7 @@ ENZYME = "E + S <-> C @ E S, 2 C; C -> E + P @ 3 C; E(0) = 2; S(0) = 4; C(0) = 0
 
 def by_solving(moment):
     question = moment._question
-    return moment._course.by_solving(question.model.dynamics.assumptions, question.settings.forms)
+    return moment._solution.by_solving(question.model.dynamics.assumptions, question.settings.forms)
 
 
 @pytest.mark.parametrize(

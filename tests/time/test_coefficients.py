@@ -182,7 +182,7 @@ def test_taylor_steps_cross_switches_and_start_at_a_branch_point(rate, time, int
 def test_a_ball_over_a_span_holds_the_values_in_it():
     variance = moment(RESONANCE, "Var[x(t + 1) - x(t)]")
     with precision(64):
-        ball = variance._course.ball_over(Fraction(1), Fraction(101, 100))
+        ball = variance._solution.ball_over(Fraction(1), Fraction(101, 100))
     assert all(ball.contains(variance(time)) for time in (1, 1.005, 1.01))
     assert ball.rad() < 0.2
 

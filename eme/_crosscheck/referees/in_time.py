@@ -6,13 +6,13 @@ from eme._crosscheck.evidence import mapped_form
 from eme._crosscheck.referees.extrapolation import integrated
 from eme._crosscheck.referees.numerics import Number, Numerics
 from eme._exact.rows import mapped
-from eme._exact.time.courses import ByOrder, Followed, Guarded
 from eme._exact.time.formulas import WithIntegrals
 from eme._exact.time.running import NOW, is_running, parted
+from eme._exact.time.solutions import ByOrder, Followed, Guarded
 from eme._exact.time.timeline import Stage, Timeline, is_constant
-from eme._formulas.course import TIME, Course
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import Piecewise
+from eme._formulas.time_function import TIME, TimeFunction
 from eme._numbers.constants import sign
 from eme_backends.graph import components
 from eme_backends.printing import text
@@ -51,24 +51,24 @@ def _through(stage: Stage, vector: list[Number], start: Number, end: Number, num
     return integrated(numerics, slope, vector, start, end)
 
 
-def formula_value(course: Course, point: Mapping[str, Exact], t: Exact, numerics: Numerics) -> Number | None:
-    """None if the course has no formula there. The point gives each unknown function as a scalar in t."""
+def formula_value(solution: TimeFunction, point: Mapping[str, Exact], t: Exact, numerics: Numerics) -> Number | None:
+    """None if the solution has no formula there. The point gives each unknown function as a scalar in t."""
     change = substitution({**point, "t": t})
-    if isinstance(course, Piecewise):
-        is_begun = ((piece, sign(t - change(piece.start))) for piece in reversed(course.pieces))
+    if isinstance(solution, Piecewise):
+        is_begun = ((piece, sign(t - change(piece.start))) for piece in reversed(solution.pieces))
         piece = next(piece for piece, side in is_begun if side == 1 or (side == 0 and piece.includes_start))
-        return formula_value(piece.course, point, t - change(piece.origin), numerics)
-    if isinstance(course, ByOrder):
+        return formula_value(piece.solution, point, t - change(piece.origin), numerics)
+    if isinstance(solution, ByOrder):
         # By the tests that are printed.
         fits = (
-            one for order, one in course.cases if all(c.substituted({**point, "t": t}).holds() for c in order.tests)
+            one for order, one in solution.cases if all(c.substituted({**point, "t": t}).holds() for c in order.tests)
         )
         return formula_value(next(fits), point, t, numerics)
-    if isinstance(course, Guarded):
-        return formula_value(course.course, point, t, numerics)
-    if isinstance(course, Formula):
-        return _plain_value(course, point, t, {}, numerics)
-    if isinstance(course, Followed) and (written := course.formula):
+    if isinstance(solution, Guarded):
+        return formula_value(solution.solution, point, t, numerics)
+    if isinstance(solution, Formula):
+        return _plain_value(solution, point, t, {}, numerics)
+    if isinstance(solution, Followed) and (written := solution.formula):
         return _plain_value(written.formula, point, t, _integrals(written, point, t, numerics), numerics)
     return None
 

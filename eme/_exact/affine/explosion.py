@@ -8,9 +8,9 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from eme._formulas.conditions import Condition, possible_signs
-from eme._formulas.course import TIME, Course, Style
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
+from eme._formulas.time_function import TIME, Style, TimeFunction
 from eme._numbers.constants import sign
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.printing import Node, text
@@ -88,7 +88,7 @@ class Barrier(NamedTuple):
 
 
 @dataclass(frozen=True)
-class MayExplode(Course):
+class MayExplode(TimeFunction):
     """A formula that holds until a time that is known only once the parameters have values."""
 
     formula: Formula
@@ -127,9 +127,9 @@ class Explosive:
     """Of the function. A fraction of it gives a function that this one outgrows."""
 
 
-def course_of(
+def solution_of(
     formula: Formula, outline: Exact, parts: Sequence[Explosive], facts: Sequence[Condition], *, is_derivative: bool
-) -> tuple[Course, tuple[str, ...]]:
+) -> tuple[TimeFunction, tuple[str, ...]]:
     """The formula up to the first explosion and what follows, with that in words. `outline` holds the parts' names."""
     times: list[tuple[Exact, Explosive]] = [(ZERO, part) for part in parts if part.is_infinite]
     barriers = [(barrier, part) for part in parts for barrier in part.barriers if not barrier.is_never_reached(facts)]
@@ -150,7 +150,7 @@ def course_of(
     pieces = [Piece(ZERO, formula)]
     for count, (time, _) in enumerate(times, 1):
         after = NotFinite("undefined" if is_derivative else _kind(outline, [part for _, part in times[:count]], facts))
-        if after != pieces[-1].course and (count == len(times) or times[count][0] != time):
+        if after != pieces[-1].solution and (count == len(times) or times[count][0] != time):
             pieces.append(Piece(time, after, includes_start=bool(time)))
     return Piecewise(tuple(pieces)), tuple(_in_words(pieces[1:]))
 

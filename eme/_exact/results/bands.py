@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from eme._formulas.course import Course
 from eme._formulas.formula import Formula
+from eme._formulas.time_function import TimeFunction
 from eme._language.syntax import Call, Expression
 from eme._queries.reader import QueryReader
 from eme_backends.errors import EmeError
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _MOST_EQUATIONS, _SECONDS = 300, 2
 
 
-def deviation(mean: Moment, among: Sequence[Moment]) -> Course | None:
+def deviation(mean: Moment, among: Sequence[Moment]) -> TimeFunction | None:
     """For E[p]: from Std[p] or Var[p] among the moments, or else found cheaply for a lone p of the first degree."""
     reader = QueryReader(mean._question.model)
     if (node := _argument(mean, "E", reader)) is None:
@@ -30,8 +30,8 @@ def deviation(mean: Moment, among: Sequence[Moment]) -> Course | None:
         for name in ("Std", "Var") if other._question.model.dynamics == reader.model.dynamics else ():
             if (argument := _argument(other, name, reader)) is not None and reader(argument) == p:
                 if name == "Std":
-                    return other._course
-                if isinstance(formula := other._course, Formula):
+                    return other._solution
+                if isinstance(formula := other._solution, Formula):
                     return replace(formula, expression=sqrt(formula.expression))
     if mean._question.model.caveats.unknown_noise:
         return None
@@ -43,8 +43,8 @@ def deviation(mean: Moment, among: Sequence[Moment]) -> Course | None:
         [found], _ = settings.run(replace(mean._question, queries=(query,)).answers)
     except EmeError:
         return None
-    is_known = found.validity.is_proved and not (found.course.parameters() or found.validity.provisos)
-    return found.course if is_known else None
+    is_known = found.validity.is_proved and not (found.solution.parameters() or found.validity.provisos)
+    return found.solution if is_known else None
 
 
 def _argument(moment: Moment, statistic: str, reader: QueryReader) -> Expression | None:

@@ -22,9 +22,9 @@ from eme._exact.question import Question
 from eme._exact.results.limit import Limit
 from eme._exact.time.answers import plan_for
 from eme._formulas.conditions import Condition
-from eme._formulas.course import Course
 from eme._formulas.formula import Formula
 from eme._formulas.long_run.facts import Facts
+from eme._formulas.time_function import TimeFunction
 from eme._language.syntax import Call, Expression, Number, Power, Sum, walk
 from eme._queries.reader import QueryReader
 from eme._queries.worker import Worker
@@ -51,32 +51,32 @@ class Range(NamedTuple):
 
 
 class Watch(NamedTuple):
-    """An answer, with the course of each statistic in it that has a range."""
+    """An answer, with the solution of each statistic in it that has a range."""
 
-    course: Course
-    watched: tuple[tuple[Range, Course], ...]
+    solution: TimeFunction
+    watched: tuple[tuple[Range, TimeFunction], ...]
     query: str
     assumption: str
 
-    def _numeric(self) -> list[tuple[Range, Course]]:
-        return [(found, course) for found, course in self.watched if not course.parameters()]
+    def _numeric(self) -> list[tuple[Range, TimeFunction]]:
+        return [(found, solution) for found, solution in self.watched if not solution.parameters()]
 
     def check_at(self, time: Exact) -> None:
-        for found, course in self._numeric():
+        for found, solution in self._numeric():
             with suppress(LimitError):
-                self._require(found, course.nearest_float(time), Formula(time, {}).nearest_float(time))
+                self._require(found, solution.nearest_float(time), Formula(time, {}).nearest_float(time))
 
     def check_along(self, times: Any, values: Any) -> None:
-        for found, course in self._numeric():
+        for found, solution in self._numeric():
             with suppress(LimitError):
-                own = values if course is self.course else course.floats(times)
+                own = values if solution is self.solution else solution.floats(times)
                 for place in found.excludes(own).ravel().nonzero()[0]:
                     self._require(found, own.flat[place], times.flat[place])
 
-    def check_limits(self, limit_of: Callable[[Course], Limit]) -> None:
-        for found, course in self.watched:
+    def check_limits(self, limit_of: Callable[[TimeFunction], Limit]) -> None:
+        for found, solution in self.watched:
             try:
-                limit = limit_of(course)
+                limit = limit_of(solution)
             except (NoExactAnswerError, LimitError):
                 continue
             if not limit.parameters and not limit.conditions:
@@ -84,10 +84,10 @@ class Watch(NamedTuple):
 
     def floats(self, times: Any) -> Any:
         """The answer's values, with nan in place of an error."""
-        values = self.course.floats(times)
-        for found, course in self._numeric():
+        values = self.solution.floats(times)
+        for found, solution in self._numeric():
             with suppress(LimitError):
-                values[found.excludes(course.floats(times))] = math.nan
+                values[found.excludes(solution.floats(times))] = math.nan
         return values
 
     def _require(self, found: Range, value: float, t: float) -> None:
@@ -100,17 +100,17 @@ class Watch(NamedTuple):
             )
 
 
-def watched(question: Question, course: Course) -> Iterator[tuple[Range, Course]]:
-    """For an assumed answer with this course. What cannot be solved is not watched."""
+def watched(question: Question, solution: TimeFunction) -> Iterator[tuple[Range, TimeFunction]]:
+    """For an assumed answer with this solution. What cannot be solved is not watched."""
     [query], plain = question.queries, replace(question, derivatives=(), held=frozenset())
 
-    def solved(wanted: Sequence[Range]) -> Iterator[tuple[Range, Course]]:
+    def solved(wanted: Sequence[Range]) -> Iterator[tuple[Range, TimeFunction]]:
         answers, _ = plain.settings.run(replace(plain, queries=tuple(found.statistic for found in wanted)).answers)
-        return zip(wanted, (answer.course for answer in answers), strict=True)
+        return zip(wanted, (answer.solution for answer in answers), strict=True)
 
     for found in _ranges(query, QueryReader(question.model)):
         with suppress(EmeError):
-            yield from [(found, course)] if found.statistic is query and not question.derivatives else solved([found])
+            yield from [(found, solution)] if found.statistic is query and not question.derivatives else solved([found])
     with suppress(EmeError):
         if highest := plain.settings.run(lambda worker: _highest_unknowns(plain, worker))[0]:
             yield from solved(highest)

@@ -8,8 +8,8 @@ from numbers import Real
 from typing import Any
 
 from eme._exact.results.printed import Printed
-from eme._formulas.course import Course, Style, numeric
 from eme._formulas.piecewise import NotFinite
+from eme._formulas.time_function import Style, TimeFunction, numeric
 from eme._language.values import is_sympy
 from eme._queries.times import checked_digits
 from eme._saved import Saved
@@ -20,7 +20,11 @@ class Limit(Printed, Saved):
     """`kind` is "finite", "inf", "-inf" or "none". It holds where `conditions` do."""
 
     def __init__(
-        self, kind: str, formula: Course | None, conditions: Iterable[str], own_symbols: Mapping[str, Any] | None = None
+        self,
+        kind: str,
+        formula: TimeFunction | None,
+        conditions: Iterable[str],
+        own_symbols: Mapping[str, Any] | None = None,
     ) -> None:
         self._renamed = own_symbols
         self.kind = kind

@@ -17,8 +17,8 @@ from eme._exact.results.limit import Limit
 from eme._exact.results.needs import needs_of
 from eme._exact.results.printed import Printed
 from eme._exact.side_conditions import divisor_conditions, root_conditions
-from eme._formulas.course import Course, Style, numeric, written_or_excused
 from eme._formulas.formula import Formula
+from eme._formulas.time_function import Style, TimeFunction, formula_or_cause, numeric
 from eme._queries.labels import label_latex
 from eme._queries.time_arrays import time_array
 from eme._queries.times import as_time, checked_digits, time_list
@@ -48,7 +48,7 @@ class Moment(Printed, Saved):
     @property
     def has_formula(self) -> bool:
         """Without one there are still values, plots and the long run."""
-        return self._course.why_no_formula() is None
+        return self._solution.why_no_formula() is None
 
     @property
     def backend(self) -> str:
@@ -76,11 +76,11 @@ class Moment(Printed, Saved):
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """The symbols in the formula, other than t."""
-        return tuple(self._course.parameters())
+        return tuple(self._solution.parameters())
 
     @property
-    def _course(self) -> Course:
-        return self._answer.course
+    def _solution(self) -> TimeFunction:
+        return self._answer.solution
 
     def __call__(self, t: Any, /, **values: object) -> Any:
         """The float at a time, or an array at an array of times or at text such as "0:1:3"; `nan` if undefined."""
@@ -94,9 +94,9 @@ class Moment(Printed, Saved):
             if time is None:
                 return float(self._plain_limit())
             self._watch.check_at(time)
-            return numeric(self._course).nearest_float(time)
+            return numeric(self._solution).nearest_float(time)
         times, others = time_array(t)
-        found: Any = numeric(self._course).floats(times) if len(others) < times.size else times.copy()
+        found: Any = numeric(self._solution).floats(times) if len(others) < times.size else times.copy()
         self._watch.check_along(times, found)
         for place, time in others.items():
             if not isinstance(time, str) and hasattr(time, "__len__"):
@@ -113,15 +113,15 @@ class Moment(Printed, Saved):
         if time is None:
             return self._plain_limit().value(digits=digits)
         self._watch.check_at(time)
-        return numeric(self._course).decimal(time, digits)
+        return numeric(self._solution).decimal(time, digits)
 
     @cached_property
     def _watch(self) -> Watch:
         """Under an assumption, over the means whose values could show that it is false."""
         from eme._exact.results.lawful import Watch, watched
 
-        found = () if self.validity == "proved" else tuple(watched(self._question, self._course))
-        return Watch(self._course, found, self.query, self.validity_reason)
+        found = () if self.validity == "proved" else tuple(watched(self._question, self._solution))
+        return Watch(self._solution, found, self.query, self.validity_reason)
 
     def _time(self, t: object) -> Exact | None:
         return as_time(t, self._question.model)
@@ -132,18 +132,18 @@ class Moment(Printed, Saved):
 
     @cached_property
     def _limit(self) -> Limit:
-        limit = self._limit_of(self._course)
-        self._watch.check_limits(lambda course: limit if course is self._course else self._limit_of(course))
+        limit = self._limit_of(self._solution)
+        self._watch.check_limits(lambda solution: limit if solution is self._solution else self._limit_of(solution))
         return limit
 
-    def _limit_of(self, course: Course) -> Limit:
+    def _limit_of(self, solution: TimeFunction) -> Limit:
         with needs_arb():
             from eme._formulas.long_run.facts import Facts
             from eme._formulas.long_run.roots import with_roots_cancelled
         question = self._question
         assumptions = question.model.dynamics.assumptions
         with working_on(self.backend):
-            found = course.long_run(assumptions, question.settings.forms)
+            found = solution.long_run(assumptions, question.settings.forms)
             needed = Facts(assumptions, [*self._answer.premises, *found.conditions])
             value = found.value
             if isinstance(value, Formula):
@@ -158,7 +158,7 @@ class Moment(Printed, Saved):
     def _plain_limit(self) -> Limit:
         """A bare number has no room for conditions."""
         if self._limit.conditions:
-            numeric(self._course)
+            numeric(self._solution)
         return self._limit
 
     def subs(self, values: Mapping[Any, object] | None = None, /, **named: object) -> Moment:
@@ -191,11 +191,11 @@ class Moment(Printed, Saved):
         needs = needs_of(answer, question.model.dynamics)
         open_needs = [need for need in needs if symbols(need.value) <= set(names) and not need.holds()]
         checks = [
-            (found.excludes, None if course is self._course else numpy_function(course, names, _no_course))
-            for found, course in self._watch.watched
-            if set(course.parameters()) <= set(names)
+            (found.excludes, None if solution is self._solution else numpy_function(solution, names, _no_course))
+            for found, solution in self._watch.watched
+            if set(solution.parameters()) <= set(names)
         ]
-        return numpy_function(answer.course, names, partial(_course_for, question), open_needs, checks)
+        return numpy_function(answer.solution, names, partial(_course_for, question), open_needs, checks)
 
     def plot(self, file: str | os.PathLike[str] | None = None, *, times: Any = None, ax: Any = None) -> Any:
         """Draw it against time, and save the picture if a file is given. Returns matplotlib's axes."""
@@ -205,7 +205,7 @@ class Moment(Printed, Saved):
 
     def _written(self, style: Style) -> Any:
         with working_on(self.backend):
-            return written_or_excused(self._course, style)
+            return formula_or_cause(self._solution, style)
 
     @property
     def _own_symbols(self) -> Mapping[str, Any]:
@@ -215,7 +215,7 @@ class Moment(Printed, Saved):
         return label_latex(self.query, self._question.model.scope.states)
 
     def __eq__(self, other: object) -> bool:
-        return self._course == other._course if isinstance(other, Moment) else NotImplemented
+        return self._solution == other._solution if isinstance(other, Moment) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(self.parameters)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from eme._errors import InputError, Place
-from eme._formulas.course import Style
+from eme._formulas.time_function import Style
 from eme_backends.printing import with_symbols
 
 

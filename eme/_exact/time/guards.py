@@ -10,7 +10,7 @@ from eme._exact.time.domain import always_holds, failure
 from eme._exact.time.orders import implies
 from eme._exact.time.running import NOW, at_time, slope_of, spoken
 from eme._formulas.conditions import Condition
-from eme._formulas.course import TIME
+from eme._formulas.time_function import TIME
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, substitute, symbol, symbols

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from eme._exact.plan import observables_in
 from eme._exact.time.running import with_functions
-from eme._formulas.course import TIME
+from eme._formulas.time_function import TIME
 from eme._queries.expectations import Later
 from eme._queries.reader import QueryReader
 from eme_backends.scalars import (

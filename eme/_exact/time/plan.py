@@ -27,7 +27,7 @@ from eme._exact.time.stages import Stages, Subject
 from eme._exact.time.timeline import Stage, Timeline, is_constant
 from eme._exact.time.validity import along_time, general_validity, necessary
 from eme._formulas.conditions import Condition
-from eme._formulas.course import TIME
+from eme._formulas.time_function import TIME
 from eme._solvability.domains.region import behind
 from eme._solvability.validity import Validity
 from eme_backends.errors import NoExactAnswerError, UndefinedError

@@ -85,14 +85,14 @@ def _set_constants(dynamics: Dynamics, events: list[Event]) -> tuple[dict[str, E
     except LookupError:
         return {}, events
     current = {x: dynamics.starts[x] for x in sorted(known)}
-    courses, rest = dict(current), []
+    solutions, rest = dict(current), []
     for event in ordered:
         values = {x: substitute(value, current) for x, value in event.values.items()}
         for x in known & values.keys():
-            courses[x] += (values[x] - current[x]) * step(symbol(NOW) - event.time)
+            solutions[x] += (values[x] - current[x]) * step(symbol(NOW) - event.time)
             current[x] = values.pop(x)
         rest += [Event(event.time, values)] if values else []
-    return courses, rest if known else events
+    return solutions, rest if known else events
 
 
 def coefficients(dynamics: Dynamics) -> list[Exact]:

@@ -15,9 +15,9 @@ from eme._exact.time.timeline import Timeline
 from eme._exact.time.values import plain_values
 from eme._exact.time.variation import Placeholders
 from eme._formulas.conditions import Condition
-from eme._formulas.course import TIME
 from eme._formulas.formula import Formula
 from eme._formulas.long_run.limit import LongRun
+from eme._formulas.time_function import TIME
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.forms import ClosedForm, LinearSystem, Solver
 from eme_backends.scalars import ONE, Exact, calls, substitute, symbol, symbols

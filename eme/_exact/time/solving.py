@@ -1,7 +1,7 @@
 """From the timelines of a query to its answer.
 
-Each order of the times gets a course: a `Formula` if it can be, else `Followed`, and `Guarded` where it may end. Orders
-that follow each other along t join as a `Piecewise`, and any others, as those of x(s) x(u), as `ByOrder`.
+Each order of the times gets a solution: a `Formula` if it can be, else `Followed`, and `Guarded` where it may end.
+Orders that follow each other along t join as a `Piecewise`, and any others, as those of x(s) x(u), as `ByOrder`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,6 @@ from eme._errors import InputError
 from eme._exact.answer import Answer, Task
 from eme._exact.rows import entries
 from eme._exact.side_conditions import side_conditions
-from eme._exact.time.courses import ByOrder, Followed, Guarded
 from eme._exact.time.domain import UndecidedError
 from eme._exact.time.formulas import WithIntegrals, as_formula
 from eme._exact.time.guards import Guard
@@ -22,13 +21,14 @@ from eme._exact.time.onset import onsets
 from eme._exact.time.orders import Order, fewest, implies, sides_with_t_first
 from eme._exact.time.plan import TimePlan
 from eme._exact.time.running import NOW, is_given, spoken
+from eme._exact.time.solutions import ByOrder, Followed, Guarded
 from eme._exact.time.timeline import Timeline
 from eme._exact.time.values import timeline_scalar
 from eme._exact.time.variation import EARLY, Variation
 from eme._formulas.conditions import Condition
-from eme._formulas.course import TIME, Course
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
+from eme._formulas.time_function import TIME, TimeFunction
 from eme._queries.worker import Wanted
 from eme_backends.errors import BackendDeclinedError, EmeError, NoExactAnswerError, UndefinedError
 from eme_backends.forms import ClosedForm
@@ -55,22 +55,22 @@ def solved(plan: TimePlan, task: Task) -> Answer:
         solver.reason = f"it would have {len(plan.cases)} pieces"
     is_chain = all(order.span() for order, _ in plan.cases)
     cases = [(order, solver.piece(timeline, order, may_shift=is_chain)) for order, timeline in plan.cases]
-    if all(piece.course is _UNDEFINED for _, piece in cases):
+    if all(piece.solution is _UNDEFINED for _, piece in cases):
         raise solver.refusal
     premises = tuple(premise for premise in plan.premises if not premise.holds(assumptions))
     needed = fewest([*premises, *(c for c in solver.needed if isinstance(c, Condition))], [*assumptions, known[-1]])
     stated = [*map(_with_t_first, needed), *(line for line in solver.needed if isinstance(line, str))]
     pieces = [piece for _, piece in cases]
-    course = _in_pieces(_with_start(pieces, plan.cases[0][1])) if is_chain else _by_order(cases, known)
+    solution = _in_pieces(_with_start(pieces, plan.cases[0][1])) if is_chain else _by_order(cases, known)
     # A state that is read before the start explains itself, and has no timeline.
-    ends = (p.start for p, (_, line) in zip(pieces, plan.cases, strict=True) if line and p.course is _UNDEFINED)
+    ends = (p.start for p, (_, line) in zip(pieces, plan.cases, strict=True) if line and p.solution is _UNDEFINED)
     if is_chain and (end := next(ends, None)) is not None:
         stated.append(
             f"no rate is negative and the query and its coefficients have values, which ends at t = {text(end)}"
         )
-    for formula in solver.formulas if course.why_no_formula() is None else ():
+    for formula in solver.formulas if solution.why_no_formula() is None else ():
         stated += (line for line in side_conditions(formula, (), _with_sums([*known, *needed])) if "#" not in line)
-    return Answer(course, plan.closure_size, plan.validity, tuple(dict.fromkeys(stated)), premises)
+    return Answer(solution, plan.closure_size, plan.validity, tuple(dict.fromkeys(stated)), premises)
 
 
 def _with_sums(conditions: Sequence[Condition]) -> list[Condition]:
@@ -85,7 +85,7 @@ def _with_t_first(condition: Condition) -> str:
 
 
 class _Solver:
-    """Makes the course of each order, and notes what they need."""
+    """Makes the solution of each order, and notes what they need."""
 
     def __init__(self, task: Task, known: Sequence[Condition]) -> None:
         self._variation, self._known = Variation(task.worker), known
@@ -103,19 +103,19 @@ class _Solver:
                 return Piece(first, _UNDEFINED, includes_first)
             guards = tuple(_open_guards(timeline, order, self._known))
             origin: Exact = ZERO
-            course = self._course(timeline, order)
+            solution = self._solution(timeline, order)
             # A sum over roots is long, and is far shorter in the time since the last event.
             if may_shift and first and not guards and self._variation.placeholders.leaves and not self.reason:
                 self.formulas.pop()
-                course, origin = self._course(timeline.shifted(first), order), first
+                solution, origin = self._solution(timeline.shifted(first), order), first
         except UndefinedError as error:
             is_at_start = isinstance(error, _PoleAtStartError)
             self.refusal = NoExactAnswerError(str(error)) if is_at_start else InputError(f"{_NEVER}: {error}")
             return Piece(first, _UNDEFINED, includes_first)
         self.needed |= dict.fromkeys(c for guard in guards for c in guard.conditions(self._known))
-        return Piece(first, Guarded(course, guards) if guards else course, includes_first, origin)
+        return Piece(first, Guarded(solution, guards) if guards else solution, includes_first, origin)
 
-    def _course(self, timeline: Timeline, order: Order) -> Course:
+    def _solution(self, timeline: Timeline, order: Order) -> TimeFunction:
         placeholders = self._variation.placeholders
         if not self.reason:
             value = self._variation.solved(timeline)
@@ -177,27 +177,29 @@ def _with_start(pieces: list[Piece], timeline: Timeline | None) -> list[Piece]:
     """A formula such as t log(t) has no value at 0, where the moment has one."""
     first, *others = pieces
     rows = entries(row for stage in timeline.stages for row in stage.rows) if timeline else []
-    if timeline and not first.course.parameters() and any(onset.logs for c in rows for onset in onsets(c)):
+    if timeline and not first.solution.parameters() and any(onset.logs for c in rows for onset in onsets(c)):
         with suppress(UndefinedError):
-            if (value := timeline_scalar(timeline, ZERO)) is not None and first.course.decimal(ZERO, 1) is None:
+            if (value := timeline_scalar(timeline, ZERO)) is not None and first.solution.decimal(ZERO, 1) is None:
                 start = Piece(ZERO, Formula.of(ClosedForm.constant(value)))
                 return [start, replace(first, includes_start=False), *others]
     return pieces
 
 
-def _in_pieces(pieces: Sequence[Piece]) -> Course:
+def _in_pieces(pieces: Sequence[Piece]) -> TimeFunction:
     """Neighbours that are equal become one."""
-    kept = [pieces[0], *(b for a, b in pairwise(pieces) if (a.course, a.origin) != (b.course, b.origin))]
-    return Piecewise(tuple(kept)) if len(kept) > 1 else kept[0].course
+    kept = [pieces[0], *(b for a, b in pairwise(pieces) if (a.solution, a.origin) != (b.solution, b.origin))]
+    return Piecewise(tuple(kept)) if len(kept) > 1 else kept[0].solution
 
 
-def _by_order(cases: Sequence[tuple[Order, Piece]], known: Sequence[Condition]) -> Course:
-    kept: list[tuple[Order, Course]] = []
+def _by_order(cases: Sequence[tuple[Order, Piece]], known: Sequence[Condition]) -> TimeFunction:
+    kept: list[tuple[Order, TimeFunction]] = []
     for order, piece in cases:
         while (
-            kept and kept[-1][1] == piece.course and all(implies([*known, *kept[-1][0].tests], c) for c in order.tests)
+            kept
+            and kept[-1][1] == piece.solution
+            and all(implies([*known, *kept[-1][0].tests], c) for c in order.tests)
         ):
             facts = kept.pop()[0].facts
             order = replace(order, facts=tuple(fact for fact in order.facts if implies([*known, *facts], fact)))
-        kept.append((replace(order, marks=()), piece.course))
+        kept.append((replace(order, marks=()), piece.solution))
     return ByOrder(tuple(kept)) if len(kept) > 1 else kept[0][1]

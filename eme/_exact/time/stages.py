@@ -20,7 +20,7 @@ from eme._exact.time.orders import Mark
 from eme._exact.time.pieces import Pieces
 from eme._exact.time.running import at_time, parted
 from eme._exact.time.timeline import Stage
-from eme._formulas.course import TIME
+from eme._formulas.time_function import TIME
 from eme._model.dynamics import Dynamics
 from eme._queries.expectations import Later
 from eme_backends.forms import Row

@@ -13,7 +13,6 @@ from functools import cache, partial
 from typing import Literal
 
 from eme._formulas.conditions import Condition
-from eme._formulas.course import Course
 from eme._formulas.formula import TIME, Formula
 from eme._formulas.lags import with_lags_merged
 from eme._formulas.long_run.facts import Facts, UndecidedError, is_up_to_parameters
@@ -22,6 +21,7 @@ from eme._formulas.long_run.leading import CLOCK, Asymptotics
 from eme._formulas.long_run.stability import require_decay, simplest_first
 from eme._formulas.rewriting import divided_out, expanded, varying, without_constant_leaves
 from eme._formulas.signs_over_time.dominance import dominant
+from eme._formulas.time_function import TimeFunction
 from eme._formulas.values.instants import Instant
 from eme._numbers.exact_values import exact_value
 from eme_backends.errors import NoExactAnswerError, UndefinedError
@@ -49,7 +49,7 @@ _MAX_NESTED_CASES = 4
 @dataclass(frozen=True)
 class LongRun:
     kind: Kind
-    value: Course | None = None
+    value: TimeFunction | None = None
     """For a finite limit. It is free of t, but may keep leaves that are read at a lag."""
     conditions: tuple[Condition, ...] = ()
     """With the assumptions, these are enough for the result to hold."""

@@ -18,8 +18,8 @@ import numpy as np
 
 from eme._errors import InputError
 from eme._formulas.conditions import Condition
-from eme._formulas.course import Course
 from eme._formulas.formula import Formula
+from eme._formulas.time_function import TimeFunction
 from eme._formulas.values.arrays import Floats
 from eme._formulas.values.programs import BITS_FOR_CONSTANTS, Balls, Program
 from eme._formulas.values.specialised import at_zero, specialised
@@ -46,35 +46,44 @@ _POINTS_AT_ONCE = 1 << 13
 
 
 def numpy_function(
-    course: Course, names: Sequence[str], exactly: Solver, needs: Sequence[Condition] = (), checks: Sequence[Check] = ()
+    solution: TimeFunction,
+    names: Sequence[str],
+    exactly: Solver,
+    needs: Sequence[Condition] = (),
+    checks: Sequence[Check] = (),
 ) -> Callable[..., Any]:
     """f(t, *parameters), with a relative error of `TOLERANCE` at most, and nan where the formula is undefined.
 
     `exactly` solves again for values at which the formula breaks down, such as equal rates, and gives None if
     there is no answer. It is also asked wherever the parameters are not sure to meet their `needs`.
     """
-    return NumpyFunction(course, names, exactly, needs, checks)
+    return NumpyFunction(solution, names, exactly, needs, checks)
 
 
 class NumpyFunction:
     """Arguments go by position or by name, and are broadcast. A parameter means the decimal that it prints as."""
 
     def __init__(
-        self, course: Course, names: Sequence[str], exactly: Solver, needs: Sequence[Condition], checks: Sequence[Check]
+        self,
+        solution: TimeFunction,
+        names: Sequence[str],
+        exactly: Solver,
+        needs: Sequence[Condition],
+        checks: Sequence[Check],
     ) -> None:
         self._names = ("t", *names)
         if repeated := [name for name in names if self._names.count(name) > 1]:
             raise InputError(f"'{repeated[0]}' would be an argument twice")
-        if missing := [name for name in course.parameters() if name not in names]:
+        if missing := [name for name in solution.parameters() if name not in names]:
             raise InputError(f"the parameter '{missing[0]}' has no value and is not among the arguments")
-        self._course, self._exactly, self._checks = course, exactly, checks
-        self._is_compiled = isinstance(course, Formula)
+        self._course, self._exactly, self._checks = solution, exactly, checks
+        self._is_compiled = isinstance(solution, Formula)
         self._needs = [(Program(Formula(c.value, {}), self._names, Tracked), c.relation) for c in needs]
         self._needs_in_balls: list[tuple[Program, Callable[[Any, Any], Any]]] | None = [
             (Program(Formula(c.value, {}), self._names, Balls), _HOLDS[c.relation]) for c in needs
         ]
-        if isinstance(course, Formula):
-            self._compile(course)
+        if isinstance(solution, Formula):
+            self._compile(solution)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An older pickle holds its formula, and programs in floats only."""
@@ -193,11 +202,11 @@ class NumpyFunction:
 
     def _carefully(self, times: Any, parameters: Sequence[float]) -> Floats:
         values = {name: Fraction(repr(value)) for name, value in zip(self._names[1:], parameters, strict=True)}
-        course: HasFloats | None = None if values else self._course
+        solution: HasFloats | None = None if values else self._course
         if isinstance(self._course, Formula):
-            course = specialised(self._course, values) if self._meets_needs([0.0, *parameters]) else None
-        course = course or self._exactly(values)
-        return course.floats(np.array(times)) if course else np.full(np.shape(times), math.nan)
+            solution = specialised(self._course, values) if self._meets_needs([0.0, *parameters]) else None
+        solution = solution or self._exactly(values)
+        return solution.floats(np.array(times)) if solution else np.full(np.shape(times), math.nan)
 
 
 def _as_floats(name: str, argument: Any) -> Any:

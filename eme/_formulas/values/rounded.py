@@ -1,4 +1,4 @@
-"""Correctly rounded values of a course, as decimals and as floats. A tie goes to the even neighbour."""
+"""Correctly rounded values of a solution, as decimals and as floats. A tie goes to the even neighbour."""
 
 import math
 import sys
@@ -12,8 +12,8 @@ from typing import TypeVar
 from flint import arb, fmpz
 
 from eme._errors import InputError
-from eme._formulas.course import Course
 from eme._formulas.formula import Formula
+from eme._formulas.time_function import TimeFunction
 from eme._formulas.values.instants import Instant
 from eme._numbers.balls import precision
 from eme_backends.errors import LimitError, UndefinedError
@@ -33,33 +33,33 @@ Comparison = Callable[[Fraction], int | None]
 """The sign of the true value minus a rational, or None if that is not worth finding out yet."""
 
 
-def decimal_value(course: Course, t: Exact, digits: int) -> str | None:
+def decimal_value(solution: TimeFunction, t: Exact, digits: int) -> str | None:
     """The value to this many significant digits, or None where it is undefined."""
     if digits < 1:
         raise InputError(f"the number of digits must be at least 1, not {digits}")
     if digits > MAX_DIGITS:
         raise LimitError(f"{digits} digits are beyond the limit of {MAX_DIGITS}")
-    return _rounded(course, t, math.ceil(digits * math.log2(10)), partial(_as_decimal, digits))
+    return _rounded(solution, t, math.ceil(digits * math.log2(10)), partial(_as_decimal, digits))
 
 
-def float_value(course: Course, t: Exact) -> float:
+def float_value(solution: TimeFunction, t: Exact) -> float:
     """The nearest float: infinite on overflow, and nan where the value is undefined."""
-    value = _rounded(course, t, _FLOAT_BITS, _as_float)
+    value = _rounded(solution, t, _FLOAT_BITS, _as_float)
     return math.nan if value is None else value
 
 
 def _rounded(
-    course: Course, t: Exact, bits: int, rounding: Callable[[arb, Comparison], Rounded | None]
+    solution: TimeFunction, t: Exact, bits: int, rounding: Callable[[arb, Comparison], Rounded | None]
 ) -> Rounded | None:
-    if isinstance(course, Formula):
-        return _rounded_formula(course, t, bits, rounding)
+    if isinstance(solution, Formula):
+        return _rounded_formula(solution, t, bits, rounding)
     try:
         for spare in _SPARE_BITS:
             with precision(bits + spare):
-                number = course.ball(t, bits + spare)
+                number = solution.ball(t, bits + spare)
                 if (result := rounding(number, partial(_side, number))) is not None:
                     return result
-            if spare == _SPARE_BITS[1] and (value := course.exact(t)) is not None:
+            if spare == _SPARE_BITS[1] and (value := solution.exact(t)) is not None:
                 return _rounded_formula(Formula(value, {}), t, bits, rounding)
     except UndefinedError:
         return None

@@ -14,7 +14,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from eme._formulas.conditions import Condition
-from eme._formulas.course import Course
 from eme._formulas.formula import Formula, Leaf
 from eme._formulas.long_run.facts import Facts, UndecidedError
 from eme._formulas.long_run.limit import LongRun, long_run
@@ -22,6 +21,7 @@ from eme._formulas.long_run.stability import require_decay, simplest_first
 from eme._formulas.long_run.steady.blocks import TooLongError
 from eme._formulas.long_run.steady.elimination import BALLS, EXACT, PATIENT, in_field
 from eme._formulas.long_run.steady.trends import Trends
+from eme._formulas.time_function import TimeFunction
 from eme._numbers.balls import ball, form_ball, precision
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.forms import ClosedForm, Coefficients, LinearSystem, Mode, Row, Solver
@@ -215,7 +215,7 @@ def stable(polynomials: Iterable[Coefficients], assumptions: Sequence[Condition]
 
 
 @dataclass(frozen=True)
-class EnclosedLimit(Course):
+class EnclosedLimit(TimeFunction):
     """A limit that is known through balls only."""
 
     expression: Exact

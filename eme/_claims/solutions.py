@@ -1,4 +1,4 @@
-"""Judges the sign of any course on a span of time: a formula, pieces, or values that have no formula."""
+"""Judges the sign of any solution on a span of time: a formula, pieces, or values that have no formula."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ from itertools import pairwise
 from typing import Any
 
 from eme._claims.inequality import Inequality, Outcome
-from eme._exact.time.courses import Guarded
-from eme._formulas.course import Course
+from eme._exact.time.solutions import Guarded
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
 from eme._formulas.signs_over_time.spans import Effort, Span
+from eme._formulas.time_function import TimeFunction
 from eme._numbers.balls import precision
 from eme._numbers.constants import sign
 from eme_backends.errors import LimitError, UndefinedError
@@ -31,13 +31,18 @@ class Judges:
     solve: Solver
 
     def of(
-        self, course: Course, *, strict: bool, parts: Sequence[Course] = (), sides: Sequence[Course] = ()
+        self,
+        solution: TimeFunction,
+        *,
+        strict: bool,
+        parts: Sequence[TimeFunction] = (),
+        sides: Sequence[TimeFunction] = (),
     ) -> SpanJudge:
-        """course >= 0, or if `strict`, course > 0.
+        """solution >= 0, or if `strict`, solution > 0.
 
         It is undefined wherever one of its `parts` is, and where the `sides` whose difference it is are both infinite.
         """
-        domains, own = [self._judge(part, None) for part in parts], cache(lambda: self._judge(course, strict))
+        domains, own = [self._judge(part, None) for part in parts], cache(lambda: self._judge(solution, strict))
         domains += [partial(_are_comparable, sides)] if sides else []
 
         def judge(span: Span) -> Outcome:
@@ -46,26 +51,26 @@ class Judges:
 
         return judge
 
-    def _judge(self, course: Course, strict: bool | None) -> SpanJudge:
+    def _judge(self, solution: TimeFunction, strict: bool | None) -> SpanJudge:
         """With None for `strict`, it holds wherever it is defined."""
-        if isinstance(course, Formula):
-            inequality = Inequality(course, strict=bool(strict), effort=self.effort, solve=self.solve)
+        if isinstance(solution, Formula):
+            inequality = Inequality(solution, strict=bool(strict), effort=self.effort, solve=self.solve)
             return inequality.is_defined if strict is None else inequality
-        if isinstance(course, NotFinite):
-            fails = course.kind == "-inf" and strict is not None
+        if isinstance(solution, NotFinite):
+            fails = solution.kind == "-inf" and strict is not None
             return lambda _: (
-                Outcome.UNDEFINED if course.kind == "undefined" else Outcome.FAILS if fails else Outcome.HOLDS
+                Outcome.UNDEFINED if solution.kind == "undefined" else Outcome.FAILS if fails else Outcome.HOLDS
             )
-        if isinstance(course, Piecewise):
-            judges = {id(piece): self._on_its_clock(piece, strict) for piece in course.pieces}
-            return lambda span: _common(judges[id(piece)](part) for piece, part in _cut(course, span))
-        if isinstance(course, Guarded):
-            return partial(_where_defined, course, self._judge(course.course, strict))
-        return lambda span: self._by_values(course, span, strict)
+        if isinstance(solution, Piecewise):
+            judges = {id(piece): self._on_its_clock(piece, strict) for piece in solution.pieces}
+            return lambda span: _common(judges[id(piece)](part) for piece, part in _cut(solution, span))
+        if isinstance(solution, Guarded):
+            return partial(_where_defined, solution, self._judge(solution.solution, strict))
+        return lambda span: self._by_values(solution, span, strict)
 
     def _on_its_clock(self, piece: Piece, strict: bool | None) -> SpanJudge:
         """The times that its proof names are put on the model's clock."""
-        judge, zeros = self._judge(piece.course, strict), self.effort.zeros
+        judge, zeros = self._judge(piece.solution, strict), self.effort.zeros
 
         def shifted(span: Span) -> Outcome:
             before, zeros[:] = list(zeros), []
@@ -75,13 +80,13 @@ class Judges:
 
         return shifted
 
-    def _by_values(self, course: Course, span: Span, strict: bool | None) -> Outcome:
+    def _by_values(self, solution: TimeFunction, span: Span, strict: bool | None) -> Outcome:
         if span.high is None:
             return Outcome.OPEN
         self.effort.spent += _EFFORT_OF_A_VALUE
         try:
             with precision(_BITS):
-                found = course.ball(span.low, _BITS) if span.is_point else course.ball_over(span.low, span.high)
+                found = solution.ball(span.low, _BITS) if span.is_point else solution.ball_over(span.low, span.high)
                 if found is None or found.is_nan():
                     return Outcome.OPEN
                 if strict is None:
@@ -92,41 +97,41 @@ class Judges:
             return Outcome.UNDEFINED if span.is_point else Outcome.OPEN
 
 
-def has_last_formula(course: Course) -> bool:
+def has_last_formula(solution: TimeFunction) -> bool:
     """Without one, nothing is known of all late times at once."""
-    while isinstance(course, Piecewise | Guarded):
-        course = course.pieces[-1].course if isinstance(course, Piecewise) else course.course
-    return isinstance(course, Formula | NotFinite)
+    while isinstance(solution, Piecewise | Guarded):
+        solution = solution.pieces[-1].solution if isinstance(solution, Piecewise) else solution.solution
+    return isinstance(solution, Formula | NotFinite)
 
 
-def _are_comparable(sides: Sequence[Course], span: Span) -> Outcome:
+def _are_comparable(sides: Sequence[TimeFunction], span: Span) -> Outcome:
     kinds = [_kinds(side, span) for side in sides]
     if kinds[0] & kinds[1] <= {"finite"}:
         return Outcome.HOLDS
     return Outcome.UNDEFINED if len(kinds[0] | kinds[1]) == 1 else Outcome.OPEN
 
 
-def _kinds(course: Course, span: Span) -> set[str]:
-    if isinstance(course, Piecewise):
-        return {kind for piece, part in _cut(course, span) for kind in _kinds(piece.course, part)}
-    if isinstance(course, Guarded):
-        return _kinds(course.course, span)
-    return {course.kind if isinstance(course, NotFinite) else "finite"}
+def _kinds(solution: TimeFunction, span: Span) -> set[str]:
+    if isinstance(solution, Piecewise):
+        return {kind for piece, part in _cut(solution, span) for kind in _kinds(piece.solution, part)}
+    if isinstance(solution, Guarded):
+        return _kinds(solution.solution, span)
+    return {solution.kind if isinstance(solution, NotFinite) else "finite"}
 
 
-def _where_defined(course: Guarded, judge: SpanJudge, span: Span) -> Outcome:
-    if not course.is_defined(span.low):  # nor is it at any later time
+def _where_defined(solution: Guarded, judge: SpanJudge, span: Span) -> Outcome:
+    if not solution.is_defined(span.low):  # nor is it at any later time
         return Outcome.UNDEFINED
-    return judge(span) if span.is_point or course.is_defined_on(span.low, span.high) else Outcome.OPEN
+    return judge(span) if span.is_point or solution.is_defined_on(span.low, span.high) else Outcome.OPEN
 
 
-def _cut(course: Piecewise, span: Span) -> Iterator[tuple[Any, Span]]:
+def _cut(solution: Piecewise, span: Span) -> Iterator[tuple[Any, Span]]:
     """The parts of a span that lie in one piece each, on that piece's own clock."""
-    cuts = [p.start for p in course.pieces if _is_before(span.low, p.start) and _is_before(p.start, span.high)]
+    cuts = [p.start for p in solution.pieces if _is_before(span.low, p.start) and _is_before(p.start, span.high)]
     ends = [span.low, *dict.fromkeys(cuts), span.high]
     for low, high in [*pairwise(ends), *zip(cuts, cuts, strict=True)]:
         assert low is not None
-        piece = course.piece_at(low + 1 if high is None else (low + high) * Fraction(1, 2))
+        piece = solution.piece_at(low + 1 if high is None else (low + high) * Fraction(1, 2))
         yield piece, Span(low - piece.origin, None if high is None else high - piece.origin)
 
 

@@ -16,10 +16,10 @@ from eme._exact.time.settling import settled
 from eme._exact.time.timeline import Timeline
 from eme._exact.time.values import timeline_ball, timeline_scalar
 from eme._formulas.conditions import Condition
-from eme._formulas.course import TIME, Course, Style, write
 from eme._formulas.formula import Formula
 from eme._formulas.long_run.limit import LongRun
 from eme._formulas.piecewise import NotFinite
+from eme._formulas.time_function import TIME, Style, TimeFunction, write
 from eme._numbers.balls import precision
 from eme_backends.errors import LimitError, NoExactAnswerError, UndefinedError
 from eme_backends.forms import Solver
@@ -38,20 +38,22 @@ _SPARE_BITS = 16
 
 
 @dataclass(frozen=True)
-class Guarded(Course):
-    """A course that has no value once a coefficient has had none, whatever its formula would say."""
+class Guarded(TimeFunction):
+    """A solution that has no value once a coefficient has had none, whatever its formula would say."""
 
-    course: Course
+    solution: TimeFunction
     guards: tuple[Guard, ...]
 
     def parameters(self) -> list[str]:
-        return sorted(set(self.course.parameters()).union(*(map(spoken, guard.parameters()) for guard in self.guards)))
+        return sorted(
+            set(self.solution.parameters()).union(*(map(spoken, guard.parameters()) for guard in self.guards))
+        )
 
     def why_no_formula(self) -> str | None:
-        return self.course.why_no_formula()
+        return self.solution.why_no_formula()
 
     def layout(self, time: Exact = TIME) -> Node:
-        return self.course.layout(time)
+        return self.solution.layout(time)
 
     def is_defined(self, t: Exact) -> bool:
         return not any(guard.fails_at(t) for guard in self.guards)
@@ -73,10 +75,10 @@ class Guarded(Course):
         return float(low) or None
 
     def ball_over(self, low: Exact, high: Exact) -> arb | None:
-        return self.course.ball_over(low, high) if self.is_defined_on(low, high) else None
+        return self.solution.ball_over(low, high) if self.is_defined_on(low, high) else None
 
-    def _at(self, t: Exact) -> Course:
-        return self.course if self.is_defined(t) else NotFinite("undefined")
+    def _at(self, t: Exact) -> TimeFunction:
+        return self.solution if self.is_defined(t) else NotFinite("undefined")
 
     def ball(self, t: Exact, bits: int) -> arb:
         return self._at(t).ball(t, bits)
@@ -95,7 +97,7 @@ class Guarded(Course):
 
         flat, values = np.ravel(times), np.full(np.size(times), np.nan)
         is_defined = np.array([self.is_defined(as_exact(time)) for time in flat], dtype=bool)
-        values[is_defined] = self.course.floats(flat[is_defined])
+        values[is_defined] = self.solution.floats(flat[is_defined])
         return values.reshape(np.shape(times))
 
     def long_run(self, assumptions: Sequence[Condition], solve: Solver) -> LongRun:
@@ -107,15 +109,15 @@ class Guarded(Course):
             except UndecidedError as error:
                 raise NoExactAnswerError(f"the long run cannot be determined: {error}") from None
             needed += conditions
-        found = self.course.long_run([*assumptions, *needed], solve)
+        found = self.solution.long_run([*assumptions, *needed], solve)
         return replace(found, conditions=(*needed, *found.conditions))
 
     def rates(self) -> list[complex]:
-        return self.course.rates()
+        return self.solution.rates()
 
 
 @dataclass(frozen=True)
-class Followed(Course):
+class Followed(TimeFunction):
     """Its values come from following the equations. It may have a formula in integrals."""
 
     timeline: Timeline
@@ -170,19 +172,19 @@ class Followed(Course):
 
 
 @dataclass(frozen=True)
-class ByOrder(Course):
-    """A course for each order that times with parameters can have. Values need the parameters, and then one order."""
+class ByOrder(TimeFunction):
+    """A solution for each order that times with parameters can have. Values need the parameters, and then one order."""
 
-    cases: tuple[tuple[Order, Course], ...]
+    cases: tuple[tuple[Order, TimeFunction], ...]
 
     def parameters(self) -> list[str]:
         names = (
-            symbols(*(fact.value for fact in order.facts)) | {*course.parameters()} for order, course in self.cases
+            symbols(*(fact.value for fact in order.facts)) | {*solution.parameters()} for order, solution in self.cases
         )
         return sorted(set().union(*names) - {"t"})
 
     def why_no_formula(self) -> str | None:
-        return next(filter(None, (course.why_no_formula() for _, course in self.cases)), None)
+        return next(filter(None, (solution.why_no_formula() for _, solution in self.cases)), None)
 
     def written(self, style: Style, time: Exact = TIME) -> Any:
         def relation(test: Condition) -> Relation:
@@ -193,24 +195,26 @@ class ByOrder(Course):
             return ScalarLayout().factored(substitute(value, {"t": time}))
 
         cases = (
-            (None if isinstance(course, NotFinite) else course.layout(time), tuple(map(relation, order.tests)))
-            for order, course in self.cases
+            (None if isinstance(solution, NotFinite) else solution.layout(time), tuple(map(relation, order.tests)))
+            for order, solution in self.cases
         )
         return write(Piecewise(tuple(cases)), style)
 
     def ball(self, t: Exact, bits: int) -> arb:
         return next(
-            course for order, course in self.cases if all(fact.substituted({"t": t}).holds() for fact in order.facts)
+            solution
+            for order, solution in self.cases
+            if all(fact.substituted({"t": t}).holds() for fact in order.facts)
         ).ball(t, bits)
 
     def long_run(self, assumptions: Sequence[Condition], solve: Solver) -> LongRun:
         found = []
-        for order, course in self.cases:
+        for order, solution in self.cases:
             slopes = [Condition.of(differentiate(fact.value, "t") or ZERO, ">=") for fact in order.facts]
             if not any(slope.holds(assumptions) is False for slope in slopes):
                 needed = [fact for fact in order.facts if "t" not in symbols(fact.value)]
                 needed += [Condition(slope.value, ">") for slope in slopes if not slope.holds(assumptions)]
-                found.append((course.long_run([*assumptions, *needed], solve), needed))
+                found.append((solution.long_run([*assumptions, *needed], solve), needed))
         first, needed = found[0]
         is_common = all(other == first for other, _ in found) and len(found) > 1
         return first if is_common else replace(first, conditions=(*needed, *first.conditions))

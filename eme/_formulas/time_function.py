@@ -1,6 +1,6 @@
 """What an exact answer is: a function of time whose values are certain, whether or not it has a formula.
 
-A new kind of course gives `parameters` and `ball`. Decimals, floats, arrays and plots follow from these.
+A new kind of solution gives `parameters` and `ball`. Decimals, floats, arrays and plots follow from these.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ Style = Literal["text", "latex", "sympy syntax", "sympy"]
 """The last gives a SymPy expression, and the others text."""
 
 
-class Course(ABC):
+class TimeFunction(ABC):
     """Values are asked for only where there are no parameters, and only at times that are not negative."""
 
     @abstractmethod
@@ -100,7 +100,7 @@ class Course(ABC):
         return None
 
 
-SomeCourse = TypeVar("SomeCourse", bound=Course)
+SomeFunction = TypeVar("SomeFunction", bound=TimeFunction)
 
 
 def write(value: Node | Exact, style: Style) -> Any:
@@ -108,15 +108,15 @@ def write(value: Node | Exact, style: Style) -> Any:
     return printing.to_sympy(value) if style == "sympy" else writers[style](value)
 
 
-def written_or_excused(course: Course, style: Style) -> Any:
+def formula_or_cause(solution: TimeFunction, style: Style) -> Any:
     """A reader is told why there is no formula. A program that asks for one gets an error."""
-    if (cause := course.why_no_formula()) and style in ("text", "latex"):
+    if (cause := solution.why_no_formula()) and style in ("text", "latex"):
         return f"(no closed form: {cause})" if style == "text" else r"\mbox{(no closed form)}"
-    return course.written(style)
+    return solution.written(style)
 
 
-def numeric(course: SomeCourse) -> SomeCourse:
-    if missing := course.parameters():
+def numeric(solution: SomeFunction) -> SomeFunction:
+    if missing := solution.parameters():
         example = f"--set {missing[0]}=1, or in Python .subs({missing[0]}=1)"
         raise InputError(f"a number needs a value for {', '.join(missing)}; give one as in {example}")
-    return course
+    return solution
