@@ -23,7 +23,8 @@ from eme._model.specification import Specification
 from eme._numbers.exact_values import exact_value
 from eme._queries.reader import QueryReader
 from eme._queries.worker import Worker
-from eme._solvability.domains.provisos import Proviso, is_whole
+from eme._reasons.validity import Doubt, Need, Proof
+from eme._solvability.domains.provisos import Proviso
 from eme._solvability.domains.region import behind
 from eme._solvability.validity import Validity, validity_of
 from eme._solvability.weights import find_weights
@@ -42,7 +43,7 @@ from eme_backends.scalars import (
     variables,
 )
 
-STATIONARY = "a stationary law that has these moments"
+STATIONARY = Need.STATIONARY_LAW()
 
 
 class MayNotExistError(NoExactAnswerError):
@@ -173,13 +174,13 @@ class Grounds:
         random = reader.random_in(guard.value)
         now = {name: symbol(reader.later[name].state) for name in random if name in reader.later}
         if symbols(guard.value) & {"t", *reader.observables}:
-            raise MayNotExistError(Validity(False, "the domain of a function in the query moves with time"))
+            raise MayNotExistError(Validity(False, Doubt.MOVING_DOMAIN()))
         if len({reader.later[name].lag if name in now else None for name in random}) == 1:
             yield guard.substituted(now)
             return
         parts = [guard.value, *map(factor_value, denominator_factors(guard.value))]
         if any(len(numerator_terms(part)) > 1 or symbols(part) != variables(part) for part in parts):
-            raise MayNotExistError(Validity(False, f"it is not shown that the process keeps {guard}"))
+            raise MayNotExistError(Validity(False, Doubt.LEAVES_DOMAIN(guards=(guard,))))
         yield guard.substituted(dict.fromkeys(random, guard.value**0))
         yield from (Condition(now.get(name, symbol(name)), ">") for name in sorted(random))
 
@@ -201,22 +202,22 @@ class Grounds:
             )
         validity = self._known[key]
         if support.is_transformed and validity.is_proved:
-            validity = replace(validity, argument=f"the model is affine, so its transform holds; {validity.argument}")
+            validity = replace(validity, argument=Proof.AFFINE(proof=validity.argument))
             if (needed := _open(support.provisos, values)) is None:
-                return Validity(False, "it is not shown that the process keeps the domain of the transform")
+                return Validity(False, Doubt.LEAVES_DOMAIN_OF_TRANSFORM())
             return validity.given(needed)
         return validity
 
     def _with_neighbours(self, at_values: Validity, general: Validity) -> Validity:
         """A derivative speaks of nearby values too, where an argument for these values alone does not reach."""
         values = self._values
-        needed = _open((p for p in general.provisos if isinstance(p, Condition)), values)
-        counts = [name for name in self._derivatives if is_whole(name) in general.provisos]
+        needed = _open(general.conditions, values)
+        counts = [name for name in self._derivatives if general.needs_whole(name)]
         if general.is_proved and needed is not None and not counts:
             return at_values.given(needed)
-        cause = "the argument for these values does not reach them" if general.is_proved else general.argument
-        cause = f"{counts[0]} is no whole number, so a count may go negative" if counts else cause
-        return Validity(False, f"for nearby values of {', '.join(sorted(values))}, {cause}")
+        cause = Doubt.OUT_OF_REACH() if general.is_proved else general.argument
+        cause = Doubt.NOT_WHOLE(name=counts[0]) if counts else cause
+        return Validity(False, Doubt.NEARBY(names=", ".join(sorted(values)), doubt=cause))
 
 
 def _open(provisos: Iterable[Proviso], values: Mapping[str, Exact]) -> list[Proviso] | None:
@@ -231,5 +232,5 @@ def with_stationary_law(
 ) -> Validity:
     needed = None if provisos is None else _open(provisos, values)
     if validity.is_proved and needed is None:
-        return Validity(False, "it is not shown that the stationary law has moments of this order")
+        return Validity(False, Doubt.STATIONARY_MOMENTS())
     return validity.given(needed or ())

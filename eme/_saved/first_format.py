@@ -27,8 +27,13 @@ def _question(state: State) -> State:
     return state | {"model": import_module("eme._model.loading").specification_of(state["model"])}
 
 
+def _answer(state: State) -> State:
+    validity = import_module("eme._saved.records").restore(2, {"@": "Validity", **vars(state["validity"])})
+    return {"solution" if name == "formula" else name: value for name, value in state.items()} | {"validity": validity}
+
+
 _UPGRADES: dict[str, Callable[[State], State]] = {
-    "Answer": lambda state: {"solution" if name == "formula" else name: value for name, value in state.items()},
+    "Answer": _answer,
     "Moment": lambda state: {name: state[name] for name in ("query", "provenance", "_answer", "_question")},
     "Question": _question,
 }

@@ -14,6 +14,8 @@ from importlib import import_module
 from typing import Any
 
 import eme_backends
+from eme._reasons.reason import Reason
+from eme._reasons.validity import Need, Stored
 from eme._saved import Saved
 
 VERSION = 2
@@ -56,9 +58,10 @@ _ARGUMENTS = {
     "Limit": {"kind": "kind", "formula": "_formula", "conditions": "conditions", "own_symbols": "_own_symbols"},
     "Model": {"specification": "_specification"},
     "Specification": {name: name for name in ("statements", "name", "free", "network")},
+    "Validity": {name: name for name in ("is_proved", "argument", "provisos")} | {"lawful": "parameter_ranges"},
     "Wanted": {"member": "name"},
 }
-"""For the classes that are no dataclass or named tuple: the attribute behind each stored field."""
+"""The attribute behind each stored field, where the fields of a dataclass or a named tuple do not give it."""
 
 _RENAMED = {"Answer": {"solution": "course"}, "Piece": {"solution": "course"}}
 """For the fields that have been renamed: the name under which each is stored."""
@@ -104,6 +107,8 @@ def _written(value: Any) -> Any:
         return {"@": "set", "items": list(map(_written, value))}
     if isinstance(value, Mapping):
         return {"@": "mapping", "items": [(_written(key), _written(item)) for key, item in value.items()]}
+    if kind is Reason:
+        return str(value)
     if kind is Fraction:
         return {"@": "fraction", "ratio": value.as_integer_ratio()}
     package = kind.__module__.partition(".")[0]
@@ -142,7 +147,16 @@ def _built(kind: str, values: dict[str, Any]) -> Any:
     if kind == "Moment" and "_answer" not in values:
         question = values["_question"]
         [values["_answer"]], _ = question.settings.run(question.answers)
+    if kind == "Validity":
+        provisos = tuple(_reason(p) if isinstance(p, str) else p for p in values.get("provisos", ()))
+        return module.Validity(values["is_proved"], _reason(values["argument"]), provisos, values.get("lawful", ()))
     if kind == "Verdict":
         values.setdefault("_curves", ())
     cls = getattr(module, name)
     return cls[values["member"]] if issubclass(cls, Enum) else cls(**values)
+
+
+def _reason(wording: str) -> Reason:
+    """A reason is stored as its wording. That a parameter must be whole is the only one that is read again."""
+    name = wording.removesuffix(" is a whole number")
+    return Need.WHOLE(name=name) if name != wording else Stored.WORDING(wording=wording)

@@ -7,8 +7,9 @@ For dv = (1 - v) dt + sqrt(v) dW the weights give the first half, and the region
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple
 
 from eme._closure.chain import Chain
@@ -18,39 +19,53 @@ from eme._closure.powers import continuous_substitution
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
 from eme._model.reading.checks import parameter_needs
+from eme._reasons.reason import Reason
+from eme._reasons.validity import Doubt, Proof
 from eme._solvability.domains.lyapunov import find_lyapunov
 from eme._solvability.domains.positivity import mark_facts
-from eme._solvability.domains.provisos import Proviso, Provisos, all_of, consistent, granted
+from eme._solvability.domains.provisos import Proviso, Provisos, all_of, consistent, granted, is_whole
 from eme._solvability.domains.region import Region, find_region, open_guards
 from eme._solvability.domains.resting import resting_states, without
 from eme._solvability.weights import find_weights
 from eme_backends.errors import UndefinedError
-from eme_backends.printing import text
-from eme_backends.scalars import Exact, calls, non_polynomial_part, symbol, symbols
-
-_MAX_NAMED = 6
-_UNPROVED = "no argument was found that rules out infinite moments or a strict local martingale"
+from eme_backends.scalars import Exact, Symbolic, calls, non_polynomial_part, substitute, symbol, symbols
 
 
 @dataclass(frozen=True)
 class Validity:
     is_proved: bool
-    argument: str
+    argument: Reason
     """Why it is proved, or what stands in the way."""
     provisos: tuple[Proviso, ...] = ()
-    lawful: tuple[Condition, ...] = ()
+    parameter_ranges: tuple[Condition, ...] = ()
     """What the symbols in laws and correlations must meet for there to be a model at all."""
 
     @classmethod
     def of_all(cls, parts: Sequence[Validity]) -> Validity:
+        """Returns the first part that is in doubt, or else the proofs of all the parts as one."""
         if doubted := [part for part in parts if not part.is_proved]:
             return doubted[0]
-        arguments = "; ".join(dict.fromkeys(part.argument for part in parts))
-        lawful = tuple(dict.fromkeys(need for part in parts for need in part.lawful))
-        return cls(True, arguments, lawful=lawful).given(proviso for part in parts for proviso in part.provisos)
+        arguments = list(dict.fromkeys(part.argument for part in parts)) or [Proof.NOT_RANDOM()]
+        argument = reduce(lambda first, second: Proof.BOTH(first=first, second=second), arguments)
+        ranges = tuple(dict.fromkeys(need for part in parts for need in part.parameter_ranges))
+        return cls(True, argument, (), ranges).given(proviso for part in parts for proviso in part.provisos)
 
     def given(self, provisos: Iterable[Proviso]) -> Validity:
         return replace(self, provisos=tuple(dict.fromkeys([*self.provisos, *provisos])))
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """The provisos that are inequalities."""
+        return [proviso for proviso in self.provisos if isinstance(proviso, Condition)]
+
+    def needs_whole(self, name: str) -> bool:
+        """Tells whether the proof holds only where this parameter is a whole number."""
+        return is_whole(name) in self.provisos
+
+    def argument_symbols(self) -> set[str]:
+        """Returns the symbols in the functions and the bounds that the argument names."""
+        parts = (part.value if isinstance(part, Condition) else part for part in self.argument.walk())
+        return symbols(*(part for part in parts if isinstance(part, Symbolic)))
 
     @property
     def word(self) -> str:
@@ -58,7 +73,7 @@ class Validity:
 
     @property
     def proviso_text(self) -> str:
-        needs = [*self.provisos, *self.lawful]
+        needs = [*self.provisos, *self.parameter_ranges]
         implied = [
             replace(need, relation=">=") for need in needs if isinstance(need, Condition) and need.relation == ">"
         ]
@@ -66,7 +81,22 @@ class Validity:
         return f"given {listed}" if listed and self.is_proved else ""
 
     def __str__(self) -> str:
-        return self.argument + (f", {self.proviso_text}" if self.proviso_text else "")
+        return f"{self.argument}, {self.proviso_text}" if self.proviso_text else str(self.argument)
+
+
+def substituted(reason: Reason, values: Mapping[str, Exact]) -> Reason:
+    """Returns the reason with these values in every scalar and condition that it names."""
+
+    def changed(detail: object) -> object:
+        if isinstance(detail, tuple):
+            return tuple(map(changed, detail))
+        if isinstance(detail, Reason):
+            return substituted(detail, values)
+        if isinstance(detail, Condition):
+            return detail.substituted(values)
+        return substitute(detail, values) if isinstance(detail, Symbolic) else detail
+
+    return reason.code(**{name: changed(detail) for name, detail in reason.details})
 
 
 class _Subject(NamedTuple):
@@ -95,7 +125,7 @@ def validity_of(
     others = [*map(symbol, dynamics.states), *(e for e in energies if non_polynomial_part(e, dynamics.starts))]
     subject = _Subject(others, are_closed=False) if functions is None else _Subject(functions, are_closed=True)
     validity = _by_any_argument(dynamics, energies, subject, max_states, has_weights)
-    return replace(validity, lawful=_lawful(dynamics)) if validity.is_proved else validity
+    return replace(validity, parameter_ranges=_parameter_ranges(dynamics)) if validity.is_proved else validity
 
 
 def _by_any_argument(
@@ -108,17 +138,17 @@ def _by_any_argument(
     cause = (query_obstacle if has_weights else obstacle)(dynamics, subject.functions)
     if has_weights is None:
         has_weights = not cause and find_weights(dynamics) is not None
-    bounded = Validity(True, "the generator never raises a weighted degree") if has_weights and not cause else None
+    bounded = Validity(True, Proof.WEIGHTS()) if has_weights and not cause else None
     polynomials = (energy for energy in energies if not non_polynomial_part(energy, dynamics.starts))
     if bounded is None and not cause and (found := find_lyapunov(dynamics, polynomials)):
-        bounded = Validity(True, f"{text(found[0])} is a Lyapunov function").given(found[1])
+        bounded = Validity(True, Proof.LYAPUNOV(function=found[0])).given(found[1])
     if bounded and (region := find_region(dynamics)):
         return _within(bounded, region)
     if dynamics.events:
-        return Validity(False, cause or _UNPROVED)
+        return Validity(False, Doubt.EVENT(time=dynamics.events[0].time))
     if chain := finite_chain(dynamics, max(max_states or 0, MAX_STATES)):
         if (provisos := consistent(all_of(_on_chain(chain, dynamics)), dynamics.assumptions)) is not None:
-            return Validity(True, f"the process has {len(chain.moves)} reachable states").given(provisos)
+            return Validity(True, Proof.FINITE_CHAIN(count=len(chain.moves))).given(provisos)
         return _outside(dynamics)
     resting = [] if bounded or cause or not _is_unique(dynamics) else resting_states(dynamics)
     if len(resting) == len(dynamics.states) and (at_rest := _by_resting(dynamics, resting)):
@@ -136,14 +166,15 @@ def _by_bounds(dynamics: Dynamics, subject: _Subject) -> Validity | None:
     if not is_smooth or has_pole or dynamics.stationary or obstacle(dynamics):
         return None
     region = find_region(dynamics)
-    return _within(Validity(True, "the states are bounded"), region) if region and region.is_bounded(dynamics) else None
+    return _within(Validity(True, Proof.BOUNDED()), region) if region and region.is_bounded(dynamics) else None
 
 
 def _by_resting(dynamics: Dynamics, resting: list[str]) -> Validity | None:
     if not resting or not (rest := validity_of(without(dynamics, resting))).is_proved:
         return None
-    others = f"; for the rest, {rest.argument}" if len(resting) < len(dynamics.states) else ""
-    return replace(rest, argument=f"nothing moves {_listed(resting)} from 0{others}")
+    if len(resting) == len(dynamics.states):
+        return replace(rest, argument=Proof.AT_REST(states=tuple(resting)))
+    return replace(rest, argument=Proof.PARTLY_AT_REST(states=tuple(resting), rest=rest.argument))
 
 
 def _by_lifting(dynamics: Dynamics, subject: _Subject, bounded: Validity | None) -> Validity:
@@ -152,7 +183,7 @@ def _by_lifting(dynamics: Dynamics, subject: _Subject, bounded: Validity | None)
     from eme._solvability.domains.strict import find_domain, scaled_states
 
     functions, are_closed = subject
-    failure = Validity(False, _UNPROVED)
+    failure = Validity(False, Doubt.NO_ARGUMENT())
     for with_scaled in (False, True)[: 1 + any(scaled_states(dynamics))]:
         domain = find_domain(dynamics, functions, with_scaled=with_scaled)
         informed = replace(dynamics, assumptions=(*dynamics.assumptions, *domain.facts))
@@ -165,26 +196,25 @@ def _by_lifting(dynamics: Dynamics, subject: _Subject, bounded: Validity | None)
             if (provisos := consistent(needed, dynamics.assumptions)) is not None:
                 return _within(Validity(True, argument).given(provisos), region, domain.facts)
         wild = (f for f in functions if not is_tame([f], dynamics.starts) and domain.gauges.all_moments([f]) is None)
-        doubt = next((f"{text(f)} may have no finite mean, or hide a strict local martingale" for f in wild), _UNPROVED)
+        doubt = next((Doubt.NOT_INTEGRABLE(function=f) for f in wild), Doubt.NO_ARGUMENT())
         failure = Validity(False, doubt)
     return failure
 
 
 def _within(validity: Validity, region: Region, facts: Sequence[Condition] = ()) -> Validity:
-    faces = (Condition.of(face, ">=") for face in region.faces[: _MAX_NAMED + 1])
-    bounds = [*map(str, facts), *(str(face) for face in faces if replace(face, relation=">") not in facts)]
-    keeps = f", and the process keeps {_listed(bounds)}" if bounds else ""
-    return replace(validity, argument=validity.argument + keeps).given(region.provisos)
+    faces = (Condition.of(face, ">=") for face in region.faces)
+    bounds = (*facts, *(face for face in faces if replace(face, relation=">") not in facts))
+    argument = Proof.IN_REGION(proof=validity.argument, bounds=bounds) if bounds else validity.argument
+    return replace(validity, argument=argument).given(region.provisos)
 
 
 def _outside(dynamics: Dynamics) -> Validity:
     """Names the guards, unless they are plain radicands."""
     if (rough := open_guards(dynamics, dynamics.smooth_where)) and find_region(replace(dynamics, smooth_where={})):
-        smooth = _listed(list(map(str, rough)))
-        return Validity(False, f"Stratonovich's form may have several solutions, as {smooth} is not shown to hold")
-    if strict := [str(guard) for guard in open_guards(dynamics, dynamics.guards) if guard.relation != ">="]:
-        return Validity(False, f"it is not shown that the process keeps {_listed(strict)}")
-    return Validity(False, "it is not shown that every rate and radicand stays at or above zero")
+        return Validity(False, Doubt.ROUGH_STRATONOVICH(guards=tuple(rough)))
+    if strict := [guard for guard in open_guards(dynamics, dynamics.guards) if guard.relation != ">="]:
+        return Validity(False, Doubt.LEAVES_DOMAIN(guards=tuple(strict)))
+    return Validity(False, Doubt.NEGATIVE_RATE())
 
 
 def _on_chain(chain: Chain, dynamics: Dynamics) -> Iterator[Provisos]:
@@ -206,7 +236,7 @@ def _on_chain(chain: Chain, dynamics: Dynamics) -> Iterator[Provisos]:
                 yield None if not is_open else [here] if here.relation == "!=" else granted(here, dynamics.assumptions)
 
 
-def _lawful(dynamics: Dynamics) -> tuple[Condition, ...]:
+def _parameter_ranges(dynamics: Dynamics) -> tuple[Condition, ...]:
     if not dynamics.laws and not dynamics.correlations:
         return ()
     used = symbols(*dynamics.starts.values(), *(size for jump in dynamics.jumps for size in jump.sizes.values()))
@@ -225,8 +255,3 @@ def _is_unique(dynamics: Dynamics) -> bool:
     """Polynomial coefficients leave one solution."""
     rough = (non_polynomial_part(c, dynamics.starts) for c in dynamics.coefficients())
     return not (dynamics.jumps or dynamics.guards or any(rough))
-
-
-def _listed(items: list[str]) -> str:
-    *others, last = items if len(items) <= _MAX_NAMED else [*items[:_MAX_NAMED], "more"]
-    return f"{', '.join(others)} and {last}" if others else last

@@ -147,7 +147,7 @@ class Moment(Printed, Saved):
             needed = Facts(assumptions, [*self._answer.premises, *found.conditions])
             value = found.value
             if isinstance(value, Formula):
-                provisos = [need for need in self._answer.validity.provisos if not isinstance(need, str)]
+                provisos = self._answer.validity.conditions
                 expression, needed = with_roots_cancelled(value.expression, needed, provisos)
                 value = replace(value, expression=expression)
                 for divisor in divisor_conditions(value):

@@ -7,7 +7,6 @@ from eme._exact.answer import Answer
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
 from eme._model.reading.checks import parameter_needs
-from eme._solvability.domains.provisos import is_whole
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import FUNCTIONS, ZERO, calls, substitution, symbol
 
@@ -19,9 +18,8 @@ def needs_of(answer: Answer, dynamics: Dynamics) -> list[Condition]:
 
 
 def _provisos(answer: Answer, dynamics: Dynamics) -> Iterator[Condition]:
-    provisos = answer.validity.provisos
-    yield from (proviso for proviso in provisos if isinstance(proviso, Condition))
-    for count in (symbol(name) for name in dynamics.parameters if is_whole(name) in provisos):
+    yield from answer.validity.conditions
+    for count in (symbol(name) for name in dynamics.parameters if answer.validity.needs_whole(name)):
         yield Condition(FUNCTIONS["floor"](count) - count, ">=")
 
 

@@ -13,18 +13,18 @@ from eme._errors import InputError
 from eme._exact.rows import Change
 from eme._exact.time.guards import Guard
 from eme._exact.time.process import coefficients
-from eme._exact.time.running import NOW, is_running, spoken, switches_in
+from eme._exact.time.running import NOW, is_running, switches_in
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
+from eme._reasons.validity import Doubt, Need, Proof
 from eme._solvability.domains.events import with_events_as_jumps
 from eme._solvability.domains.provisos import Proviso
 from eme._solvability.domains.region import Region, find_region
-from eme._solvability.validity import Validity, validity_of
+from eme._solvability.validity import Validity, substituted, validity_of
 from eme._solvability.weights import find_weights
-from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, calls, symbol, symbols
 
-_BETWEEN_EVENTS = "the events are polynomial, and between them the generator never raises a weighted degree"
+_AS_WRITTEN = {NOW: symbol("t")}
 
 
 def general_validity(
@@ -36,12 +36,12 @@ def general_validity(
 ) -> Validity:
     """For all polynomials and these functions. Its provisos may hold the running time."""
     if not dynamics.states:
-        return Validity(True, "nothing in it is random")
+        return Validity(True, Proof.NOT_RANDOM())
     of_states = {
         x: tuple(guard for guard in own if not is_running(guard.value) or symbols(guard.value) & {*dynamics.starts})
         for x, own in dynamics.guards.items()
     }
-    validity = Validity(False, "")
+    validity = Validity(False, Doubt.NO_ARGUMENT())
     for counted in (False, True)[: 1 + bool(dynamics.events)]:
         process = with_events_as_jumps(replace(dynamics, guards=of_states), counted=counted)
         unknowns = [*map(symbol, process.states), *functions]
@@ -51,14 +51,16 @@ def general_validity(
             # As jumps, events reach more states than in their order, unless there is one and it comes after the start.
             if not dynamics.events or (counted and len(dynamics.events) == 1 and dynamics.events[0].time):
                 raise
-            found = Validity(False, "it is not shown that every rate stays at or above zero after the events")
+            found = Validity(False, Doubt.NEGATIVE_RATE_AFTER_EVENTS())
         if found.is_proved:
             region = find_region(process) if coefficients(dynamics) else None
-            if NOW in found.argument or (region and is_running(*region.faces)):
-                return Validity(False, "the bounds that the process would have to keep move in time")
-            return replace(found, argument="the process has finitely many reachable states") if counted else found
-        validity = validity if counted else replace(found, argument=spoken(found.argument))
-    return Validity(True, _BETWEEN_EVENTS) if _keeps_all_moments(dynamics, functions, guards) else validity
+            if NOW in found.argument_symbols() or (region and is_running(*region.faces)):
+                return Validity(False, Doubt.MOVING_BOUNDS())
+            return replace(found, argument=Proof.FINITE_CHAIN_WITH_EVENTS()) if counted else found
+        validity = validity if counted else replace(found, argument=substituted(found.argument, _AS_WRITTEN))
+    return (
+        Validity(True, Proof.WEIGHTS_BETWEEN_EVENTS()) if _keeps_all_moments(dynamics, functions, guards) else validity
+    )
 
 
 def _keeps_all_moments(dynamics: Dynamics, functions: Sequence[Exact], guards: Sequence[Condition]) -> bool:
@@ -91,8 +93,8 @@ def along_time(
     """Decides the other provisos over these spans, each with its switches resolved. `change` puts in late values."""
     provisos: list[Proviso] = []
     for proviso in validity.provisos:
-        if isinstance(proviso, str):
-            provisos.append(spoken(proviso))
+        if not isinstance(proviso, Condition):
+            provisos.append(proviso)
             continue
         for start, end, resolve in spans if proviso not in settled else ():
             need = Condition.of(change(resolve(proviso.value)), proviso.relation)
@@ -101,9 +103,12 @@ def along_time(
                 continue
             if not symbols(need.value) - {NOW}:
                 if switches_in([proviso.value]):
-                    piece = f"from t = {text(start)} on"
-                    return Validity(False, f"the coefficients are not shown to meet what the proof needs {piece}")
-                shown = f"{spoken(proviso)} at all times" if is_running(proviso.value) else str(proviso)
-                return Validity(False, f"it is not shown that {shown}, which the proof needs")
-            provisos.append(f"{spoken(need)} at all times" if is_timed else need)
+                    return Validity(False, Doubt.UNMET_FROM(start=start))
+                return Validity(False, Doubt.UNMET(proviso=_as_written(proviso)))
+            provisos.append(_as_written(need))
     return replace(validity, provisos=()).given(provisos)
+
+
+def _as_written(need: Condition) -> Proviso:
+    """A condition on the running time is a demand on all times."""
+    return Need.AT_ALL_TIMES(condition=need.substituted(_AS_WRITTEN)) if is_running(need.value) else need

@@ -10,24 +10,26 @@ from eme._closure.lifting.marks import Means
 from eme._closure.lifting.riccati import Exponential, riccati
 from eme._closure.lifting.terms import UNIT, Term, log, value_of
 from eme._errors import NotClosedError
+from eme._reasons.reason import Reason
+from eme._reasons.validity import Proof
 from eme._solvability.domains.provisos import Provisos, all_of, any_of
 from eme._solvability.domains.strict import Domain, find_domain, scaled_states
 from eme_backends.scalars import ZERO, Exact, exp, substitute, symbol, symbols, total
 
 
-def arguments(domain: Domain, functions: Sequence[Exact], *, are_closed: bool) -> Iterator[tuple[str, Provisos]]:
+def arguments(domain: Domain, functions: Sequence[Exact], *, are_closed: bool) -> Iterator[tuple[Reason, Provisos]]:
     """Ways to show that Dynkin's formula holds for these functions, in a process that lasts.
 
     Unless they `are_closed` under the generator, they stand for all their products too.
     """
     if not functions:
-        yield "the process lasts for ever", []
-    yield "a Lyapunov function bounds every function in the equations", domain.gauges.all_moments(functions)
+        yield Proof.NO_EXPLOSION(), []
+    yield Proof.GAUGES(), domain.gauges.all_moments(functions)
     if are_closed:
         chart = domain.chart
         terms = dict.fromkeys(term for function in functions for term in chart.terms(function))
         proofs = (any_of(_ways(term, domain)) for term in terms if not _is_integral(term, terms, chart))
-        yield "its exponentials are true martingales", all_of(proofs)
+        yield Proof.TRUE_MARTINGALES(), all_of(proofs)
 
 
 def _ways(term: Term, domain: Domain) -> Iterator[Provisos]:

@@ -6,15 +6,17 @@ A step of a proof gives [] if it holds outright, [k > 0] if it holds given that,
 from collections.abc import Iterable, Sequence
 
 from eme._formulas.conditions import Condition
+from eme._reasons.reason import Reason
+from eme._reasons.validity import Need
 from eme_backends.scalars import numerator_terms, symbol, symbols
 
-Proviso = Condition | str
+Proviso = Condition | Reason
 Provisos = list[Proviso] | None
 """None if there is no proof."""
 
 
-def is_whole(name: str) -> str:
-    return f"{name} is a whole number"
+def is_whole(name: str) -> Reason:
+    return Need.WHOLE(name=name)
 
 
 def all_of(proofs: Iterable[Provisos]) -> Provisos:
