@@ -15,7 +15,7 @@ from eme._exact.time.answers import has_other_times
 from eme._model.caveats import Caveats
 from eme._model.dynamics import Dynamics
 from eme._model.loading import ModelLike, specification_of
-from eme._queries.reader import QueryReader
+from eme._queries.reader import read_query
 from eme._queries.worker import Settings, Worker
 from eme_backends import Backend
 from eme_backends.errors import NoExactAnswerError
@@ -68,21 +68,21 @@ def equations(
     if query is None:
         raise InputError("give a query, or --order N (order=N in Python) for all the moments up to that order")
     request = read_request(model, query)
-    reader = QueryReader(request.model)
-    expressions = [reader.query(node) for node in request.queries]
+    asked = read_query(request.model, request.queries)
+    expressions = asked.expressions
     for label, expression in zip(request.labels, expressions, strict=True):
-        if has_other_times(reader, expression):
+        if has_other_times(asked, expression):
             cause = f"{label} is solved in stages, one between each two of its times, so it has no one system"
             raise NoExactAnswerError(f"{cause}; ask for the equations of moments at the time t, or use eme moment")
-    dynamics = reader.dynamics().upstream(reader.states_behind(*expressions))
+    dynamics = asked.dynamics.upstream(asked.states_behind(*expressions))
 
     def closed_system(worker: Worker) -> ClosedSystem:
         try:
-            return make_plan(reader, expressions, worker, transform=False).closed
+            return make_plan(asked, worker, transform=False).closed
         except (NotClosedError, ClosureTooLargeError):
-            if reader.later or dynamics.stationary or not (dynamics.clocks or dynamics.events or dynamics.given):
+            if asked.later or dynamics.stationary or not (dynamics.clocks or dynamics.events or dynamics.given):
                 raise
-        return _with_changing_coefficients(dynamics, reader.observables.values(), worker)
+        return _with_changing_coefficients(dynamics, asked.observables.values(), worker)
 
     closed, provenance = settings.run(closed_system)
     unknowns = [index for index, function in enumerate(closed.functions) if function != 1]
@@ -116,9 +116,8 @@ def _hierarchy(model: ModelLike, query: Any, order: int, closure: str | None, ma
     loaded = specification_of(model)
     names = loaded.states
     if query is not None:
-        reader = QueryReader(loaded)
-        values = [reader.query(node) for node in read_request(loaded, query, "lna").queries]
-        behind = reader.states_behind(*values)
+        asked = read_query(loaded, read_request(loaded, query, "lna").queries)
+        behind = asked.states_behind(*asked.expressions)
         names = tuple(state for state in names if state in behind)
     # What is asked of a model whose noise may be unknown: its means, or more.
     powers = [f"E[{state}^{min(order, 2)}]" for state in names] if loaded.caveats != Caveats() else []

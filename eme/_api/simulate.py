@@ -13,7 +13,7 @@ from eme._exact.question import Question
 from eme._exact.results.moment import assumed
 from eme._model.loading import ModelLike
 from eme._queries.labels import label_latex
-from eme._queries.reader import QueryReader
+from eme._queries.reader import read_query
 from eme._queries.times import TIMES, as_time
 from eme._queries.worker import Settings
 from eme._simulation.estimate import Estimate
@@ -72,10 +72,8 @@ def simulate(
     settings = Settings.of(backend, max_size, timeout, formula=None)
     if not request.queries:
         return []
-    reader = QueryReader(request.model)
-    expressions = [reader.query(node) for node in request.queries]
     with time_limit(timeout), np.errstate(all="ignore"):
-        experiment = Experiment(reader, expressions, int(seed))
+        experiment = Experiment(read_query(request.model, request.queries), int(seed))
         chosen = experiment.default_times() if times is None else _finite(request.times)
         floats = tuple(map(number, chosen))
         outcome = experiment.run(chosen, paths and int(paths), step and float(step))

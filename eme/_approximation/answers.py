@@ -7,13 +7,13 @@ import numpy as np
 
 from eme._approximation.approximator import Approximator, Values
 from eme._approximation.breakdowns import BreakdownError
-from eme._approximation.queries import doubts, equations_hold, moments_close, read_query, switching_states
+from eme._approximation.queries import doubts, equations_hold, moments_close, statistic_of, switching_states
 from eme._approximation.result import Approximation
 from eme._language.syntax import Call, Expression
 from eme._model.specification import Specification
 from eme._numbers.tape import Floats
 from eme._queries.labels import label_latex
-from eme._queries.reader import QueryReader
+from eme._queries.reader import read_query
 from eme._queries.worker import Settings
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.scalars import symbols
@@ -29,14 +29,14 @@ def approximations(
     *,
     with_gaps: bool,
 ) -> list[Approximation]:
-    reader = QueryReader(model)
-    queries = [read_query(reader, node, label) for node, label in asked]
+    whole = read_query(model, [node for node, _ in asked])
+    queries = [statistic_of(whole, value, *own) for value, own in zip(whole.expressions, asked, strict=True)]
     for query, (_, label) in zip(queries, asked, strict=True):
         if np.isinf(times).any() and "t" in symbols(query.expression, *query.observables.values()):
             raise NoExactAnswerError(
                 f"{label} holds the time itself, so its long run is not approximated; give a late time"
             )
-    dynamics = reader.dynamics()
+    dynamics = whole.dynamics
     approximator = Approximator(dynamics, queries, times)
     needs_only_rates = closure == "lna" and all(query.is_of_means for query in queries)
     is_noise_known = model.caveats.unknown_noise.keys().isdisjoint(approximator.dynamics.states)

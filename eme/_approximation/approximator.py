@@ -18,7 +18,7 @@ from eme._approximation.equations.structure import find_structure
 from eme._approximation.integration.fading import NOISE
 from eme._approximation.integration.refinement import scales_of, solve
 from eme._approximation.integration.run import Run
-from eme._approximation.queries import Query
+from eme._approximation.queries import Statistic
 from eme._approximation.readout import Readout
 from eme._model.dynamics import Dynamics
 from eme._model.timeline import Timeline, require_no_pole, require_numbers, without_clocks
@@ -42,7 +42,7 @@ class Values:
 
 
 class Approximator:
-    def __init__(self, whole: Dynamics, queries: Sequence[Query], times: Floats) -> None:
+    def __init__(self, whole: Dynamics, queries: Sequence[Statistic], times: Floats) -> None:
         self._whole, self._queries, self._times = whole, queries, times
         names = symbols(*(f for query in queries for f in (query.expression, *query.observables.values())))
         self.dynamics = without_clocks(whole.upstream(names))
@@ -128,7 +128,7 @@ class Approximator:
             raise BreakdownError(f"the stationary start cannot be found: {cause}")
 
         def mean(value: Exact) -> float:
-            query = Query(symbol("E#"), {"E#": value}, system.moments.order == 1)
+            query = Statistic(symbol("E#"), {"E#": value}, system.moments.order == 1)
             return float(Readout(system, [query]).values(never, run.values)[0, 0])
 
         return mean

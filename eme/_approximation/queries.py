@@ -4,13 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from eme._closure.polynomial import degree_in, obstacle
-from eme._exact.plan import observables_in
 from eme._language.syntax import Call, Expression, walk
 from eme._model.domains import is_of_branches
 from eme._model.dynamics import Dynamics
 from eme._model.specification import Specification
 from eme._queries.admission import LinearisingReader
-from eme._queries.reader import QueryReader
+from eme._queries.query import Query
 from eme._queries.worker import Settings
 from eme._solvability.closing import close
 from eme._solvability.domains.events import with_events_as_jumps
@@ -25,7 +24,7 @@ _DOMAIN = "E#domain"
 
 
 @dataclass(frozen=True)
-class Query:
+class Statistic:
     expression: Exact
     observables: Mapping[str, Exact]
     """The function of the states behind each expectation in it."""
@@ -33,32 +32,31 @@ class Query:
     """Whether the linear noise approximation reads it off the rate equations."""
 
 
-def read_query(reader: QueryReader, node: Expression, label: str) -> Query:
-    expression = reader.query(node)
-    observables = observables_in(reader, expression)
-    branches = (guard.value for guard in reader.guards_behind[expression] if is_of_branches(guard.value))
+def statistic_of(query: Query, expression: Exact, node: Expression, label: str) -> Statistic:
+    observables = query.observables_in(expression)
+    branches = (guard.value for guard in query.guards_of(expression) if is_of_branches(guard.value))
     if undefined := total(FUNCTIONS["log"](step(value)) for value in branches):  # 0 wherever a branch holds
         observables[_DOMAIN] = undefined
         expression += symbol(_DOMAIN)
-    if symbols(*observables.values()) & reader.later.keys():
+    if symbols(*observables.values()) & query.later.keys():
         raise NoExactAnswerError(
             f"an approximation is of one time, and {label} has several; eme simulate can estimate it"
         )
     if any(isinstance(part, Call) and part.is_square and part.name == "P" for part in walk(node)):
         advice = "eme simulate can estimate it"
         raise NoExactAnswerError(f"{label} holds a probability, which a few moments do not determine; {advice}")
-    return Query(expression, observables, _is_of_means(reader.model, node))
+    return Statistic(expression, observables, _is_of_means(query.model, node))
 
 
 def _is_of_means(model: Specification, node: Expression) -> bool:
     """A quantity that the model names, as an assignment rule does, follows the rate equations like any species."""
     reader = LinearisingReader(model)
-    reader.query(node)
-    pairs = ((f, reader.random_in(f)) for f in reader.observables.values())
+    reader.read(node)
+    pairs = ((f, reader.query.random_in(f)) for f in reader.query.observables.values())
     return all(not non_polynomial_part(f, random) and degree_in(f, random) <= 1 for f, random in pairs)
 
 
-def doubts(dynamics: Dynamics, queries: Sequence[Query]) -> Iterator[str]:
+def doubts(dynamics: Dynamics, queries: Sequence[Statistic]) -> Iterator[str]:
     values = [*dynamics.coefficients(), *(f for query in queries for f in query.observables.values())]
     if states := switching_states(dynamics, values):
         cause = f"a condition on {states[0]} is judged at the mean alone"

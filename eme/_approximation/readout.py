@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from eme._approximation.equations.moment_system import MomentSystem
-from eme._approximation.queries import Query
+from eme._approximation.queries import Statistic
 from eme._numbers.jets import Expansion, Jet
 from eme._numbers.precise import precise
 from eme._numbers.tape import Floats, Value
@@ -17,7 +17,7 @@ _DIGITS = (80, 100)
 
 
 class Readout:
-    def __init__(self, system: MomentSystem, queries: Sequence[Query]) -> None:
+    def __init__(self, system: MomentSystem, queries: Sequence[Statistic]) -> None:
         self._system = system
         values = [self._value(query) for query in queries]
         self._precise = {digits: system.moments.tape.program(values, precise(digits)) for digits in _DIGITS}
@@ -26,7 +26,7 @@ class Readout:
         self.read = {key: system.position[key] for key in self._quick.keys if isinstance(key, tuple)}
         """The unknowns that the queries need, with their positions."""
 
-    def _value(self, query: Query) -> Value:
+    def _value(self, query: Statistic) -> Value:
         moments, expression = self._system.moments, query.expression
         # In E[f²] - E[f]², the square of a series reaches twice its order.
         is_linear = not any(symbols(differentiate(expression, name)) - {"t"} for name in query.observables)

@@ -21,7 +21,7 @@ from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
 from eme._model.laws import expectation
 from eme._numbers.intervals import Interval, rational_ends
-from eme._queries.reader import QueryReader
+from eme._queries.query import Query
 from eme_backends import Backend
 from eme_backends.scalars import ZERO, Exact, non_polynomial_part, substitute, symbols
 
@@ -40,16 +40,16 @@ _HEAD_START = 3
 """The seconds that truncation, which is the sharper on networks, has to itself."""
 
 
-def means_in(reader: QueryReader, expression: Exact) -> list[str]:
+def means_in(query: Query, expression: Exact) -> list[str]:
     """The names of the means that a query is made of. All else in it must have a value."""
-    require_values(symbols(expression) - {"t", *reader.observables}, "a bound")
-    return sorted(symbols(expression) & reader.observables.keys())
+    require_values(symbols(expression) - {"t", *query.observables}, "a bound")
+    return sorted(symbols(expression) & query.observables.keys())
 
 
 def sources_at(
-    reader: QueryReader, means: Means, times: Sequence[Exact | None], digits: int, backend: Backend
+    query: Query, means: Means, times: Sequence[Exact | None], digits: int, backend: Backend
 ) -> Iterator[Source[Mapping[Key, Enclosure]]]:
-    for dynamics, values in _groups(reader, means):
+    for dynamics, values in _groups(query, means):
         if ZERO in times:
             yield Source(EXACT, _at_the_start(dynamics, values), [(name, ZERO) for name in values], -1)
         for wanted in [t for t in times if t is not None], [t for t in times if t is None]:
@@ -63,9 +63,9 @@ def sources_at(
 
 
 def sources_over(
-    reader: QueryReader, means: Means, start: Fraction, end: Fraction | None, backend: Backend
+    query: Query, means: Means, start: Fraction, end: Fraction | None, backend: Backend
 ) -> Iterator[Source[Range]]:
-    for dynamics, values in _groups(reader, means):
+    for dynamics, values in _groups(query, means):
         if is_network(dynamics):
             yield Source(TRUNCATION, _passes(*in_whole_steps(dynamics, values), end))
         for name, value in values.items():
@@ -73,13 +73,13 @@ def sources_over(
             yield Source(SQUARES, steps, (), _HEAD_START * is_network(dynamics))
 
 
-def _groups(reader: QueryReader, means: Means) -> Iterator[tuple[Dynamics, dict[str, Exact]]]:
+def _groups(query: Query, means: Means) -> Iterator[tuple[Dynamics, dict[str, Exact]]]:
     """Means that need the same states, and the same of them, share their work."""
     groups: dict[tuple[tuple[str, ...], tuple[Condition, ...]], tuple[Dynamics, dict[str, Exact]]] = {}
-    whole = reader.dynamics()
+    whole = query.dynamics
     for name, needs in means.items():
-        value, guards = reader.observables[name], dict(whole.guards)
-        if symbols(value, *(guard.value for guard in needs)) & reader.later.keys():
+        value, guards = query.observables[name], dict(whole.guards)
+        if symbols(value, *(guard.value for guard in needs)) & query.later.keys():
             raise NotApplicableError("a bound is on the states at the one time t")
         for guard in needs:
             for state in symbols(guard.value) & whole.starts.keys():

@@ -23,7 +23,7 @@ from eme._language.syntax import Expression
 from eme._model.specification import Specification
 from eme._numbers.intervals import Interval
 from eme._queries.labels import label_latex
-from eme._queries.reader import QueryReader
+from eme._queries.reader import read_query
 from eme._queries.worker import Settings, Wanted
 from eme._solvability.closing import is_smooth
 from eme_backends import Backend
@@ -58,11 +58,11 @@ def bounds(
     return results
 
 
-def _advice(model: Specification, query: Expression, times: Times) -> str:
-    reader = QueryReader(model)
-    states = reader.states_behind(reader.query(query))
-    dynamics = reader.dynamics().upstream(states)
-    suits = not reader.later and is_smooth(dynamics, list(reader.observables.values()))
+def _advice(model: Specification, node: Expression, times: Times) -> str:
+    query = read_query(model, [node])
+    states = query.states_behind(*query.expressions)
+    dynamics = query.dynamics.upstream(states)
+    suits = not query.later and is_smooth(dynamics, list(query.observables.values()))
     return f"{'eme approximate or ' * suits}eme simulate{', at a late time,' * (None in times)} can estimate it"
 
 
@@ -72,9 +72,9 @@ def _rows(
     """For each query: what is found at each time, and why the work ended where that falls short."""
     turns = Turns(settings.timeout or DEFAULT_SECONDS)
     hurried = replace(settings, formula=Wanted.NEVER, timeout=turns.left * _SHARE_FOR_EXACT / max(len(queries), 1))
-    reader, known = QueryReader(model), Enclosures(4 * digits + 32)
-    expressions = [reader.query(query) for query in queries]
-    answers = [_Exact(Question(model, (query,), hurried), digits) for query in queries]
+    query, known = read_query(model, queries), Enclosures(4 * digits + 32)
+    expressions = query.expressions
+    answers = [_Exact(Question(model, (node,), hurried), digits) for node in queries]
     for answer in answers:
         answer.solve(times, _SECONDS_OF_LISTING)
 
@@ -82,18 +82,18 @@ def _rows(
         return answers[place].found.get(time) or known.of(expressions[place], time)
 
     def keys(place: int, own: Times) -> set[Key]:
-        return {(name, time) for name in means_in(reader, expressions[place]) for time in own}
+        return {(name, time) for name in means_in(query, expressions[place]) for time in own}
 
     def search(backend: Backend) -> None:
         wanted = [(i, time) for i, answer in enumerate(answers) for time in times if time not in answer.found]
         means: dict[str, tuple[Condition, ...]] = {}
         sources: list[Source[Mapping[Key, Enclosure]]] = []
         for i in dict.fromkeys(i for i, _ in wanted):
-            for name in means_in(reader, expressions[i]):
-                means[name] = tuple(dict.fromkeys([*means.get(name, ()), *reader.guards_behind[expressions[i]]]))
+            for name in means_in(query, expressions[i]):
+                means[name] = tuple(dict.fromkeys([*means.get(name, ()), *query.guards_of(expressions[i])]))
             if answers[i].was_cut_short:
                 sources.append(Source(EXACT, answers[i].steps(times), list(keys(i, times)), _SECONDS_OF_LISTING))
-        sources += sources_at(reader, means, list(dict.fromkeys(time for _, time in wanted)), digits, backend)
+        sources += sources_at(query, means, list(dict.fromkeys(time for _, time in wanted)), digits, backend)
         short = {(i, time): keys(i, [time]) for i, time in wanted}
         for step in turns.steps(sources, lambda source: any(not own.isdisjoint(source.keys) for own in short.values())):
             known.add(step)

@@ -20,7 +20,7 @@ from eme._bounds.turns import Source, Turns
 from eme._claims.identities import cancelled_means, must_be_positive, slope
 from eme._formulas.conditions import Condition
 from eme._numbers.intervals import Interval, evaluated, rational_ends
-from eme._queries.reader import QueryReader
+from eme._queries.query import MeanTable
 from eme._queries.times import time_text
 from eme_backends import Backend
 from eme_backends.errors import UndefinedError
@@ -59,8 +59,8 @@ class Gap:
 
 
 class Bounder:
-    def __init__(self, reader: QueryReader, span: tuple[Exact, Exact | None], backend: Backend, turns: Turns) -> None:
-        self._reader, self._backend, self._turns = reader, backend, turns
+    def __init__(self, table: MeanTable, span: tuple[Exact, Exact | None], backend: Backend, turns: Turns) -> None:
+        self._table, self._backend, self._turns = table, backend, turns
         start, end = self._span = span
         (self._first, inner_first), ends = rational_ends(start, 64), None if end is None else rational_ends(end, 64)
         self._last = None if ends is None else ends[1]
@@ -68,8 +68,8 @@ class Bounder:
         self._at_times, self._ranges = Enclosures(_BITS), list[Range]()
 
     def decide(self, gap: Gap, depth: int = 0) -> Ruling:
-        whole = self._reader.as_one_mean(gap.value)
-        hidden = (name for part in gap.parts for name in cancelled_means(self._reader, part, whole))
+        whole = self._table.as_one_mean(gap.value)
+        hidden = (name for part in gap.parts for name in cancelled_means(self._table.query, part, whole))
         gap = replace(gap, value=whole, parts=[gap.value, *gap.parts], finite=[*gap.finite, *hidden])
         ruling = self._directly(gap)
         if not ruling and self._starts_at_zero(gap) and not gap.strict and depth < _MOST_DERIVATIVES:
@@ -86,31 +86,32 @@ class Bounder:
     def _by_its_slope(self, gap: Gap, depth: int) -> Ruling | None:
         """A gap that starts at 0 holds for as long as it does not fall, and from then on bounds can show it."""
         if self._last == 0:
-            needs = [need for part in gap.parts for need in must_be_positive(self._reader, part)]
+            needs = [need for part in gap.parts for need in must_be_positive(self._table.query, part)]
             is_shown = self._is_defined(gap, needs, ZERO) and not self._at_times.of(gap.value, ZERO).doubts
             return Ruling("proved", "the sides are equal at t = 0") if is_shown else None
-        if (rise := slope(self._reader, gap.value)) is None:
+        if (rise := slope(self._table, gap.value)) is None:
             return None
-        finite = [*gap.finite, *means_in(self._reader, gap.value), *means_in(self._reader, rise)]
+        finite = [*gap.finite, *means_in(self._table.query, gap.value), *means_in(self._table.query, rise)]
         early, end = Gap(rise, False, (ZERO, rise), gap.parts, finite), self._span[1]
         for share in _EARLY_SHARES:
             cut = share * Fraction(min(self._scale(), self._inner.high))
-            first = Bounder(self._reader, (ZERO, cut), self._backend, self._turns).decide(early, depth + 1)
+            first = Bounder(self._table, (ZERO, cut), self._backend, self._turns).decide(early, depth + 1)
             if first.verdict == "proved" or share == _EARLY_SHARES[-1]:
-                rest = Bounder(self._reader, (cut, end), self._backend, self._turns).decide(gap)
+                rest = Bounder(self._table, (cut, end), self._backend, self._turns).decide(gap)
                 if rest.verdict == first.verdict == "proved":
                     return Ruling("proved", f"by the sign of its slope up to t = {time_text(cut)}; then {rest.reason}")
                 return rest if rest.verdict == "refuted" else None
         return None
 
     def _directly(self, gap: Gap) -> Ruling | None:
-        reader, shown = self._reader, [gap.value, *map(self._reader.as_one_mean, gap.sides)]
-        needs = [need for part in gap.parts for need in must_be_positive(reader, part)]
+        shown = [gap.value, *map(self._table.as_one_mean, gap.sides)]
+        query = self._table.query
+        needs = [need for part in gap.parts for need in must_be_positive(query, part)]
         means = self._means(gap.value, *needs, *map(symbol, gap.finite))
         every, probes = means | self._means(*shown), self._probes()[: None if gap.sides else 1]
         sources: list[Source[Range | Mapping[Key, Enclosure]]] = [
-            *sources_over(reader, means, self._first, self._last, self._backend),
-            *sources_at(reader, every, probes, _DIGITS_OF_A_WITNESS, self._backend),
+            *sources_over(query, means, self._first, self._last, self._backend),
+            *sources_at(query, every, probes, _DIGITS_OF_A_WITNESS, self._backend),
         ]
         open_probes = {time for time in probes if gap.sides or not time}
 
@@ -131,7 +132,7 @@ class Bounder:
                 if gap.sides and (time := cover.failure) is not None and time not in probes and self._is_inside(time):
                     probes.append(time)
                     open_probes.add(time)
-                    sources += sources_at(reader, every, [time], _DIGITS_OF_A_WITNESS, self._backend)
+                    sources += sources_at(query, every, [time], _DIGITS_OF_A_WITNESS, self._backend)
                 continue
             self._at_times.add(step)
             for time in [time for time in probes if time in open_probes]:
@@ -148,11 +149,11 @@ class Bounder:
         return is_finite and all(self._at_times.of(need, time).interval.low > 0 for need in needs)
 
     def _means(self, *values: Exact) -> dict[str, tuple[Condition, ...]]:
-        guards = tuple(dict.fromkeys(guard for own in self._reader.guards_behind.values() for guard in own))
-        return {name: guards for value in values for name in means_in(self._reader, value)}
+        guards = tuple(dict.fromkeys(guard for own in self._table.query.guards.values() for guard in own))
+        return {name: guards for value in values for name in means_in(self._table.query, value)}
 
     def _cover(self, value: Exact, test: Callable[[Interval], bool]) -> _Cover:
-        names = means_in(self._reader, value)
+        names = means_in(self._table.query, value)
 
         def over(first: Fraction, last: Fraction | None) -> Enclosure:
             known = {name: Enclosure() for name in names}
@@ -169,7 +170,9 @@ class Bounder:
 
     def _scale(self) -> Fraction:
         """A round time, as the coefficients suggest."""
-        coefficients = (c for value in self._reader.dynamics().coefficients() for c in numerator_terms(value).values())
+        coefficients = (
+            c for value in self._table.query.dynamics.coefficients() for c in numerator_terms(value).values()
+        )
         sizes = sorted(map(abs, coefficients)) or [ONE]
         median = sizes[len(sizes) // 2]
         return Fraction(10) ** -round(math.log10(median.numerator) - math.log10(median.denominator))
@@ -177,7 +180,7 @@ class Bounder:
     def _probes(self) -> list[Fraction]:
         low, scale = self._inner.low, self._scale()
         times = [low, *(low + scale * n for n in (2, Fraction(1, 2), 5, 20)), self._inner.high]
-        times += (event.time for event in self._reader.dynamics().events if isinstance(event.time, Fraction))
+        times += (event.time for event in self._table.query.dynamics.events if isinstance(event.time, Fraction))
         return list(dict.fromkeys(t for t in times if isinstance(t, Fraction) and self._is_inside(t)))
 
 

@@ -9,7 +9,7 @@ from eme._claims.inequality import domain_of
 from eme._closure.ito import continuous_parts
 from eme._model.laws import expectation
 from eme._model.timeline import without_clocks
-from eme._queries.reader import QueryReader
+from eme._queries.query import MeanTable, Query
 from eme_backends.scalars import (
     ZERO,
     Exact,
@@ -25,13 +25,14 @@ from eme_backends.scalars import (
 )
 
 
-def slope(reader: QueryReader, query: Exact) -> Exact | None:
+def slope(table: MeanTable, expression: Exact) -> Exact | None:
     """Its derivative in time by Dynkin's formula, which holds where the means in both are shown to be finite."""
-    dynamics, terms = without_clocks(reader.dynamics()), [differentiate(query, "t")]
-    if dynamics.events or any(call.function in ("step", "floor") for call in calls(query)):
+    query = table.query
+    dynamics, terms = without_clocks(query.dynamics), [differentiate(expression, "t")]
+    if dynamics.events or any(call.function in ("step", "floor") for call in calls(expression)):
         return None
-    for name in means_in(reader, query):
-        f = reader.observables[name]
+    for name in means_in(query, expression):
+        f = query.observables[name]
         own = dynamics.upstream(symbols(f))
         changes = [substitute(f, {x: symbol(x) + c for x, c in jump.sizes.items()}) - f for jump in own.jumps]
         is_rough = non_polynomial_part(f, own.starts) and not is_network(own)
@@ -39,35 +40,35 @@ def slope(reader: QueryReader, query: Exact) -> Exact | None:
             return None
         image = [jump.rate * expectation(change, own.laws) for jump, change in zip(own.jumps, changes, strict=True)]
         image += continuous_parts(f, own)
-        terms.append(differentiate(query, name) * reader.expectation(total(image)))
+        terms.append(differentiate(expression, name) * table.expectation(total(image)))
     return total(terms)
 
 
-def must_be_positive(reader: QueryReader, value: Exact) -> Iterator[Exact]:
+def must_be_positive(query: Query, value: Exact) -> Iterator[Exact]:
     """Then it is defined."""
     for part, relation in domain_of(value):
-        if relation != ">=" or not _is_variance(reader, part):
+        if relation != ">=" or not _is_variance(query, part):
             yield part**2 if relation == "!=" else part
 
 
-def _is_variance(reader: QueryReader, value: Exact) -> bool:
+def _is_variance(query: Query, value: Exact) -> bool:
     """Whether it is c (E[f^2] - E[f]^2), with c > 0."""
-    if non_polynomial_part(value, reader.observables):
+    if non_polynomial_part(value, query.observables):
         return False
     rest, squares = value, []
-    for monomial, c in collect(value, reader.observables).items():
+    for monomial, c in collect(value, query.observables).items():
         match monomial:
             case [(name, 2)] if isinstance(c, Fraction) and c < 0:
                 rest -= symbol(name) ** 2 * c
-                squares.append(reader.observables[name] ** 2 * c)
+                squares.append(query.observables[name] ** 2 * c)
             case [] | [(_, 1)]:
                 pass
             case _:
                 return False
-    return total([substitute(rest, reader.observables), *squares]) == ZERO
+    return total([substitute(rest, query.observables), *squares]) == ZERO
 
 
-def cancelled_means(reader: QueryReader, part: Exact, whole: Exact) -> list[str]:
+def cancelled_means(query: Query, part: Exact, whole: Exact) -> list[str]:
     """The means in a part that have a term which no mean in the whole has. The whole is finite even if they are not."""
-    left = {monomial for name in means_in(reader, whole) for monomial in numerator_terms(reader.observables[name])}
-    return [name for name in means_in(reader, part) if numerator_terms(reader.observables[name]).keys() - {(), *left}]
+    left = {monomial for name in means_in(query, whole) for monomial in numerator_terms(query.observables[name])}
+    return [name for name in means_in(query, part) if numerator_terms(query.observables[name]).keys() - {(), *left}]

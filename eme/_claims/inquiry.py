@@ -13,6 +13,7 @@ from eme._exact.question import answers_to
 from eme._formulas.time_function import TimeFunction
 from eme._language.syntax import Call, Expression, Power, walk
 from eme._model.specification import Specification
+from eme._queries.query import MeanTable
 from eme._queries.reader import QueryReader
 from eme._queries.worker import Worker
 from eme_backends.errors import BackendDeclinedError, NoExactAnswerError
@@ -36,7 +37,7 @@ class Inquiry:
         """The first `numeric` of them, by default all, must be free of parameters."""
         reader, worker = self.reader, self.worker
         try:
-            answers = answers_to(Task(reader, expressions, worker, reader.model))
+            answers = answers_to(Task(reader.query.asking(expressions), worker, reader.model))
         except BackendDeclinedError:
             raise
         except NoExactAnswerError as error:
@@ -57,7 +58,7 @@ class Inquiry:
         """The roots and logarithms as they are written: sqrt(u)^2 has become u, which is defined everywhere."""
         nodes = (node for node in walk(*sides) if isinstance(node, Call | Power))
         values = (self.reader(node) for node in nodes if isinstance(node, Power) or not node.is_square)
-        return [value for value in values if calls(value) and not self.reader.random_in(value)]
+        return [value for value in values if calls(value) and not self.reader.query.random_in(value)]
 
     def by_bounds(
         self,
@@ -79,7 +80,7 @@ class Inquiry:
 
         self._deadline = self._deadline or time.monotonic() + DEFAULT_SECONDS
         turns = Turns((self._deadline - time.monotonic()) * share)
-        bounder = Bounder(self.reader, (self.start, self.end), self.worker.backend, turns)
+        bounder = Bounder(MeanTable(self.reader.query), (self.start, self.end), self.worker.backend, turns)
         try:
             ruling = bounder.decide(Gap(sides[1] - sides[0], strict, () if shown is None else sides, [*sides, *parts]))
         except (InputError, NoExactAnswerError) as error:

@@ -52,9 +52,9 @@ class Judge:
             return Finding("unknown", error.reason, is_assumed=isinstance(error, NotExactError))
 
     def _moments(self, low: Expression, high: Expression, *, strict: bool) -> Finding:
-        values = [self._inquiry.reader.query(side) for side in (low, high)]
+        values = [self._inquiry.reader.read(side) for side in (low, high)]
         partial = self._inquiry.partial_functions(low, high)
-        is_moment = [bool(symbols(value) & self._inquiry.reader.observables.keys()) for value in values]
+        is_moment = [bool(symbols(value) & self._inquiry.reader.query.observables.keys()) for value in values]
         try:
             gap, *parts = self._inquiry.solutions([values[1] - values[0], *values, *partial], numeric=1)
         except NotExactError as error:

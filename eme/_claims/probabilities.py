@@ -33,10 +33,10 @@ class Probabilities:
     def judge(self, tail: Tail, limit: Expression, *, strict: bool, is_upper: bool) -> Finding:
         """Each claim becomes P(|p| >= c) <= allowed, or P(p >= c) <= allowed."""
         reader = self._inquiry.reader
-        p, c, stated = reader(tail.variable), reader(tail.threshold), reader.query(limit)
-        if tail.relation == "!=" or (tail.absolute and reader.random_in(c)):
+        p, c, stated = reader.read_random(tail.variable), reader.read_random(tail.threshold), reader.read(limit)
+        if tail.relation == "!=" or (tail.absolute and reader.query.random_in(c)):
             raise InputError("an event is |p| >= c or p >= c, or the like with <, and c is not random", tail.place)
-        if reader.random_in(c):
+        if reader.query.random_in(c):
             p, c = p - c, c - c
         allowed = stated if is_upper else 1 - stated
         if (">" in tail.relation) == is_upper:
@@ -44,7 +44,7 @@ class Probabilities:
         else:  # |p| <= c implies both p <= c and -p <= c
             events = [(-p, -c, False), (p, -c, False)] if tail.absolute else [(-p, -c, False)]
         parts = [c, stated, *self._inquiry.partial_functions(tail.variable, tail.threshold, limit)]
-        has_own_bounds = is_network(reader.dynamics().upstream(symbols(p)))
+        has_own_bounds = is_network(reader.query.dynamics.upstream(symbols(p)))
         try:
             finding, used = self._by_tail_bounds(events, allowed, parts, tail.place, strict=strict)
         except NotExactError as cause:
@@ -60,7 +60,7 @@ class Probabilities:
     def _by_its_own_bounds(
         self, cause: NotExactError, tail: Tail, stated: Exact, parts: Sequence[Exact], *, strict: bool, is_upper: bool
     ) -> Finding:
-        chance = self._inquiry.reader.query(Call("P", (event_of(tail),), tail.place, is_square=True))
+        chance = self._inquiry.reader.read(Call("P", (event_of(tail),), tail.place, is_square=True))
         sides = (chance, stated) if is_upper else (stated, chance)
         return self._inquiry.by_bounds(cause, sides, parts, strict=strict, shown=int(not is_upper))
 
@@ -78,7 +78,7 @@ class Probabilities:
         tries = list(product(usable, range(self._order // 2 * 2, 0, -4)))
         for done, ((p, c), order) in enumerate(tries):
             with suppress(NotExactError):
-                sides, share = (self._inquiry.reader.mean(p**order, place), allowed * c**order), 1 / (len(tries) - done)
+                sides, share = (self._inquiry.reader.means.mean(p**order), allowed * c**order), 1 / (len(tries) - done)
                 finding = self._inquiry.by_bounds(cause, sides, parts, strict=strict, shown=None, share=share)
                 name = f"Markov's inequality of order {order}"
                 return replace(finding, reason=f"by {name}, and {finding.reason}", bound=name)
@@ -89,11 +89,11 @@ class Probabilities:
     ) -> tuple[Finding, Sequence[TailBound]]:
         """With the bounds to draw."""
         reader = self._inquiry.reader
-        statistics = Statistics(lambda value: reader.mean(value, place), reader, place)
+        statistics = Statistics(reader.means.mean, reader, place)
         defined = [solution for solution in self._inquiry.solutions(parts, numeric=0) if not solution.parameters()]
         bounds = [TailBound("the bound 1 on any probability", (), ONE, ONE)]
         alternatives = [self._inquiry.solutions([allowed - 1])]
-        lowest = 1 if all(stays_nonnegative(reader.dynamics(), q) for q, _, _ in events) else 2
+        lowest = 1 if all(stays_nonnegative(reader.query.dynamics, q) for q, _, _ in events) else 2
         for order in sorted({lowest, *range(2, self._order + 1, 2)}):
             more = [b for q, level, both in events for b in tail_bounds(q, level, order, statistics, absolute=both)]
             try:

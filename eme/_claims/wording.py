@@ -15,7 +15,7 @@ def as_decided(comparisons: Sequence[Comparison], reader: QueryReader) -> list[C
     """A side that is shared by two links stays one object."""
     sides = {id(side): side for link in comparisons for side in (link.left, link.right)}
     for key, side in sides.items():
-        if not isinstance(side, Tail) and reader.is_bare(side) and reader.random_in(reader(side)):
+        if not isinstance(side, Tail) and reader.is_bare(side) and reader.query.random_in(reader(side)):
             sides[key] = Call("E", (side,), side.place, is_square=True)
     return [replace(link, left=sides[id(link.left)], right=sides[id(link.right)]) for link in comparisons]
 

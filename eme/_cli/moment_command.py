@@ -109,7 +109,7 @@ def _values(spec: str, model: eme.Model) -> list[Exact]:
     def read(text: str) -> Exact:
         reader = QueryReader(specification_of(model))
         value = reader(expression_of(text, "--sweep"))
-        if reader.random_in(value):
+        if reader.query.random_in(value):
             raise InputError(f"'{text}' is not a constant", Place("--sweep"))
         return value
 

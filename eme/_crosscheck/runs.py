@@ -15,7 +15,7 @@ from eme._exact.planner import Planned, make_plan
 from eme._exact.question import Question
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
-from eme._queries.reader import QueryReader
+from eme._queries.reader import read_query
 from eme._queries.worker import Worker
 from eme._solvability.validity import Validity
 from eme_backends import Backend, Solution
@@ -59,22 +59,21 @@ class Run:
 
 
 def run(question: Question, labels: Sequence[str], backend: Backend, *, solve: bool = True) -> Run:
-    reader = QueryReader(question.model)
-    expressions = [reader.query(query) for query in question.queries]
+    query = read_query(question.model, question.queries)
     result = Run(backend)
     worker = _RecordingWorker(backend, question.settings.max_size, solves=result.solves)
     try:
         with working_on(backend):
             started = perf_counter()
-            result.planned = make_plan(reader, expressions, worker)
+            result.planned = make_plan(query, worker)
             closed = perf_counter()
             result.closure_seconds = closed - started
             if solve:
                 result.formulas = dict(zip(labels, formulas(result.planned.plan, worker), strict=True))
                 result.solve_seconds = perf_counter() - closed
             else:
-                grounds = Grounds(result.planned, reader, worker, question.model, {})
-                result.validities = [grounds.of(expression)[0] for expression in expressions]
+                grounds = Grounds(result.planned, result.planned.query, worker, question.model, {})
+                result.validities = [grounds.of(expression)[0] for expression in query.expressions]
     except UndefinedError as error:
         result.error = InputError(f"the query is undefined at all times: {error}")
     except Exception as error:  # a backend can fail in any way, and that is a finding
@@ -84,10 +83,9 @@ def run(question: Question, labels: Sequence[str], backend: Backend, *, solve: b
 
 
 def task_of(question: Question, backend: Backend) -> Task:
-    reader = QueryReader(question.model)
-    expressions = [reader.query(query) for query in question.queries]
+    query = read_query(question.model, question.queries)
     worker = Worker(backend, question.settings.max_size, formula=question.settings.formula)
-    return Task(reader, expressions, worker, question.model)
+    return Task(query, worker, question.model)
 
 
 def warn_of_doubts(validities: Iterable[Validity]) -> None:

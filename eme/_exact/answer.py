@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TimeFunction
 from eme._model.specification import Specification
-from eme._queries.reader import QueryReader
+from eme._queries.query import Query
 from eme._queries.worker import Worker
 from eme._solvability.validity import Validity
 from eme_backends.scalars import Exact
@@ -16,10 +16,9 @@ from eme_backends.scalars import Exact
 
 @dataclass(frozen=True)
 class Task:
-    """Queries as they were read. The reader's model keeps each name that a derivative is taken by as a symbol."""
+    """A query and its setting. The query's model keeps each name that a derivative is taken by as a symbol."""
 
-    reader: QueryReader
-    expressions: Sequence[Exact]
+    query: Query
     worker: Worker
     model: Specification
     """With all values."""
@@ -28,6 +27,10 @@ class Task:
     """To be put in once the derivatives are taken."""
     has_real_roots: bool = False
     """Whether every root of expectations is known to be that of a variance."""
+
+    @property
+    def expressions(self) -> Sequence[Exact]:
+        return self.query.expressions
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,6 @@ from eme._closure.system import ClosureTooLargeError
 from eme._exact.plan import Plan, Source
 from eme._exact.planner import Planned
 from eme._model.dynamics import Dynamics
-from eme._queries.reader import QueryReader
 from eme._queries.worker import Worker
 from eme._solvability.weights import find_weights
 from eme_backends.certified import pruned
@@ -43,19 +42,19 @@ class _UnknownStartError(Exception):
     pass
 
 
-def in_cumulants(planned: Planned, reader: QueryReader, worker: Worker) -> Plan:
+def in_cumulants(planned: Planned, worker: Worker) -> Plan:
     """The plan itself unless the process is affine and some expression gains."""
-    plan, whole = planned.plan, reader.dynamics()
+    plan, query, whole = planned.plan, planned.query, planned.query.dynamics
     names = set(plan.moments.names)
     if plan.lags or planned.closed.is_chain or all(_is_linear(value, names) for value in plan.expressions):
         return plan
-    if not names <= reader.observables.keys():
+    if not names <= query.observables.keys():
         return plan
-    observables = {name: reader.observables[name] for name in plan.moments.names}
+    observables = {name: query.observables[name] for name in plan.moments.names}
     dynamics = whole.upstream(symbols(*observables.values()))
-    if any(not reader.random_in(p) or reader.random_in(p) - whole.starts.keys() for p in observables.values()):
+    if any(not query.random_in(p) or query.random_in(p) - whole.starts.keys() for p in observables.values()):
         return plan
-    if symbols(*observables.values()) - {*whole.starts, *reader.model.parameters}:
+    if symbols(*observables.values()) - {*whole.starts, *query.model.parameters}:
         return plan
     if not obstacle(dynamics, observables.values()) and find_weights(dynamics) is not None:
         with suppress(NotAffineError, _UnknownStartError, ClosureTooLargeError, UndefinedError):

@@ -19,7 +19,8 @@ from eme._exact.time.answers import plan_for
 from eme._language.syntax import Expression
 from eme._model.dynamics import Dynamics
 from eme._model.specification import Specification
-from eme._queries.reader import QueryReader
+from eme._queries.query import MeanTable, Query
+from eme._queries.reader import read_query
 from eme._queries.worker import Worker
 from eme._solvability.certificate import EVENT, Certificate, shortened
 from eme._solvability.closing import GrowsForEverError
@@ -97,10 +98,10 @@ def _for_changing_model(certificate: Certificate, model: Specification, worker: 
     explanation = f"with coefficients that depend on time, {_weights_in_words(weights)}"
     if not certificate.all_moments_close:
         certificate = replace(certificate, weights=weights, chain=None, conditions=[], explanation=explanation)
-    reader = QueryReader(model)
-    every = reader.expectation(total(map(symbol, model.states)))
+    table = MeanTable(Query(model))
+    every = table.expectation(total(map(symbol, model.states)))
     with suppress(NoExactAnswerError, LimitError, InputError):
-        validity = time_plan(Task(reader, [every], worker, model), every).validity
+        validity = time_plan(Task(table.query.asking([every]), worker, model), every).validity
         if validity.is_proved:
             span = "for as long as the coefficients are defined and no rate is negative"
             certificate = replace(certificate, validity=validity.word, validity_reason=f"{span}, {validity}")
@@ -111,14 +112,14 @@ def with_queries(
     certificate: Certificate, model: Specification, queries: Sequence[Expression], worker: Worker
 ) -> Certificate:
     """Whether these close, as they may where other moments do not."""
-    reader = QueryReader(model)
-    expressions = [reader.query(node) for node in queries]
+    query = read_query(model, queries)
+    expressions = list(query.expressions)
     planned, timed = None, []
     try:
-        task = Task(reader, expressions, worker, model)
+        task = Task(query, worker, model)
         plans = {expression: plan_for(task, expression) for expression in expressions}
         timed, expressions = list(filter(None, plans.values())), [own for own, plan in plans.items() if not plan]
-        planned = make_plan(reader, expressions, worker) if expressions else None
+        planned = make_plan(query.asking(expressions), worker) if expressions else None
     except GrowsForEverError as error:
         grown = _with_growth(certificate, error.growth)
         explanation = f"{grown.explanation}\nnor was the query seen to close as a whole polynomial"
@@ -130,7 +131,11 @@ def with_queries(
     else:
         certificate = _with_plan(certificate, planned) if planned else certificate
         certificate = _with_time(certificate, timed) if timed else certificate
-    parts = [Grounds(planned, reader, worker, model, {}).of_all(expressions)] if expressions else []
+    parts = (
+        [Grounds(planned, planned.query if planned else query, worker, model, {}).of_all(expressions)]
+        if expressions
+        else []
+    )
     validity = Validity.of_all([*(plan.validity for plan in timed), *parts])
     return replace(certificate, validity=validity.word, validity_reason=str(validity))
 

@@ -31,7 +31,7 @@ _MOST_MONOMIALS_UNASKED = 200_000
 
 def answers(task: Task) -> list[Answer]:
     planned, worker = planned_for(task)
-    plan = in_cumulants(planned, task.reader, worker)
+    plan = in_cumulants(planned, worker)
     for parameter in task.derivatives:
         plan = plan.differentiated(parameter)
     final = replace(planned, plan=plan.substituted(task.values) if task.values else plan)
@@ -41,13 +41,13 @@ def answers(task: Task) -> list[Answer]:
 
 def planned_for(task: Task) -> tuple[Planned, Worker]:
     """Within the limits of a closed form if it can be, and otherwise within those of values."""
-    reader, worker = task.reader, task.worker
+    query, worker = task.query, task.worker
     if worker.formula is Wanted.NEVER and not worker.max_size:
         worker = replace(worker, max_size=MAX_SIZE_FOR_VALUES)
     try:
-        return make_plan(reader, task.expressions, worker), worker
+        return make_plan(query, worker), worker
     except (NotClosedError, ClosureTooLargeError) as error:
-        needed = reader.dynamics().upstream(reader.states_behind(*task.expressions))
+        needed = query.dynamics.upstream(query.states_behind(*task.expressions))
         if worker.max_size or not set(needed.parameters) <= task.values.keys():
             raise
         ends = isinstance(error, ClosureTooLargeError) and not obstacle(needed) and find_weights(needed) is not None
@@ -58,7 +58,7 @@ def planned_for(task: Task) -> tuple[Planned, Worker]:
                 raise ClosureTooLargeError(f"{error}; {effort.VALUES_NEED_NONE}") from None
             raise
         worker = replace(worker, max_size=_MOST_MONOMIALS_UNASKED if ends else MAX_SIZE_FOR_VALUES)
-    return make_plan(reader, task.expressions, worker), worker
+    return make_plan(query, worker), worker
 
 
 def _solutions(final: Planned, closed: Planned, task: Task) -> Iterator[TimeFunction]:
@@ -84,7 +84,7 @@ def _solutions(final: Planned, closed: Planned, task: Task) -> Iterator[TimeFunc
 
 def _answers(solutions: Iterator[TimeFunction], planned: Planned, task: Task) -> list[Answer]:
     assumptions = task.model.dynamics.assumptions
-    grounds = Grounds(planned, task.reader, task.worker, task.model, task.values)
+    grounds = Grounds(planned, planned.query, task.worker, task.model, task.values)
     try:
         solved = list(solutions)
     except UndefinedError as error:

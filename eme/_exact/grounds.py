@@ -21,7 +21,7 @@ from eme._formulas.time_function import TimeFunction
 from eme._model.dynamics import Dynamics
 from eme._model.specification import Specification
 from eme._numbers.exact_values import exact_value
-from eme._queries.reader import QueryReader
+from eme._queries.query import Query
 from eme._queries.worker import Worker
 from eme._reasons.validity import Doubt, Need, Proof
 from eme._solvability.domains.provisos import Proviso
@@ -71,14 +71,14 @@ class Grounds:
     def __init__(
         self,
         planned: Planned | None,
-        reader: QueryReader,
+        query: Query,
         worker: Worker,
         model: Specification,
         values: Mapping[str, Exact],
     ) -> None:
-        self._planned, self._reader, self._worker = planned, reader, worker
+        self._planned, self._query, self._worker = planned, query, worker
         self._assumptions, self._values = model.dynamics.assumptions, values
-        self._general = reader.dynamics()
+        self._general = query.dynamics
         self._final = with_values(self._general, values) if values else self._general
         self._derivatives = planned.plan.derivatives if planned else ()
         self._weighed: dict[object, bool] = {}
@@ -89,8 +89,8 @@ class Grounds:
         support, values = self._support(expression), self._values
         guards = self.guards(expression)
         asked = self._asked(expression)
-        names = self._reader.states_behind(expression) | symbols(*asked, *(guard.value for guard in guards))
-        is_polynomial = not any(non_polynomial_part(f, self._reader.random_in(f)) for f in asked)
+        names = self._query.states_behind(expression) | symbols(*asked, *(guard.value for guard in guards))
+        is_polynomial = not any(non_polynomial_part(f, self._query.random_in(f)) for f in asked)
         subject = _Subject(names, is_polynomial, support, guards)
         validity = self._validity(self._final, subject, values)
         is_plain = not guards and not support.is_transformed
@@ -98,7 +98,7 @@ class Grounds:
             raise MayNotExistError(validity)
         if values and validity.is_proved:
             validity = self._with_neighbours(validity, self._validity(self._general, subject, {}))
-        conditions = [*lag_conditions(self._reader, expression), *support.needs]
+        conditions = [*lag_conditions(self._query, expression), *support.needs]
         part = behind(self._general, names)
         if symbols(*part.starts.values()) & part.stationary.keys():
             if self._planned is None:
@@ -146,12 +146,12 @@ class Grounds:
     def _support(self, expression: Exact) -> Support:
         if self._planned:
             return self._planned.supports[expression]
-        now = {name: symbol(later.state) for name, later in self._reader.later.items()}
+        now = {name: symbol(later.state) for name, later in self._query.later.items()}
         asked = (part for f in self._asked(expression) for part in (f, *map(symbol, sorted(variables(f)))))
         return Support(tuple(substitute(function, now) for function in asked))
 
     def _asked(self, expression: Exact) -> list[Exact]:
-        observables = self._reader.observables
+        observables = self._query.observables
         return [observables[name] for name in sorted(symbols(expression)) if name in observables]
 
     def _unknowns(self, support: Support, values: Mapping[str, Exact]) -> tuple[Exact, ...] | None:
@@ -161,21 +161,17 @@ class Grounds:
 
     def guards(self, expression: Exact) -> tuple[Condition, ...]:
         """Of the query, on the states at one time. A part of a claim is no query, and gets those of all."""
-        reader = self._reader
-        written = reader.guards_behind.get(expression)
-        if written is None:
-            everywhere = (*reader.guards, *(guard for own in reader.guards_behind.values() for guard in own))
-            written = tuple(guard for guard in everywhere if reader.random_in(guard.value))
+        written = self._query.guards_of(expression)
         return tuple(dict.fromkeys(part for guard in written for part in self._at_one_time(guard)))
 
     def _at_one_time(self, guard: Condition) -> Iterator[Condition]:
         """A guard that ties two times, as that of log(S(t + h)/S(t)), holds if each of its factors is positive."""
-        reader = self._reader
-        random = reader.random_in(guard.value)
-        now = {name: symbol(reader.later[name].state) for name in random if name in reader.later}
-        if symbols(guard.value) & {"t", *reader.observables}:
+        query = self._query
+        random = query.random_in(guard.value)
+        now = {name: symbol(query.later[name].state) for name in random if name in query.later}
+        if symbols(guard.value) & {"t", *query.observables}:
             raise MayNotExistError(Validity(False, Doubt.MOVING_DOMAIN()))
-        if len({reader.later[name].lag if name in now else None for name in random}) == 1:
+        if len({query.later[name].lag if name in now else None for name in random}) == 1:
             yield guard.substituted(now)
             return
         parts = [guard.value, *map(factor_value, denominator_factors(guard.value))]
@@ -194,7 +190,7 @@ class Grounds:
         guards = tuple(guard.substituted(values) for guard in subject.guards)
         asked = () if self._planned else support.functions
         if (key := (place, has_weights, guards, functions, asked)) not in self._known:
-            every = self._reader.observables.values() if self._planned else ()
+            every = self._query.observables.values() if self._planned else ()
             energies = [*asked, *(p for p in every if not non_polynomial_part(p, part.starts))]
             most = self._worker.max_size
             self._known[key] = validity_of(

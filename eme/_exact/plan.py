@@ -17,14 +17,7 @@ if TYPE_CHECKING:
     from eme._exact.affine.explosion import Explosive
     from eme._formulas.conditions import Condition
     from eme._model.dynamics import Dynamics
-    from eme._queries.reader import QueryReader
     from eme._solvability.domains.provisos import Proviso
-
-
-def observables_in(reader: QueryReader, *expressions: Exact) -> dict[str, Exact]:
-    """The function behind each mean that they hold."""
-    used = symbols(*expressions)
-    return {name: function for name, function in reader.observables.items() if name in used}
 
 
 def has_indicators(*functions: Exact) -> bool:

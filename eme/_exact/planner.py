@@ -16,13 +16,13 @@ from typing import TYPE_CHECKING
 from eme._closure.polynomial import degree_in, obstacle
 from eme._closure.system import ClosedSystem, ClosureTooLargeError, joined
 from eme._errors import NotClosedError
-from eme._exact.plan import Plan, Source, Support, observables_in
+from eme._exact.plan import Plan, Source, Support
 from eme._exact.stationary import StationaryStart, stationary_start
 from eme._exact.two_times import TwoTimes
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
 from eme._model.reading.clocks import Clocks
-from eme._queries.reader import QueryReader
+from eme._queries.query import MeanTable, Query
 from eme._queries.worker import Worker
 from eme._solvability.closing import FunctionsDoNotCloseError, close
 from eme._solvability.weights import find_weights
@@ -36,6 +36,8 @@ _ONLY_RICCATI = "no linear equations were seen to close; the model is affine, so
 
 @dataclass(frozen=True)
 class Planned:
+    query: Query
+    """It also knows the means that the plan needed."""
     plan: Plan
     closed: ClosedSystem
     """With transforms, it also holds the linear form of their Riccati equations."""
@@ -46,50 +48,50 @@ class Planned:
     transforms: tuple[Transform, ...] = ()
 
 
-def make_plan(reader: QueryReader, expressions: Sequence[Exact], worker: Worker, *, transform: bool = True) -> Planned:
+def make_plan(query: Query, worker: Worker, *, transform: bool = True) -> Planned:
     """E[p] + E[q] may close as E[p + q] where its terms do not. Without `transform`, only moment equations serve."""
     try:
-        return _plan(reader, {expression: expression for expression in expressions}, expressions, worker, transform)
+        return _plan(MeanTable(query), {expression: expression for expression in query.expressions}, worker, transform)
     except NotClosedError:
-        merged = {expression: reader.as_one_mean(expression) for expression in expressions}
+        table = MeanTable(query)
+        merged = {expression: table.as_one_mean(expression) for expression in query.expressions}
         if list(merged.values()) != list(merged):
             with suppress(NotClosedError, ClosureTooLargeError):
-                return _plan(reader, merged, expressions, worker, transform)
+                return _plan(table, merged, worker, transform)
         raise
 
 
-def _plan(
-    reader: QueryReader, spelled: Mapping[Exact, Exact], expressions: Sequence[Exact], worker: Worker, transform: bool
-) -> Planned:
-    two_times = TwoTimes(reader, worker, to_start=transform)
+def _plan(table: MeanTable, spelled: Mapping[Exact, Exact], worker: Worker, transform: bool) -> Planned:
+    query, expressions = table.query, table.query.expressions
+    two_times = TwoTimes(table, worker, to_start=transform)
     lagged = {
         name: two_times.expectation(function)
-        for name, function in observables_in(reader, *spelled.values()).items()
-        if symbols(function) & reader.later.keys()
+        for name, function in query.observables_in(*spelled.values()).items()
+        if symbols(function) & query.later.keys()
     }
     if two_times.is_transformed and not transform:
         raise NotClosedError(_ONLY_RICCATI)
     at_one_time = substitution({name: mean for name, (mean, _) in lagged.items()})
     # A function of t is a state of its own, and equal to its expectation.
-    clocks = Clocks({*reader.observables, *two_times.names})
+    clocks = Clocks({*table.query.observables, *two_times.names})
     timed = [clocks(at_one_time(spelled[expression])) for expression in expressions]
-    dynamics = clocks.added_to(reader.dynamics())
-    means = {clock: reader.expectation(symbol(clock)) for clock in clocks.meanings}
+    dynamics = clocks.added_to(query.dynamics)
+    means = {clock: table.expectation(symbol(clock)) for clock in clocks.meanings}
     outlines = [substitute(expression, means) for expression in timed]
     transforms: dict[str, Transform] = {}
     if two_times.is_transformed:
         with suppress(NotClosedError):
-            outlines, transforms = _transformed(reader, outlines, dynamics, worker, NotClosedError())
+            outlines, transforms = _transformed(table, outlines, dynamics, worker, NotClosedError())
     try:
-        closed = _close(reader, outlines, dynamics, worker)
+        closed = _close(table.query, outlines, dynamics, worker)
     except (NotClosedError, ClosureTooLargeError) as error:
         if transforms:
             raise
-        outlines, transforms = _transformed(reader, outlines, dynamics, worker, error)
-        closed = _close(reader, outlines, dynamics, worker)
+        outlines, transforms = _transformed(table, outlines, dynamics, worker, error)
+        closed = _close(table.query, outlines, dynamics, worker)
     if transforms and not transform:
         raise NotClosedError(_ONLY_RICCATI)
-    observables = observables_in(reader, *outlines)
+    observables = table.query.observables_in(*outlines)
     stationary = stationary_for(closed, list(observables.values()), dynamics, worker)
     closed = replace(closed, start=stationary.start)
     supports = {}
@@ -117,27 +119,27 @@ def _plan(
         for own in counted
     )
     plan = Plan(tuple(final), Source.of(closed, names), (*two_times.sources, *apart))
-    return Planned(plan, closed, sizes, stationary, supports, tuple(transforms.values()))
+    return Planned(table.query, plan, closed, sizes, stationary, supports, tuple(transforms.values()))
 
 
-def lag_conditions(reader: QueryReader, expression: Exact) -> list[Condition]:
+def lag_conditions(query: Query, expression: Exact) -> list[Condition]:
     """A fixed time has no lag."""
-    return [Condition.of(lag, ">=") for lag in reader.lags_behind(expression) if "t" not in symbols(lag)]
+    return [Condition.of(lag, ">=") for lag in query.lags_behind(expression) if "t" not in symbols(lag)]
 
 
-def _close(reader: QueryReader, expressions: Sequence[Exact], dynamics: Dynamics, worker: Worker) -> ClosedSystem:
-    return close(dynamics, list(observables_in(reader, *expressions).values()), worker.backend, worker.max_size)
+def _close(query: Query, expressions: Sequence[Exact], dynamics: Dynamics, worker: Worker) -> ClosedSystem:
+    return close(dynamics, list(query.observables_in(*expressions).values()), worker.backend, worker.max_size)
 
 
 def _transformed(
-    reader: QueryReader, expressions: Sequence[Exact], dynamics: Dynamics, worker: Worker, error: Exception
+    table: MeanTable, expressions: Sequence[Exact], dynamics: Dynamics, worker: Worker, error: Exception
 ) -> tuple[list[Exact], dict[str, Transform]]:
     """The expressions with a symbol for each term that the affine transform takes. Raises `error` if there is none."""
     from eme._closure.lifting.marks import InfiniteMeanError
     from eme._exact.affine.transform import Transformer
 
     transformer = Transformer(dynamics, worker.backend)
-    split = {name: transformer.split(function) for name, function in observables_in(reader, *expressions).items()}
+    split = {name: transformer.split(function) for name, function in table.query.observables_in(*expressions).items()}
     if not transformer.found:
         if isinstance(transformer.failure, InfiniteMeanError):
             raise transformer.failure
@@ -146,7 +148,7 @@ def _transformed(
         raise error
 
     def mean(rest: Exact) -> Exact:
-        return reader.expectation(rest) if symbols(rest) & {"t", *dynamics.starts} else rest
+        return table.expectation(rest) if symbols(rest) & {"t", *dynamics.starts} else rest
 
     change = substitution({name: known + mean(rest) for name, (known, rest) in split.items() if known})
     return list(map(change, expressions)), transformer.found

@@ -14,7 +14,8 @@ from eme._language.syntax import Call, Expression, Number, Power, names_in, walk
 from eme._language.values import expression_of, settable_name
 from eme._model.specification import Specification
 from eme._queries.admission import admit
-from eme._queries.reader import QueryReader
+from eme._queries.query import Query
+from eme._queries.reader import read_query
 from eme._queries.worker import Settings, Worker
 from eme_backends.errors import did_you_mean
 from eme_backends.scalars import Exact, symbol, symbols
@@ -67,17 +68,16 @@ class Question:
 
     def answers(self, worker: Worker) -> list[Answer]:
         model = self.model.with_values(dict.fromkeys(self.held), "symbolic")
-        reader = QueryReader(admit(model, self.queries) if self.held else model)
-        expressions = [reader.query(query) for query in self.queries]
-        values = self._held_values(reader)
+        query = read_query(admit(model, self.queries) if self.held else model, self.queries)
+        values = self._held_values(query)
         has_real_roots = not any(map(_may_be_a_root, walk(*self.queries)))
-        return answers_to(Task(reader, expressions, worker, self.model, self.derivatives, values, has_real_roots))
+        return answers_to(Task(query, worker, self.model, self.derivatives, values, has_real_roots))
 
-    def _held_values(self, reader: QueryReader) -> dict[str, Exact]:
+    def _held_values(self, query: Query) -> dict[str, Exact]:
         scope, values = self.model.scope, {}
         for name in self.held:
             state = name.removesuffix("_0")
-            is_start = state != name and reader.model.dynamics.starts.get(state) == symbol(name)
+            is_start = state != name and query.model.dynamics.starts.get(state) == symbol(name)
             value = self.model.dynamics.starts[state] if is_start else scope.values.get(name, symbol(name))
             if name in scope.draws or symbols(value) & {"t", *scope.states, *scope.draws}:
                 raise InputError(f"{name} is not a constant, so there is no derivative by it")

@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
-from eme._errors import NotClosedError, Place
-from eme._exact.plan import Source, Support, has_indicators, observables_in
+from eme._errors import NotClosedError
+from eme._exact.plan import Source, Support, has_indicators
 from eme._formulas.conditions import Condition
 from eme._numbers.exact_values import exact_value
-from eme._queries.reader import QueryReader
+from eme._queries.query import MeanTable, Query
 from eme._queries.worker import Worker
 from eme._solvability.closing import at_several_times, close
 from eme_backends.forms import LinearSystem, Row
@@ -41,19 +41,19 @@ _NOT_APART = "the query does not split into functions of the states at one time 
 _WRITE_T = "write t for the first time in the query, and give its value with --at"
 
 
-def suits_transform(reader: QueryReader, expression: Exact) -> bool:
+def suits_transform(query: Query, expression: Exact) -> bool:
     """Whether all its times but t are fixed, as in E[exp(-A(10))], and the model is the same at all times."""
-    dynamics = reader.dynamics().upstream(reader.states_behind(expression))
+    dynamics = query.dynamics.upstream(query.states_behind(expression))
     is_stationary = symbols(*dynamics.starts.values()) & {*dynamics.stationary}
     if dynamics.clocks or dynamics.events or dynamics.given or is_stationary:
         return False
-    functions = observables_in(reader, expression).values()
-    return all(_has_fixed_times(reader, f) or symbols(f).isdisjoint(reader.later) for f in functions)
+    functions = query.observables_in(expression).values()
+    return all(_has_fixed_times(query, f) or symbols(f).isdisjoint(query.later) for f in functions)
 
 
-def _has_fixed_times(reader: QueryReader, function: Exact) -> bool:
-    random = reader.random_in(function)
-    return random <= reader.later.keys() and "t" not in symbols(function, *(reader.later[x].time for x in random))
+def _has_fixed_times(query: Query, function: Exact) -> bool:
+    random = query.random_in(function)
+    return random <= query.later.keys() and "t" not in symbols(function, *(query.later[x].time for x in random))
 
 
 class _Transformed(NamedTuple):
@@ -64,9 +64,9 @@ class _Transformed(NamedTuple):
 
 
 class TwoTimes:
-    def __init__(self, reader: QueryReader, worker: Worker, *, to_start: bool) -> None:
+    def __init__(self, table: MeanTable, worker: Worker, *, to_start: bool) -> None:
         """With `to_start` a fixed time is followed back to the start, which leaves no equations in t."""
-        self._reader, self._worker, self._to_start = reader, worker, to_start
+        self._table, self._query, self._worker, self._to_start = table, table.query, worker, to_start
         self.sources: list[Source] = []
         self.names: list[str] = []
         self.is_transformed = False
@@ -74,12 +74,12 @@ class TwoTimes:
 
     def expectation(self, function: Exact) -> tuple[Exact, Support]:
         """In terms of means at the time t."""
-        reader = self._reader
-        if self._to_start and _has_fixed_times(reader, function):
+        query = self._query
+        if self._to_start and _has_fixed_times(query, function):
             return self._at_fixed_times(function)
         if "t" in symbols(function):
             raise NotClosedError("the moment equations cannot be closed: t stands in a function of a later state")
-        later = {name: reader.later[name] for name in symbols(function) if name in reader.later}
+        later = {name: query.later[name] for name in symbols(function) if name in query.later}
         lag, *others = {time.lag for time in later.values()}
         if others:
             raise NotClosedError("one system of equations serves t and one other time; eme moment takes more times")
@@ -91,8 +91,8 @@ class TwoTimes:
         """From each time back to the one before it, and at last to the start."""
         from eme._closure.lifting.marks import Means
 
-        dynamics = self._reader.dynamics()
-        later = {name: self._reader.later[name] for name in self._reader.random_in(function)}
+        dynamics = self._query.dynamics
+        later = {name: self._query.later[name] for name in self._query.random_in(function)}
         found = sorted({own.time for own in later.values()}, key=text)
         facts = [*dynamics.assumptions, *(Condition(time, ">") for time in found)]
         times = sorted(found, key=lambda a: sum(bool(Condition(a - b, ">").holds(facts)) for b in found))
@@ -122,9 +122,9 @@ class TwoTimes:
         self, function: Exact, lag: Exact, *, is_last: bool = False
     ) -> tuple[list[tuple[Exact, Exact]], Support]:
         """Its mean given the earlier states, which are parameters meanwhile, as coefficients and functions of them."""
-        reader = self._reader
+        query = self._query
         # The outputs of other steps are known only once those are solved, so they too stay out of this step's systems.
-        earlier = reader.random_in(function) | symbols(function).intersection(self.names)
+        earlier = query.random_in(function) | symbols(function).intersection(self.names)
         moved = {name: symbol(name.removesuffix(_LATER)) for name in symbols(function) if name.endswith(_LATER)}
         parts: dict[Exact, Exact]
         if non_polynomial_part(function, earlier):
@@ -143,14 +143,14 @@ class TwoTimes:
         terms: list[tuple[Exact, Exact]] = [(ONE, thaw(given))]
         for f, output in (pair for own in zip(parts, closed.outputs, strict=True) for pair in _separated(*own)):
             terms += ((u, thaw(f) * g) for u, g in self._followed(output, closed, lag))
-        return terms, support + Support.of(parts.values(), closed.functions, reader.dynamics())
+        return terms, support + Support.of(parts.values(), closed.functions, query.dynamics)
 
     def _close(self, targets: Sequence[Exact]) -> ClosedSystem:
         if not targets:
             return ClosedSystem([], [], [], [])
         try:
             with at_several_times():
-                closed = close(self._reader.dynamics(), targets, self._worker.backend, self._worker.max_size)
+                closed = close(self._query.dynamics, targets, self._worker.backend, self._worker.max_size)
         except NotClosedError as error:
             error.args = tuple(_spoken(part) if isinstance(part, str) else part for part in error.args)
             raise
@@ -177,17 +177,17 @@ class TwoTimes:
 
     def _mean(self, function: Exact) -> Exact:
         """Where t is no state, a function of it must come outside."""
-        reader = self._reader
-        if not symbols(function) - {*reader.model.parameters} or (
-            "t" in symbols(function) and "t" not in reader.dynamics().starts
+        query = self._query
+        if not symbols(function) - {*query.model.parameters} or (
+            "t" in symbols(function) and "t" not in query.dynamics.starts
         ):
-            return reader.mean(function, Place("the query"))
-        return reader.expectation(function)
+            return self._table.mean(function)
+        return self._table.expectation(function)
 
     def _by_transform(self, parts: Mapping[Exact, Exact], lag: Exact, *, is_last: bool) -> _Transformed | None:
         from eme._exact.affine.transform import Transformer
 
-        transformer = Transformer(self._reader.dynamics(), self._worker.backend, from_states=True)
+        transformer = Transformer(self._query.dynamics, self._worker.backend, from_states=True)
         split = {f: transformer.split(g) for f, g in parts.items()}
         needs = [need for found in transformer.found.values() for need in found.needs]
         if not transformer.found or any(_holds_earlier(need.value) for need in needs):
@@ -201,7 +201,7 @@ class TwoTimes:
 
     def _at_lag(self, transform: Transform, lag: Exact, *, is_last: bool) -> Exact:
         """Unless it `is_last`, its values enter a further step or a random start's mean, and so must be scalars."""
-        facts = [*self._reader.dynamics().assumptions, *transform.needs]
+        facts = [*self._query.dynamics.assumptions, *transform.needs]
         for barrier in (b for b in transform.explosive.barriers if not b.is_never_reached(facts)):
             time = barrier.time(facts)
             if (is_before := None if time is None else Condition(time - lag, ">").holds(facts)) is False:

@@ -116,7 +116,7 @@ class LinearisingReader(QueryReader):
 
     def name(self, node: Name) -> Exact:
         value = super().name(node)
-        return total(map(symbol, symbols(value))) if self.random_in(value) else value
+        return total(map(symbol, symbols(value))) if self.query.random_in(value) else value
 
 
 class _Needs:
@@ -127,12 +127,11 @@ class _Needs:
         self._reader = reader = (LinearisingReader if way == "lna" else QueryReader)(model)
         sides = (side for n in nodes for side in ((n.left, n.right) if isinstance(n, Comparison) else (n,)))
         values = [self._value(side) for side in sides]
-        guards = [guard.value for guard in reader.guards] + [
-            g.value for gs in reader.guards_behind.values() for g in gs
-        ]
-        self.is_at_one_time = not reader.later
-        self._observables = list(reader.observables.values())
-        self._dynamics = dynamics = reader.dynamics().upstream(reader.states_behind(*values) | symbols(*guards))
+        self._query = query = reader.query
+        guards = [guard.value for own in query.guards.values() for guard in own]
+        self.is_at_one_time = not query.later
+        self._observables = list(query.observables.values())
+        self._dynamics = dynamics = query.dynamics.upstream(query.states_behind(*values) | symbols(*guards))
         self.states = set(dynamics.starts)
         self.reacting = self.among(model.scope.species)
         guards += (guard.value for own in dynamics.guards.values() for guard in own)
@@ -145,8 +144,8 @@ class _Needs:
     def _value(self, side: Expression | Tail) -> Exact:
         reader = self._reader
         if isinstance(side, Tail):  # it is bounded through higher moments
-            return reader.mean(reader(side.variable) ** 2, side.place) + reader(side.threshold)
-        return reader.query(side)
+            return reader.means.mean(reader.read_random(side.variable) ** 2) + reader.read_random(side.threshold)
+        return reader.read(side)
 
     def among(self, states: Iterable[str]) -> list[str]:
         """Those that the answers depend on."""
@@ -160,7 +159,7 @@ class _Needs:
         if not states or self._way == "simulate":
             return bool(states)
         noisy = self.downstream(states)
-        later = {name for name, (state, *_) in self._reader.later.items() if state in noisy}
+        later = {name for name, (state, *_) in self._query.later.items() if state in noisy}
         if not all(_is_affine(observable, noisy | later) for observable in self._observables):
             return True
         return self._way != "lna" and not all(_is_affine(value, noisy) for value in self._mean_effects())

@@ -1,12 +1,15 @@
-"""Reads queries: what their names and statistics mean."""
+"""Reads the text of queries into a `Query`: what their names, times and statistics mean."""
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 from eme._errors import InputError, Place
 from eme._formulas.conditions import Condition
+from eme._formulas.time_function import TIME
 from eme._language.brackets import lone, looks_like_time
+from eme._language.evaluator import Evaluator
 from eme._language.functions import UNRESERVED
 from eme._language.parser import QUERY, parse_claim, parse_expression
 from eme._language.syntax import (
@@ -26,14 +29,22 @@ from eme._language.syntax import (
 )
 from eme._language.values import expression_of
 from eme._model.specification import Specification
-from eme._queries.expectations import Expectations
+from eme._queries.query import Later, MeanTable, Query
 from eme._queries.statistics import ARGUMENTS, Statistics
+from eme_backends import scalars
 from eme_backends.errors import did_you_mean
+from eme_backends.printing import text
 from eme_backends.scalars import (
     ZERO,
     Exact,
+    non_polynomial_part,
+    powers_of,
+    sqrt,
+    step,
     symbol,
     symbols,
+    total,
+    variables,
 )
 
 _HINTS = {
@@ -42,17 +53,32 @@ _HINTS = {
 }
 
 
-class QueryReader(Expectations):
-    """One reader serves all the queries that share a closure. No name of a user holds "#"."""
+def read_query(model: Specification, nodes: Iterable[Expression]) -> Query:
+    """Returns the query that has one expression for each node."""
+    reader = QueryReader(model)
+    expressions = [reader.read(node) for node in nodes]
+    return reader.query.asking(expressions)
+
+
+class QueryReader(Evaluator):
+    """Evaluates the syntax of queries. Its `query` knows the means and times that it has met so far."""
 
     def __init__(self, model: Specification) -> None:
-        super().__init__(model)
+        super().__init__(model.scope.states)
+        self.means = MeanTable(Query(model))
         self._free = {"t", "pi", *model.parameters, *model.free, *symbols(*model.scope.values.values())}
         self._processes = {*model.states, *(name[1:] for name in model.scope.used if model.scope.is_driver(name[1:]))}
         self._names = (self._free | self._processes | {*model.scope.values, *model.scope.draws}) - {"t"}
         self._statistics = 0
-        self.guards_behind: dict[Exact, tuple[Condition, ...]] = {}
-        """For each value that `query` gave, the guards on the states that the query holds as written."""
+        self._is_reading_time = False
+
+    @property
+    def query(self) -> Query:
+        return self.means.query
+
+    @property
+    def model(self) -> Specification:
+        return self.query.model
 
     def parse(self, query: object) -> Expression:
         if isinstance(query, str):
@@ -68,22 +94,37 @@ class QueryReader(Expectations):
             isinstance(part, Call) and part.is_square and part.name in (*ARGUMENTS, "P") for part in walk(node)
         )
 
-    def query(self, node: Expression) -> Exact:
-        """A bare polynomial means its expectation."""
+    def read(self, node: Expression) -> Exact:
+        """Returns a whole query as an expression in means. A bare function of the states stands for its mean."""
         before = self._statistics
         with self.guarded({}) as guards:
             value = self(node)
-        if random := self.random_in(value):
+        if random := self.query.random_in(value):
             if self._statistics > before:
                 raise InputError(f"{min(random)} is random here; put it inside E[...]", node.place)
-            value = self.mean(value, node.place)
-        value += self.gaps(guards)
-        own = (guard for guard in guards if self.random_in(guard.value))
-        self.guards_behind[value] = (*self.guards_behind.get(value, ()), *own)
+            value = self.means.mean(value)
+        return self._with_guards(value + self._gaps(guards), guards)
+
+    def read_random(self, node: Expression) -> Exact:
+        """Returns a function of the states as it stands, without taking its mean."""
+        with self.guarded({}) as guards:
+            value = self(node)
+        return self._with_guards(value, guards)
+
+    def _with_guards(self, value: Exact, guards: Iterable[Condition]) -> Exact:
+        query = self.query
+        own = (*query.guards.get(value, ()), *(guard for guard in guards if query.random_in(guard.value)))
+        self.means.query = replace(query, guards={**query.guards, value: own})
         return value
 
+    def _gaps(self, guards: Iterable[Condition]) -> Exact:
+        """Returns a 0 that is undefined whenever no branch of a `piecewise` holds. Other domains show in the value."""
+        certain = (guard.value for guard in guards if guard.relation == ">=" and not self.query.random_in(guard.value))
+        stepped = (value for value in certain if self.query.varies_in_time(value) and _is_of_steps(value))
+        return total(sqrt(step(value) - 1) for value in stepped)
+
     def varies(self, name: str) -> bool:
-        return name == "t" or bool(self.random_in(symbol(name)))
+        return name == "t" or bool(self.query.random_in(symbol(name)))
 
     def is_declared(self, name: str) -> bool:
         return self.model.scope.is_declared(name)
@@ -119,7 +160,7 @@ class QueryReader(Expectations):
         if name in scope.values or name in scope.draws:
             with scope.guarded(self.guards):
                 return self._of_model(scope.name(Name(name, node.place)), node.place)
-        if name in self.states or name in self._free or self._in_lag:
+        if name in self.states or name in self._free or self._is_reading_time:
             self._free.add(name)
             return symbol(name)
         if later := self._at_subscript(node):
@@ -147,7 +188,7 @@ class QueryReader(Expectations):
         """The name as the model has it. A driver that only a query reads becomes a state of this reader's model."""
         name = text.removesuffix("_t")
         if name in self._processes and name not in self.states and text not in self.model.scope.used:
-            self.model = self.model.with_values({start_name(name): 0}, QUERY)
+            self.means.query = replace(self.query, model=self.model.with_values({start_name(name): 0}, QUERY))
             self.states = self.model.scope.states
         scope = self.model.scope
         if not scope.is_declared(text) and text not in scope.used:
@@ -159,7 +200,7 @@ class QueryReader(Expectations):
         scope = self.model.scope
         for name in symbols(value):
             if name.endswith("(0)"):
-                self._frozen[name] = symbol(name)
+                self._random_start(name, symbol(name))
             else:
                 scope.require_without(symbol(name), "a query", place, states=False, marks=True)
         return value
@@ -169,7 +210,7 @@ class QueryReader(Expectations):
         match node.arguments:
             case [event] if node.name == "P" and is_condition(event):
                 self._statistics += 1
-                return self.mean(self(event), node.place)
+                return self.means.mean(self(event))
             case [Name("t")] if not node.is_square and name in self.model.scope.values:
                 return self.name(Name(name, node.place))
             case [time] if not node.is_square and name in self.states:
@@ -180,8 +221,41 @@ class QueryReader(Expectations):
         if len(node.arguments) != ARGUMENTS[node.name].count(",") + 1:
             raise InputError(f"this statistic is written {node.name}[{ARGUMENTS[node.name]}]", node.place)
         self._statistics += 1
-        statistics = Statistics(lambda value: self.mean(value, node.place), self, node.place)
+        statistics = Statistics(self.means.mean, self, node.place)
         return statistics.of(node.name, *map(self, node.arguments))
+
+    def _start(self, state: str) -> Exact:
+        dynamics = self.model.dynamics
+        if any(not event.time and state in event.values for event in dynamics.events):
+            return self._later(state, ZERO)
+        if not symbols(dynamics.starts[state]) & {*dynamics.laws, *dynamics.stationary}:
+            return dynamics.starts[state]
+        return self._random_start(start_name(state), dynamics.starts[state])
+
+    def _random_start(self, name: str, value: Exact) -> Exact:
+        self.means.query = replace(self.query, random_starts={**self.query.random_starts, name: value})
+        return symbol(name)
+
+    def _state_at(self, state: str, node: Expression) -> Exact:
+        was_reading_time, self._is_reading_time = self._is_reading_time, True
+        time = self(node)
+        self._is_reading_time = was_reading_time
+        if self.query.random_in(time) or symbols(time) & {*self.query.observables, *self.model.dynamics.given}:
+            raise InputError(f"the time in {state}(...) must not depend on the process", node.place)
+        if non_polynomial_part(time, {"t"}) or len(powers_of(time, "t")) > 2:
+            raise InputError(
+                f"a time must be linear in t, as in {state}(1), {state}(t + h) or {state}(2 t)", node.place
+            )
+        if all(Condition(c, ">=").holds(self.model.dynamics.assumptions) is False for c in powers_of(time, "t") if c):
+            if time:
+                raise InputError(f"a time cannot be negative, and {text(time)} is", node.place)
+            return self._start(state)
+        return symbol(state) if time == TIME else self._later(state, time)
+
+    def _later(self, state: str, time: Exact) -> Exact:
+        name = f"{state}({text(time) if time else '0+'})"
+        self.means.query = replace(self.query, later={**self.query.later, name: Later(state, time)})
+        return symbol(name)
 
     def factors(self, product: Product) -> Iterator[tuple[Operator, Expression]]:
         """x^2(s) is x(s)^2."""
@@ -203,7 +277,7 @@ class QueryReader(Expectations):
         scope, base = self.model.scope, name.removesuffix("_t")
         spellings = (name,) if name in scope.used else (name, f"{name}_t", base)
         if defined := next((other for other in spellings if other in scope.values), None):
-            return bool(self.random_in(scope.values[defined]))
+            return bool(self.query.random_in(scope.values[defined]))
         is_at_time = name not in self._free and self._at_subscript(Name(name, Place(""))) is not None
         return name in self.states or is_at_time or (name not in scope.constants and base in self._processes)
 
@@ -222,6 +296,10 @@ class QueryReader(Expectations):
             case _:
                 return
         raise InputError(f"this bracket is ambiguous: {hint}. If it is a factor, put * before it", bracket.place)
+
+
+def _is_of_steps(value: Exact) -> bool:
+    return all(isinstance(variable, scalars.Call) and variable.function == "step" for variable in variables(value))
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from eme._model.timeline import require_no_pole
 from eme._numbers.jets import number
 from eme._numbers.tape import Floats
-from eme._queries.reader import QueryReader
+from eme._queries.query import Query
 from eme._simulation.jumps import Work
 from eme._simulation.planning import MANY_STEPS, PILOT_PATHS, plan, round_down
 from eme._simulation.process import Process
@@ -44,13 +44,13 @@ class Outcome:
 
 
 class Experiment:
-    def __init__(self, reader: QueryReader, expressions: Sequence[Exact], seed: int) -> None:
-        self._statistics = [Statistic(expression, reader) for expression in expressions]
+    def __init__(self, query: Query, seed: int) -> None:
+        self._statistics = [Statistic(expression, query) for expression in query.expressions]
         names = {name for statistic in self._statistics for name in statistic.reads}
-        self._later = {name: later for name, later in reader.later.items() if name in names}
+        self._later = {name: later for name, later in query.later.items() if name in names}
         names |= {later.state for later in self._later.values()}
-        self._process = Process(reader.dynamics(), sorted(names), np.random.default_rng(seed))
-        self._observables = len(reader.observables)
+        self._process = Process(query.dynamics, sorted(names), np.random.default_rng(seed))
+        self._observables = len(query.observables)
 
     def default_times(self) -> list[Exact]:
         """Round times about the slowest time scale, unless the fastest puts that out of reach."""

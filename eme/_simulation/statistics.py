@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eme._exact.plan import observables_in
 from eme._model.domains import OVERSHOOT, breach, is_of_branches, lasting_guards
 from eme._model.timeline import require_numbers, without_clocks
 from eme._numbers.jets import program
 from eme._numbers.precise import precise
 from eme._numbers.tape import Arithmetic, Floats, Program
-from eme._queries.reader import QueryReader
+from eme._queries.query import Query
 from eme_backends.scalars import Exact, calls, differentiate, symbol, symbols
 
 _EXTRAPOLATION = np.array([8, -6, 1]) / 3
@@ -49,25 +48,25 @@ class Statistic:
     Var[x] is b - a², for a = E[x] and b = E[x²]. So its error is that of the mean of x² - 2 a x.
     """
 
-    def __init__(self, expression: Exact, reader: QueryReader) -> None:
-        observables = observables_in(reader, expression)
+    def __init__(self, expression: Exact, query: Query) -> None:
+        observables = query.observables_in(expression)
         self._names = list(observables)
         self._formulas = [*observables.values()], [expression, *(differentiate(expression, n) for n in observables)]
         self._observables, self._value = map(program, self._formulas)
         radicands = (call.argument for call in calls(expression) if call.function == "sqrt")
         self._roots = [program([v, *(symbol(n) * differentiate(v, n) for n in symbols(v))]) for v in radicands]
         """Each radicand outside the expectations, and the sizes of its parts, which its rounding follows."""
-        switched = {name: p for name, p in observables.items() if _has_switch(p, reader)}
+        switched = {name: p for name, p in observables.items() if _has_switch(p, query)}
         self.has_switch = bool(switched)
-        self._conditions = [n for n, p in switched.items() if not any(differentiate(p, x) for x in reader.random_in(p))]
+        self._conditions = [n for n, p in switched.items() if not any(differentiate(p, x) for x in query.random_in(p))]
         """Those that read the states through conditions alone."""
-        guards = [*reader.guards_behind.get(expression, ())]
-        self.reads = {name for p in (*observables.values(), *(g.value for g in guards)) for name in reader.random_in(p)}
-        later = [reader.later[name] for name in self.reads & reader.later.keys()]
-        dynamics = without_clocks(reader.dynamics().upstream([*self.reads, *(one.state for one in later)]))
+        guards = [*query.guards_of(expression)]
+        self.reads = {name for p in (*observables.values(), *(g.value for g in guards)) for name in query.random_in(p)}
+        later = [query.later[name] for name in self.reads & query.later.keys()]
+        dynamics = without_clocks(query.dynamics.upstream([*self.reads, *(one.state for one in later)]))
         self.sources, self._jumps = dynamics.states, bool(dynamics.jumps)
         names = symbols(expression, *observables.values(), *(one.time for one in later))
-        require_numbers(dynamics, "a simulation", names - {*observables, *reader.later})
+        require_numbers(dynamics, "a simulation", names - {*observables, *query.later})
         guards += lasting_guards(dynamics)
         known = {"t", *self.reads, *dynamics.states}
         self._radicands = [g.value for g in guards if g.relation != "!=" and symbols(g.value) <= known]
@@ -150,8 +149,8 @@ def _linearised(
     return np.broadcast_to(at_means, (shape[0], 1))[:, 0].astype(float), influence.astype(float), rounding
 
 
-def _has_switch(observable: Exact, reader: QueryReader) -> bool:
-    return any(call.function == "step" and reader.random_in(call.argument) for call in calls(observable))
+def _has_switch(observable: Exact, query: Query) -> bool:
+    return any(call.function == "step" and query.random_in(call.argument) for call in calls(observable))
 
 
 def _mean(sample: Floats) -> Floats:

@@ -246,7 +246,7 @@ def test_the_caret_points_into_the_text_as_typed(line):
 )
 def test_queries(typed, plain):
     reader = QueryReader(specification_of(eme.parse("dX = dW; dY = dB; Z = 2 X; U_t = X^2; kT = 3; Std = 5")))
-    assert reader.query(reader.parse(typed)) == reader.query(reader.parse(plain))
+    assert reader.read(reader.parse(typed)) == reader.read(reader.parse(plain))
 
 
 @pytest.mark.parametrize(
@@ -299,7 +299,7 @@ def test_a_claim_may_hold_any_probability():
     reader = QueryReader(specification_of(eme.parse("0 -> A @ 1")))
     for typed in ("P(A = 0)", "P(A != 0)", "P(A > 1 and A < 5)", "1 - P(A > 1)"):
         first, second = reader.parse_claim(f"{typed} <= 1/2 and A >= 0")
-        assert reader.query(first.left) == reader.query(reader.parse(typed))
+        assert reader.read(first.left) == reader.read(reader.parse(typed))
         assert second.relation == ">="
     ends = [reader.parse_claim(f"P(3 {sign} A < 5) < 1")[0].left.mixed_ends for sign in ("<", "<=")]
     assert ends == [False, True]

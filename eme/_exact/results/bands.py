@@ -35,7 +35,7 @@ def deviation(mean: Moment, among: Sequence[Moment]) -> TimeFunction | None:
                     return replace(formula, expression=sqrt(formula.expression))
     if mean._question.model.caveats.unknown_noise:
         return None
-    if len(among) > 1 or max(map(degree, collect(p, reader.random_in(p))), default=0) != 1:
+    if len(among) > 1 or max(map(degree, collect(p, reader.query.random_in(p))), default=0) != 1:
         return None
     settings = replace(mean._question.settings, max_size=_MOST_EQUATIONS, timeout=_SECONDS)
     query = Call(name="Std", arguments=(node,), is_square=True, place=node.place)
@@ -54,4 +54,4 @@ def _argument(moment: Moment, statistic: str, reader: QueryReader) -> Expression
         return None
     if isinstance(query, Call) and query.is_square and query.name == statistic:
         return query.arguments[0]
-    return query if statistic == "E" and reader.is_bare(query) and reader.random_in(reader(query)) else None
+    return query if statistic == "E" and reader.is_bare(query) and reader.query.random_in(reader(query)) else None

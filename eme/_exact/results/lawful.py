@@ -119,8 +119,8 @@ def watched(question: Question, solution: TimeFunction) -> Iterator[tuple[Range,
 def _highest_unknowns(question: Question, worker: Worker) -> list[Range]:
     """The monomials of the equations that are never negative, at each time that the query reads."""
     model, reader = question.model, QueryReader(question.model)
-    expression = reader.query(question.queries[0])
-    task = Task(reader, [expression], worker, model)
+    expression = reader.read(question.queries[0])
+    task = Task(reader.query.asking([expression]), worker, model)
     functions = (
         plan.functions if (plan := plan_for(task, expression)) else planned_for(task)[0].supports[expression].functions
     )
@@ -134,7 +134,7 @@ def _highest_unknowns(question: Question, worker: Worker) -> list[Range]:
     every = {m for f in functions if variables(f) <= states for m in numerator_terms(f) if m and f == monomial_value(m)}
     falling = sorted(every, key=lambda monomial: (-degree(monomial), monomial))
     highest = islice((m for m in falling if all(n % 2 == 0 or keeps_sign(x) for x, n in m)), _MOST_UNKNOWNS)
-    times = [f"({text(time)})" for time in reader.times_behind(expression)] or [""]
+    times = [f"({text(time)})" for time in reader.query.times_behind(expression)] or [""]
     names = (f"E[{'*'.join(f'{x}{time}^{n}' for x, n in monomial)}]" for monomial in highest for time in times)
     return [Range(reader.parse(name), name, 0) for name in names]
 

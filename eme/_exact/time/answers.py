@@ -12,7 +12,7 @@ from eme._exact.time.running import NOW
 from eme._exact.two_times import suits_transform
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
-from eme._queries.reader import QueryReader
+from eme._queries.query import Query
 from eme._solvability.weights import find_weights
 from eme_backends.printing import text
 from eme_backends.scalars import (
@@ -40,17 +40,17 @@ def answers(task: Task, plain: Callable[[Task], list[Answer]]) -> list[Answer] |
     from eme._exact.time.solving import solved
 
     others = [expression for expression, plan in zip(task.expressions, plans, strict=True) if not plan]
-    rest = iter(plain(replace(task, expressions=others)) if others else ())
+    rest = iter(plain(replace(task, query=task.query.asking(others))) if others else ())
     return [solved(plan, task) if plan else next(rest) for plan in plans]
 
 
 def plan_for(task: Task, expression: Exact) -> "TimePlan | None":
     """None where constant equations serve: for the drift sin(t) - x, whose wave is a state, but not for -sin(t) x."""
-    reader, whole = task.reader, task.reader.dynamics()
-    if not (whole.clocks or whole.events or whole.given or reader.later):
+    query, whole = task.query, task.query.dynamics
+    if not (whole.clocks or whole.events or whole.given or query.later):
         return None
-    dynamics = whole.upstream(reader.states_behind(expression))
-    is_needed = has_other_times(reader, expression) or _defeats_clocks(dynamics, expression)
+    dynamics = whole.upstream(query.states_behind(expression))
+    is_needed = has_other_times(query, expression) or _defeats_clocks(dynamics, expression)
     if not is_needed and not (dynamics.clocks and (find_weights(dynamics) is None or _may_end(dynamics))):
         return None
     with needs_arb():
@@ -58,19 +58,19 @@ def plan_for(task: Task, expression: Exact) -> "TimePlan | None":
     try:
         plan = time_plan(task, expression)
     except (NotClosedError, ClosureTooLargeError, MayNotExistError) as error:
-        if is_needed and not (isinstance(error, NotClosedError) and suits_transform(reader, expression)):
+        if is_needed and not (isinstance(error, NotClosedError) and suits_transform(query, expression)):
             raise
         return None
     return plan if is_needed or not plan.suits_clocks else None
 
 
-def has_other_times(reader: QueryReader, expression: Exact) -> bool:
+def has_other_times(query: Query, expression: Exact) -> bool:
     """Other than t and one t + h in each expectation."""
-    for name in symbols(expression) & reader.observables.keys():
-        lags = reader.lags_behind(symbol(name))
+    for name in symbols(expression) & query.observables.keys():
+        lags = query.lags_behind(symbol(name))
         if len(lags) > 1 or any("t" in symbols(lag) or text(lag).startswith("-") for lag in lags):
             return True
-        if any(Condition(lag, ">=").holds(reader.model.dynamics.assumptions) is False for lag in lags):
+        if any(Condition(lag, ">=").holds(query.model.dynamics.assumptions) is False for lag in lags):
             return True
     return False
 

@@ -6,11 +6,9 @@ It also makes a zero plain where there is no formula to show it, as for the skew
 from functools import cache
 
 from eme._closure.polynomial import degree_in
-from eme._errors import Place
-from eme._exact.plan import observables_in
 from eme._exact.time.running import parted
 from eme._model.dynamics import Dynamics
-from eme._queries.reader import QueryReader
+from eme._queries.query import MeanTable
 from eme_backends.scalars import (
     Call,
     Exact,
@@ -45,17 +43,16 @@ def is_gaussian(dynamics: Dynamics) -> bool:
     return is_normal and all(not non_polynomial_part(c, random) and degree_in(c, random) <= 1 for c in linear)
 
 
-def without_exponentials(reader: QueryReader, expression: Exact) -> Exact:
+def without_exponentials(table: MeanTable, expression: Exact) -> Exact:
     """For a Gaussian process and a linear L, E[p(X) exp(L)] is exp(E[L] + Var[L]/2) E[p(X + Cov[X, L])].
 
     That gives the price of a bond in Hull and White's model.
     """
 
-    def mean(value: Exact) -> Exact:
-        return reader.mean(value, Place("the query"))
+    query, mean = table.query, table.mean
 
     def rewritten(function: Exact) -> Exact | None:
-        random, terms = reader.random_in(function), []
+        random, terms = query.random_in(function), []
         for kernel, c in parted(function, random.__contains__).products():
             growths = [v for v in variables(kernel) if isinstance(v, Call) and v.function == "exp"]
             line = total(growth.argument for growth in growths)
@@ -66,15 +63,16 @@ def without_exponentials(reader: QueryReader, expression: Exact) -> Exact:
             terms.append(exp(mean(line) + (mean(line**2) - mean(line) ** 2) / 2) * mean(substitute(p, shifted)) * c)
         return total(terms)
 
-    own = observables_in(reader, expression)
-    found = {name: rewritten(f) for name, f in own.items() if non_polynomial_part(f, reader.random_in(f))}
+    own = query.observables_in(expression)
+    found = {name: rewritten(f) for name, f in own.items() if non_polynomial_part(f, query.random_in(f))}
     return substitute(expression, {name: value for name, value in found.items() if value is not None})
 
 
-def in_two_moments(reader: QueryReader, expression: Exact) -> Exact:
+def in_two_moments(table: MeanTable, expression: Exact) -> Exact:
     """By Stein's identity, E[x p] = E[x] E[p] + Σ Cov[x, y] E[∂p/∂y]. With many variables that would be too long."""
-    own = observables_in(reader, expression)
-    random = sorted({name for function in own.values() for name in reader.random_in(function)})
+    query = table.query
+    own = query.observables_in(expression)
+    random = sorted({name for function in own.values() for name in query.random_in(function)})
     if len(random) > _MOST_VARIABLES or any(non_polynomial_part(function, random) for function in own.values()):
         return expression
 
@@ -84,7 +82,7 @@ def in_two_moments(reader: QueryReader, expression: Exact) -> Exact:
     @cache
     def of_monomial(monomial: Monomial) -> Exact:
         if degree(monomial) <= 2:
-            return reader.expectation(monomial_value(monomial))
+            return table.expectation(monomial_value(monomial))
         x = symbol(monomial[0][0])
         p = monomial_value(monomial) / x
         pairs = (

@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping
 
-from eme._exact.plan import observables_in
 from eme._exact.time.running import with_functions
 from eme._formulas.time_function import TIME
-from eme._queries.expectations import Later
-from eme._queries.reader import QueryReader
+from eme._queries.query import Later, Query
 from eme_backends.scalars import (
     FUNCTIONS,
     Exact,
@@ -25,16 +23,16 @@ from eme_backends.scalars import (
 )
 
 
-def observables_of(reader: QueryReader, expression: Exact, asked: Exact) -> tuple[dict[str, Exact], dict[str, Later]]:
+def observables_of(query: Query, expression: Exact, asked: Exact) -> tuple[dict[str, Exact], dict[str, Later]]:
     """With a name for each state at t too, since t need not be the earliest time.
 
     The times are those of the query as it was `asked`, since the process must last until each even if it has cancelled.
     """
-    own = observables_in(reader, expression)
-    names = symbols(*observables_in(reader, expression, asked).values())
-    now = {name: f"{name}(t)" for name in sorted(names) if name in reader.dynamics().starts and not name.endswith(")")}
+    own = query.observables_in(expression)
+    names = symbols(*query.observables_in(expression, asked).values())
+    now = {name: f"{name}(t)" for name in sorted(names) if name in query.dynamics.starts and not name.endswith(")")}
     times = {name: Later(state, TIME) for state, name in now.items()}
-    times |= {name: later for name, later in reader.later.items() if name in names}
+    times |= {name: later for name, later in query.later.items() if name in names}
     renamed = {state: symbol(name) for state, name in now.items()}
     return {name: _separated(substitute(p, renamed), times) for name, p in own.items()}, times
 

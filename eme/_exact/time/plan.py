@@ -11,7 +11,6 @@ from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import NotClosedError
 from eme._exact.answer import Task
 from eme._exact.grounds import Grounds, MayNotExistError, with_stationary_law
-from eme._exact.plan import observables_in
 from eme._exact.planner import stationary_for
 from eme._exact.rows import Change, restricted
 from eme._exact.stationary import StationaryStart
@@ -28,6 +27,7 @@ from eme._exact.time.timeline import Stage, Timeline, is_constant
 from eme._exact.time.validity import along_time, general_validity, necessary
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
+from eme._queries.query import MeanTable
 from eme._solvability.domains.region import behind
 from eme._solvability.validity import Validity
 from eme_backends.errors import NoExactAnswerError, UndefinedError
@@ -62,26 +62,27 @@ class TimePlan:
 
 def time_plan(task: Task, expression: Exact) -> TimePlan:
     """E[p] + E[q] may close as E[p + q] where its terms do not."""
-    guards = Grounds(None, task.reader, task.worker, task.model, {}).guards(expression)
+    guards = Grounds(None, task.query, task.worker, task.model, {}).guards(expression)
     try:
-        return _plan(task, expression, guards)
+        return _plan(task, MeanTable(task.query), expression, guards)
     except (NotClosedError, ClosureTooLargeError):
-        if (merged := task.reader.as_one_mean(expression)) != expression:
+        table = MeanTable(task.query)
+        if (merged := table.as_one_mean(expression)) != expression:
             with suppress(NotClosedError, ClosureTooLargeError):
-                return _plan(task, merged, guards)
+                return _plan(task, table, merged, guards)
         raise
 
 
-def _plan(task: Task, expression: Exact, guards: Sequence[Condition]) -> TimePlan:
-    reader, worker, change = task.reader, task.worker, substitution(task.values)
-    frozen = symbols(*observables_in(reader, expression).values())
-    names = {*reader.states_behind(expression), *frozen, *symbols(*(guard.value for guard in guards))}
-    dynamics, meanings = in_running_time(behind(reader.dynamics(), names))
+def _plan(task: Task, table: MeanTable, expression: Exact, guards: Sequence[Condition]) -> TimePlan:
+    query, worker, change = table.query, task.worker, substitution(task.values)
+    frozen = symbols(*query.observables_in(expression).values())
+    names = {*query.states_behind(expression), *frozen, *symbols(*(guard.value for guard in guards))}
+    dynamics, meanings = in_running_time(behind(query.dynamics, names))
     asked = expression
     if is_gaussian(dynamics):
-        expression = without_exponentials(reader, expression)
-        expression = in_two_moments(reader, expression) if coefficients(dynamics) else expression
-    observables, times = observables_of(reader, expression, asked)
+        expression = without_exponentials(table, expression)
+        expression = in_two_moments(table, expression) if coefficients(dynamics) else expression
+    observables, times = observables_of(table.query, expression, asked)
     at_one_time = substitution({name: meanings.get(state, symbol(state)) for name, (state, _) in times.items()})
     energies = list(map(at_one_time, observables.values()))
     guards = [guard.substituted(meanings) for guard in guards]
@@ -90,10 +91,10 @@ def _plan(task: Task, expression: Exact, guards: Sequence[Condition]) -> TimePla
     settled = necessary(validity, dynamics)
 
     def settle(means: Sequence[Exact], functions: Sequence[Exact]) -> StationaryStart:
-        steady = replace(reader.dynamics(), events=())
+        steady = replace(query.dynamics, events=())
         return stationary_for(ClosedSystem(functions, [], means, []), functions, steady, worker)
 
-    close = Closer(dynamics, worker, is_at_one_time=not reader.times_behind(asked))
+    close = Closer(dynamics, worker, is_at_one_time=not query.times_behind(asked))
     pieces = Pieces(dynamics, meanings, settled, change)
     stages = Stages(Subject(dynamics, meanings, observables, times), pieces, close, settle)
     marks = [mark._replace(time=change(mark.time)) for mark in stages.marks()]

@@ -22,7 +22,7 @@ from eme._exact.time.running import at_time, parted
 from eme._exact.time.timeline import Stage
 from eme._formulas.time_function import TIME
 from eme._model.dynamics import Dynamics
-from eme._queries.expectations import Later
+from eme._queries.query import Later
 from eme_backends.forms import Row
 from eme_backends.graph import reachable
 from eme_backends.printing import text
