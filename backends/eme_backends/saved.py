@@ -1,7 +1,7 @@
 """Pickles of scalars, modes and closed forms. Each names `eme_backends.restore`, and holds plain data.
 
 In version 1 a rational is a pair of integers. Any other scalar is a dictionary of its terms and its denominator, in
-which a function value is a pair of the function's name and its argument.
+which a function value is a pair of the function's name and its argument. A placeholder is a name that starts with "#".
 """
 
 import copyreg
@@ -11,7 +11,7 @@ from typing import Any
 from eme_backends.errors import EmeError
 from eme_backends.exact.closed_form import ClosedForm
 from eme_backends.exact.modes import Mode
-from eme_backends.exact.symbolic import Call, Exact, Symbolic
+from eme_backends.exact.symbolic import Call, Exact, Placeholder, Symbolic
 from eme_backends.polynomials.record import as_factor, factor_terms
 from eme_backends.polynomials.terms import Monomial, Terms
 
@@ -47,7 +47,7 @@ class _Writer:
         return {"terms": self._terms(value.terms), "denominator": below}
 
     def variable(self, variable: str) -> Any:
-        return (variable.function, self.scalar(variable.argument)) if isinstance(variable, Call) else variable
+        return (variable.function, self.scalar(variable.argument)) if isinstance(variable, Call) else str(variable)
 
     def _terms(self, terms: Terms) -> Any:
         for monomial in terms:
@@ -70,7 +70,9 @@ class _Reader:
         return Symbolic(self._terms(data["terms"]), {as_factor(self._terms(f)): n for f, n in data["denominator"]})
 
     def variable(self, data: Any) -> str:
-        return data if isinstance(data, str) else Call(data[0], self.scalar(data[1]))
+        if isinstance(data, str):
+            return Placeholder(data[1:]) if data.startswith("#") else data
+        return Call(data[0], self.scalar(data[1]))
 
     def _terms(self, data: Any) -> Terms:
         for powers, _, _ in data:
@@ -80,7 +82,8 @@ class _Reader:
 
 
 def register() -> None:
-    copyreg.pickle(Call, lambda call: (restore, (VERSION, "variable", _Writer().variable(call))))
+    for kind in (Call, Placeholder):
+        copyreg.pickle(kind, lambda variable: (restore, (VERSION, "variable", _Writer().variable(variable))))
     copyreg.pickle(Symbolic, lambda value: (restore, (VERSION, "scalar", _Writer().scalar(value))))
     copyreg.pickle(Mode, lambda mode: (restore, (VERSION, "mode", _Writer().mode(mode))))
     copyreg.pickle(ClosedForm, lambda form: (restore, (VERSION, "form", list(map(_Writer().mode, form.modes)))))

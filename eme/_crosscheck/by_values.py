@@ -22,8 +22,10 @@ from eme._exact.answer import Answer
 from eme._exact.question import Question
 from eme._exact.time.guards import Guard
 from eme._exact.time.plan import TimePlan, time_plan
+from eme._exact.time.running import NOW
 from eme._exact.time.timeline import Timeline, is_constant
 from eme._formulas.time_function import TIME
+from eme._model.symbols import FunctionAt
 from eme_backends import Backend
 from eme_backends.errors import BackendDeclinedError, LimitError, NoExactAnswerError, UndefinedError
 from eme_backends.printing import text
@@ -134,8 +136,8 @@ def _point(
     needs = [need for timeline in timelines for stage in timeline.stages for need in stage.needs]
     facts = [fact for plan in plans for order, _ in plan.cases for fact in order.facts]
     names = symbols(*(c.value for c in (*needs, *facts))).union(*(timeline.names() for timeline in timelines))
-    functions = sorted({name.partition("(")[0] for name in names if name.endswith(")")})
-    names = {name for name in names if not name.endswith((")", "#"))} - {"t"}
+    functions = sorted({name.function for name in names if isinstance(name, FunctionAt)})
+    names = {name for name in names if not isinstance(name, FunctionAt)} - {"t", NOW}
     if not (names or functions):
         return {}, plans
     conditions = [*question.model.dynamics.assumptions, *(premise for plan in plans for premise in plan.premises)]

@@ -18,6 +18,7 @@ from eme_backends.scalars import (
     FUNCTIONS,
     Call,
     Exact,
+    Placeholder,
     calls,
     collect,
     denominator_factors,
@@ -129,7 +130,7 @@ class _Assembly:
         for name, known in self._leaves.items():
             if known.at == leaf.at and (factor := proportion(leaf.form, known.form)) is not None:
                 return symbol(name) * factor
-        name = f"#{len(self._leaves)}"
+        name = Placeholder(len(self._leaves))
         self._leaves[name] = leaf
         return symbol(name)
 

@@ -25,7 +25,18 @@ from eme_backends.certified import pruned
 from eme_backends.errors import BackendDeclinedError, NoExactAnswerError
 from eme_backends.forms import LinearSystem
 from eme_backends.printing import text
-from eme_backends.scalars import ONE, Exact, calls, collect, monomial_value, substitute, symbol, symbols, total
+from eme_backends.scalars import (
+    ONE,
+    Exact,
+    Placeholder,
+    calls,
+    collect,
+    monomial_value,
+    substitute,
+    symbol,
+    symbols,
+    total,
+)
 from eme_backends.terms import Monomial
 
 if TYPE_CHECKING:
@@ -127,7 +138,10 @@ def _long_runs(system: LinearSystem, dynamics: Dynamics, worker: Worker) -> Iter
     if len(system.rows) > _MOST_BY_FORMULA and len(system.outputs) <= _MOST_BY_FORMULA:
         with suppress(UndecidedError):
             parts = (pruned(replace(system, outputs=[output])) for output in system.outputs)
-            limits = [Steady(symbol("#"), ["#"], part, {}, dynamics.assumptions).limit(worker.forms) for part in parts]
+            limits = [
+                Steady(symbol(Placeholder()), [Placeholder()], part, {}, dynamics.assumptions).limit(worker.forms)
+                for part in parts
+            ]
             if all(isinstance(limit.value, Formula) for limit in limits):
                 return limits
     return (long_run(Formula.of(form), dynamics.assumptions, worker.forms) for form in worker.forms(system))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from eme._formulas.time_function import TIME, TimeFunction
 from eme_backends.forms import ClosedForm, Solver
 from eme_backends.printing import Node, ScalarLayout
-from eme_backends.scalars import Exact, symbol, symbols
+from eme_backends.scalars import Exact, Placeholder, symbol, symbols
 
 if TYPE_CHECKING:
     from flint import arb
@@ -39,7 +39,7 @@ class Formula(TimeFunction):
 
     @classmethod
     def of(cls, form: ClosedForm) -> Formula:
-        return cls(symbol("#0"), {"#0": Leaf(form)})
+        return cls(symbol(Placeholder(0)), {Placeholder(0): Leaf(form)})
 
     def as_closed_form(self) -> ClosedForm | None:
         """The same function as one closed form in t, if it is held as one or is a constant."""

@@ -21,6 +21,7 @@ from eme_backends.scalars import (
     ZERO,
     Call,
     Exact,
+    Placeholder,
     denominator_factors,
     factor_value,
     inverse,
@@ -95,4 +96,6 @@ class _Rewriter:
         return total([*filter(None, values), *(self._name(Leaf(part, lag)) * c for c, part in rest if c)])
 
     def _name(self, leaf: Leaf) -> Exact:
-        return symbol(next(name for n in count() if self._leaves.setdefault(name := f"#lag{n}", leaf) == leaf))
+        return symbol(
+            next(name for n in count() if self._leaves.setdefault(name := Placeholder(f"lag{n}"), leaf) == leaf)
+        )

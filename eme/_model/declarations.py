@@ -26,6 +26,7 @@ from eme._language.syntax import (
 )
 from eme._model.reading.drivers import drivers, other_motions
 from eme._model.reading.juxtaposition import STRATONOVICH
+from eme._model.symbols import FunctionAt
 from eme_backends.errors import did_you_mean
 from eme_backends.scalars import ZERO
 
@@ -127,7 +128,7 @@ class Declarations(Evaluator):
         return [*self.definitions.values(), *self.draws.values()]
 
     def varies(self, name: str) -> bool:
-        return super().varies(name) or name in self.draws or name.endswith("(t)")
+        return super().varies(name) or name in self.draws or isinstance(name, FunctionAt)
 
     def is_declared(self, name: str) -> bool:
         return name in self.states or name in self.definitions or name in self.given or name in self.white_noises

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 from eme._formulas.conditions import Condition
 from eme._model.laws import Law
+from eme._model.symbols import FunctionAt
 from eme_backends.graph import reachable
-from eme_backends.scalars import Exact, symbols
+from eme_backends.scalars import ONE, ZERO, Exact, calls, substitution, symbol, symbols
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,19 @@ class Event:
 
     time: Exact
     values: Mapping[str, Exact]
+
+
+class Coordinate(NamedTuple):
+    """The state `name` that takes the place of a state x. It is (x - origin) scale, and both of these are constant."""
+
+    name: str
+    origin: Exact = ZERO
+    scale: Exact = ONE
+
+
+def into_coordinates(coordinates: Mapping[str, Coordinate]) -> Callable[[Exact], Exact]:
+    """Returns the map that writes a function of the old states in terms of the new ones."""
+    return substitution({state: new.origin + symbol(new.name) / new.scale for state, new in coordinates.items()})
 
 
 @dataclass(frozen=True)
@@ -55,7 +73,7 @@ class Dynamics:
     """For each state, what the roots, logarithms and quotients in its coefficients need, as they were written."""
     events: tuple[Event, ...] = ()
     """Those at one time apply in this order."""
-    given: tuple[str, ...] = ()
+    given: tuple[FunctionAt, ...] = ()
     """The symbols, such as "theta(t)", that stand for unknown functions of time."""
     smooth_where: Mapping[str, tuple[Condition, ...]] = field(default_factory=dict)
     """For each state, what makes its Stratonovich coefficients smooth. Elsewhere Ito's drift may hide solutions."""
@@ -84,23 +102,95 @@ class Dynamics:
 
     def upstream(self, names: Iterable[str]) -> Dynamics:
         """The smallest process within this one that holds the states among these names."""
-        kept = set(reachable([name for name in names if name in self.starts], self.reads.__getitem__))
-        if len(kept) == len(self.starts):
+        kept = reachable([name for name in names if name in self.starts], self.reads.__getitem__)
+        return self.without(self.starts.keys() - set(kept))
+
+    def without(self, states: Collection[str]) -> Dynamics:
+        """Returns the model without the equations of these states. Where others read them, they stay as symbols."""
+        if not states:
             return self
-        jumps = (replace(jump, sizes={x: c for x, c in jump.sizes.items() if x in kept}) for jump in self.jumps)
-        events = (replace(event, values={x: c for x, c in event.values.items() if x in kept}) for event in self.events)
+
+        def kept(by_state: Mapping[str, _Value]) -> dict[str, _Value]:
+            return {state: value for state, value in by_state.items() if state not in states}
+
+        jumps = (replace(jump, sizes=kept(jump.sizes)) for jump in self.jumps)
+        events = (replace(event, values=kept(event.values)) for event in self.events)
         return replace(
             self,
-            starts={x: c for x, c in self.starts.items() if x in kept},
-            drift={x: c for x, c in self.drift.items() if x in kept},
-            noise={x: c for x, c in self.noise.items() if x in kept},
-            covariance={pair: c for pair, c in self.covariance.items() if kept.issuperset(pair)},
+            starts=kept(self.starts),
+            drift=kept(self.drift),
+            noise=kept(self.noise),
+            covariance={(x, y): c for (x, y), c in self.covariance.items() if x not in states and y not in states},
             jumps=tuple(jump for jump in jumps if jump.sizes),
-            clocks={x: c for x, c in self.clocks.items() if x in kept},
-            guards={x: guards for x, guards in self.guards.items() if x in kept},
-            smooth_where={x: needs for x, needs in self.smooth_where.items() if x in kept},
+            clocks=kept(self.clocks),
+            guards=kept(self.guards),
+            smooth_where=kept(self.smooth_where),
             events=tuple(event for event in events if event.values),
         )
+
+    def map(self, change: Callable[[Exact], Exact]) -> Dynamics:
+        """Returns the model with every one of its expressions changed. The states and the jumps keep their order."""
+
+        def changed(values: Mapping[_Key, Exact]) -> dict[_Key, Exact]:
+            return {key: change(value) for key, value in values.items()}
+
+        def nonzero(values: Mapping[_Key, Exact]) -> dict[_Key, Exact]:
+            return {key: value for key, value in changed(values).items() if value}
+
+        def conditions(own: Iterable[Condition]) -> tuple[Condition, ...]:
+            return tuple(Condition(change(condition.value), condition.relation) for condition in own)
+
+        return replace(
+            self,
+            starts=changed(self.starts),
+            drift=nonzero(self.drift),
+            noise={state: new for state, row in self.noise.items() if (new := nonzero(row))},
+            correlations=nonzero(self.correlations),
+            covariance=nonzero(self.covariance),
+            jumps=tuple(Jump(jump.name, change(jump.rate), nonzero(jump.sizes)) for jump in self.jumps),
+            laws={mark: Law(law.name, tuple(map(change, law.arguments))) for mark, law in self.laws.items()},
+            clocks=changed(self.clocks),
+            assumptions=conditions(self.assumptions),
+            guards={state: conditions(own) for state, own in self.guards.items()},
+            smooth_where={state: conditions(own) for state, own in self.smooth_where.items()},
+            events=tuple(Event(change(event.time), changed(event.values)) for event in self.events),
+        )
+
+    def in_coordinates(self, coordinates: Mapping[str, Coordinate]) -> Dynamics:
+        """Returns the same process, with each of these states replaced by its coordinate."""
+        if not coordinates:
+            return self
+        old = self.map(into_coordinates(coordinates))
+        new = {state: coordinates.get(state, Coordinate(state)) for state in self.starts}
+
+        def renamed(by_state: Mapping[str, _Value]) -> dict[str, _Value]:
+            return {new[state].name: value for state, value in by_state.items()}
+
+        def changes(by_state: Mapping[str, Exact]) -> dict[str, Exact]:
+            return renamed({state: change * new[state].scale for state, change in by_state.items()})
+
+        def places(by_state: Mapping[str, Exact]) -> dict[str, Exact]:
+            return changes({state: value - new[state].origin for state, value in by_state.items()})
+
+        return replace(
+            old,
+            starts=places(old.starts),
+            drift=changes(old.drift),
+            noise=renamed({x: {w: c * new[x].scale for w, c in row.items()} for x, row in old.noise.items()}),
+            covariance={
+                (new[x].name, new[y].name): c * new[x].scale * new[y].scale for (x, y), c in old.covariance.items()
+            },
+            jumps=tuple(replace(jump, sizes=changes(jump.sizes)) for jump in old.jumps),
+            clocks=places(old.clocks),
+            guards=renamed(old.guards),
+            smooth_where=renamed(old.smooth_where),
+            events=tuple(replace(event, values=places(event.values)) for event in old.events),
+        )
+
+    def clock_function(self, clock: str) -> str | None:
+        """Returns "exp", "sin" or "cos" for a clock that is just that function of a multiple of t, and else None."""
+        meaning = self.clocks[clock]
+        return next((call.function for call in calls(meaning) if meaning == symbol(call)), None)
 
     def coefficients(self) -> Iterator[Exact]:
         yield from self.drift.values()

@@ -5,20 +5,11 @@ from fractions import Fraction
 
 from eme._errors import InputError, Place
 from eme._language.arithmetic import Guards
-from eme._language.syntax import (
-    Call,
-    Expression,
-    Name,
-    Number,
-    Operator,
-    Product,
-    Statement,
-    names_in,
-    start_name,
-)
+from eme._language.syntax import Call, Expression, Name, Number, Operator, Product, Statement, names_in, start_name
 from eme._model.declarations import Declarations
 from eme._model.reading.drivers import NOISE_LIKE
 from eme._model.reading.juxtaposition import STRATONOVICH, before_state, check_bracket, with_signs
+from eme._model.symbols import FunctionAt
 from eme_backends.errors import did_you_mean
 from eme_backends.graph import components, shortest_path
 from eme_backends.scalars import Exact, symbol, symbols
@@ -29,7 +20,8 @@ class Scope(Declarations):
 
     def __init__(self, statements: Sequence[Statement]) -> None:
         super().__init__(statements)
-        self.values: dict[str, Exact] = {name: symbol(f"{name}(t)") for name in self.given}
+        self.unknown_functions = tuple(FunctionAt(name, symbol("t")) for name in self.given)
+        self.values: dict[str, Exact] = {value.function: symbol(value) for value in self.unknown_functions}
         self.values |= {name: symbol(f"d{motion}") / symbol("dt") for name, motion in self.white_noises.items()}
         self.guards_of: dict[str, Guards] = {}
         self._evaluate_definitions()
@@ -117,7 +109,7 @@ class Scope(Declarations):
                 raise InputError(f"{role} cannot hold the white noise {name[3:]}, which has no value at a time", place)
             if name == STRATONOVICH or self.is_differential(name):
                 raise InputError(f"{role} cannot hold '{name}'", place)
-            if states and (name in self.states or name == "t" or name.endswith("(t)")):
+            if states and (name in self.states or name == "t" or isinstance(name, FunctionAt)):
                 raise InputError(
                     f"{role} cannot depend on {f'the state {name}' if name in self.states else 'time'}", place
                 )

@@ -9,6 +9,7 @@ from eme._language.spellings import outside_brackets
 from eme._language.syntax import start_name, state_of
 from eme._model.dynamics import Jump
 from eme._model.specification import Specification
+from eme._model.symbols import FunctionAt
 from eme_backends.printing import text
 from eme_backends.scalars import Call, Exact, calls, powers_of, substitution, symbol, symbols, variables
 
@@ -87,7 +88,9 @@ class Writer:
         yield from (f"{name} ~ {law}" for name, law in self.laws.items())
         yield from (f"given {function}" for function in dynamics.given)
         for name, value in self._values.items():
-            changes = any(other in scope.states or other == "t" or other.endswith("(t)") for other in symbols(value))
+            changes = any(
+                other in scope.states or other == "t" or isinstance(other, FunctionAt) for other in symbols(value)
+            )
             is_timed = changes and not name.endswith("_t") and not state_of(name)
             # Once its uses are put in, dM = 2 would read as the equation of M.
             is_mistakable = name in scope.values and (state_of(name) in scope.used or state_of(name) in scope.states)

@@ -157,9 +157,10 @@ def has_related_clocks(dynamics: Dynamics) -> bool:
         return False
     own = replace(dynamics, drift={x: c for x, c in dynamics.drift.items() if x not in dynamics.clocks})
     used = symbols(*own.coefficients()) & dynamics.clocks.keys()
-    speeds = [dynamics.drift[clock] / symbol(clock) for clock in used if clock.startswith("exp(")]
+    speeds = [dynamics.drift[clock] / symbol(clock) for clock in used if dynamics.clock_function(clock) == "exp"]
     is_one_way = any(all(Condition(s * side, ">").holds(dynamics.assumptions) for s in speeds) for side in (1, -1))
-    return (len(speeds) > 1 and not is_one_way) or sum(clock.startswith(("sin(", "cos(")) for clock in used) > 1
+    waves = [clock for clock in used if dynamics.clock_function(clock) in ("sin", "cos")]
+    return (len(speeds) > 1 and not is_one_way) or len(waves) > 1
 
 
 def _moved(monomial: Exponents, gain: Exponents, rounds: int) -> Exponents:

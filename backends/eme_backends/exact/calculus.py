@@ -8,13 +8,16 @@ from operator import add
 from typing import Any, Generic, TypeVar
 
 from eme_backends.errors import UndefinedError
-from eme_backends.exact.functions import FUNCTIONS, cos, sin
+from eme_backends.exact.functions import FUNCTIONS
 from eme_backends.exact.symbolic import ONE, ZERO, Call, Exact, Symbolic, factor_value, inverse, ratio, symbol, total
 from eme_backends.polynomials import terms as poly
 from eme_backends.polynomials.record import denominator_factors, numerator_terms, variables
 from eme_backends.polynomials.terms import Monomial, Terms
 
 Number = TypeVar("Number")
+
+Rule = Callable[[str, Exact], Exact | None]
+"""Takes the name of a function and its argument, and returns what replaces that value, or None."""
 
 
 def _add_up(summands: Iterable[Any]) -> Any:
@@ -81,22 +84,52 @@ def symbols(*values: Exact) -> set[str]:
     return found - {"pi"}
 
 
-def substitution(values: Mapping[str, Exact]) -> Callable[[Exact], Exact]:
-    """The map that replaces these symbols, all at once."""
+def switches(*values: Exact) -> set[Call]:
+    """Returns the values of functions that jump, such as step(x), at any depth."""
+    return {call for value in values for call in calls(value) if FUNCTIONS[call.function].is_switch}
+
+
+def restricted_calls(*values: Exact) -> set[Call]:
+    """Returns the values of functions that take no negative argument, such as sqrt(x), at any depth."""
+    return {call for value in values for call in calls(value) if FUNCTIONS[call.function].domain}
+
+
+def rewriting(rule: Rule, values: Mapping[str, Exact] | None = None) -> Callable[[Exact], Exact]:
+    """Returns the map that rebuilds a scalar from the inside out, with `values` in the place of their symbols.
+
+    The rule is asked about each function value, with the argument already rewritten. It returns the scalar that takes
+    its place, or None to keep it. The map remembers the answers, so the rule must not change its mind.
+
+    >>> x = symbol("x")
+    >>> rewriting(lambda function, _: ONE if function == "sin" else None)(x * FUNCTIONS["sin"](x))
+    x
+    """
+    images = values or {}
+
+    def apply(function: str, argument: Exact) -> Exact:
+        return FUNCTIONS[function](argument) if (image := rule(function, argument)) is None else image
+
     evaluate = Evaluator[Exact](
-        lambda number: number,
-        lambda name: values[name] if name in values else symbol(name),
-        lambda function, argument: FUNCTIONS[function](argument),
-        total,
+        lambda number: number, lambda name: images[name] if name in images else symbol(name), apply, total
     )
 
-    def replace(value: Exact) -> Exact:
+    def rewritten(value: Exact) -> Exact:
         try:
-            return evaluate(value) if any(name in values for name in symbols(value)) else value
+            return evaluate(value) if images or calls(value) else value
         except ZeroDivisionError:
             raise UndefinedError("division by zero") from None
 
-    return replace
+    return rewritten
+
+
+def rewrite(value: Exact, rule: Rule) -> Exact:
+    return rewriting(rule)(value)
+
+
+def substitution(values: Mapping[str, Exact]) -> Callable[[Exact], Exact]:
+    """Returns the map that replaces these symbols, all at once."""
+    rewritten = rewriting(lambda function, argument: None, values)
+    return lambda value: rewritten(value) if any(name in values for name in symbols(value)) else value
 
 
 def substitute(value: Exact, values: Mapping[str, Exact]) -> Exact:
@@ -124,19 +157,8 @@ def differentiate(value: Exact, name: str) -> Exact:
 def _derivative_of_variable(variable: str, name: str) -> Exact:
     if not isinstance(variable, Call):
         return ONE if variable == name else ZERO
-    inner, value = variable.argument, symbol(variable)
-    outer: dict[str, Callable[[], Exact]] = {
-        "sqrt": lambda: inverse(value) / 2,
-        "exp": lambda: value,
-        "log": lambda: inverse(inner),
-        "sin": lambda: cos(inner),
-        "cos": lambda: -sin(inner),
-        "atan": lambda: inverse(1 + inner**2),
-        "step": lambda: ZERO,  # away from where they jump
-        "floor": lambda: ZERO,
-    }
-    slope = differentiate(inner, name)
-    return outer[variable.function]() * slope if slope else ZERO
+    slope = differentiate(variable.argument, name)
+    return FUNCTIONS[variable.function].derivative(variable.argument) * slope if slope else ZERO
 
 
 def collect(value: Exact, names: Container[str]) -> dict[Monomial, Exact]:

@@ -7,7 +7,9 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
+from typing import Literal
 
 from eme_backends.errors import UndefinedError
 from eme_backends.exact.numbers import as_fraction
@@ -155,6 +157,49 @@ def floor(argument: Exact) -> Exact:
     return symbol(Call("floor", argument)) if isinstance(argument, Symbolic) else Fraction(math.floor(argument))
 
 
-FUNCTIONS: dict[str, Callable[[Exact], Exact]] = {
-    function.__name__: function for function in (sqrt, exp, log, sin, cos, atan, step, floor)
+@dataclass(frozen=True)
+class Function:
+    """What is known of an elementary function. Code that handles any function asks this record, and not the name."""
+
+    value: Callable[[Exact], Exact]
+    """Returns the function's value in its normal form."""
+    derivative: Callable[[Exact], Exact]
+    """Returns the derivative at an argument where the function is smooth."""
+    domain: Literal[">=", ">"] | None = None
+    """The relation to 0 that the argument must have. The function is not smooth at that edge."""
+    lowest: int | None = None
+    highest: int | None = None
+    """Every value lies between these whole numbers. None is no bound."""
+    is_positive: bool = False
+    is_increasing: bool = False
+    """A larger argument never gives a smaller value."""
+    gap_to_jump: Callable[[Exact], Exact] | None = None
+    """A switch has this. It is 0 at just the arguments where the switch jumps, and the switch is constant between."""
+
+    def __call__(self, argument: Exact) -> Exact:
+        return self.value(argument)
+
+    @property
+    def is_switch(self) -> bool:
+        return self.gap_to_jump is not None
+
+    @property
+    def is_smooth(self) -> bool:
+        """Tells whether the function is analytic on the whole real line."""
+        return not self.is_switch and self.domain is None
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.lowest is not None and self.highest is not None
+
+
+FUNCTIONS = {
+    "sqrt": Function(sqrt, lambda x: 1 / sqrt(x) / 2, domain=">=", lowest=0, is_increasing=True),
+    "exp": Function(exp, exp, lowest=0, is_positive=True, is_increasing=True),
+    "log": Function(log, lambda x: 1 / x, domain=">", is_increasing=True),
+    "sin": Function(sin, cos, lowest=-1, highest=1),
+    "cos": Function(cos, lambda x: -sin(x), lowest=-1, highest=1),
+    "atan": Function(atan, lambda x: 1 / (1 + x**2), lowest=-2, highest=2, is_increasing=True),
+    "step": Function(step, lambda x: ZERO, lowest=0, highest=1, is_increasing=True, gap_to_jump=lambda x: x),
+    "floor": Function(floor, lambda x: ZERO, is_increasing=True, gap_to_jump=lambda x: x - floor(x)),
 }

@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 from eme_backends.exact.calculus import Evaluator, calls
+from eme_backends.exact.functions import FUNCTIONS
 from eme_backends.exact.symbolic import Call, Exact, ratio
 from eme_backends.polynomials.record import numerator_terms
 
@@ -42,7 +43,7 @@ class _Point(Evaluator[Any]):
 
     def _power(self, pair: tuple[str, int]) -> Any:
         name, power = pair
-        is_switch = isinstance(name, Call) and name.function in ("step", "floor")
+        is_switch = isinstance(name, Call) and FUNCTIONS[name.function].is_switch
         return self._coordinate(name) ** power if is_switch else super()._power(pair)
 
     def _coordinate(self, name: str) -> Any:
@@ -65,6 +66,6 @@ def _context() -> Any:
 
 
 def _real(function: str, argument: Any) -> Any:
-    if abs(argument) > _LARGEST_ARGUMENT or (function in ("sqrt", "log") and argument <= 0):
+    if abs(argument) > _LARGEST_ARGUMENT or (FUNCTIONS[function].domain and argument <= 0):
         raise ArithmeticError
     return getattr(_context(), function)(argument)

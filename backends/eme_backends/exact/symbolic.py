@@ -57,6 +57,15 @@ class Call(FunctionValue):
         return self
 
 
+class Placeholder(str):
+    """A symbol that the program made, and that is no parameter. Its "#" keeps it apart from the names of users."""
+
+    __slots__ = ()
+
+    def __new__(cls, label: object = "") -> Placeholder:
+        return super().__new__(cls, f"#{label}")
+
+
 class Symbolic(Record):
     """A polynomial over a product of factors; never a plain rational, which is a `Fraction`.
 

@@ -13,11 +13,9 @@ from eme._formulas.conditions import Condition
 from eme._numbers.intervals import Interval, evaluated, rational_ends
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import (
-    FUNCTIONS,
     ONE,
     ZERO,
     Call,
-    Evaluator,
     Exact,
     calls,
     collect,
@@ -28,6 +26,7 @@ from eme_backends.scalars import (
     numerator_terms,
     product,
     ratio,
+    rewrite,
     substitute,
     symbol,
     symbols,
@@ -177,15 +176,11 @@ def _cases(value: Exact, facts: list[Condition]) -> Iterator[tuple[Exact, list[C
     inner = min(switches, key=lambda call: (len(call), call)).argument
     for setting, fact in ((ONE, Condition(inner, ">=")), (ZERO, Condition(-inner, ">"))):
 
-        def applied(function: str, argument: Exact, setting: Exact = setting) -> Exact:
-            return setting if (function, argument) == ("step", inner) else FUNCTIONS[function](argument)
+        def applied(function: str, argument: Exact, setting: Exact = setting) -> Exact | None:
+            return setting if (function, argument) == ("step", inner) else None
 
         if fact.holds(facts) is not False:
-            try:
-                case = Evaluator[Exact](lambda c: c, symbol, applied, total)(value)
-            except ZeroDivisionError:
-                raise UndefinedError("division by zero") from None
-            yield from _cases(case, [*facts, fact])
+            yield from _cases(rewrite(value, applied), [*facts, fact])
 
 
 @lru_cache(maxsize=256)

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from fractions import Fraction
 
-from eme._model.dynamics import Dynamics, Event, Jump
-from eme_backends.scalars import Exact, numerator_terms, substitution, symbol, symbols
+from eme._model.dynamics import Coordinate, Dynamics, into_coordinates
+from eme_backends.scalars import Exact, numerator_terms, symbols
 
 
 def in_whole_steps(dynamics: Dynamics, values: Mapping[str, Exact]) -> tuple[Dynamics, dict[str, Exact]]:
@@ -15,20 +15,6 @@ def in_whole_steps(dynamics: Dynamics, values: Mapping[str, Exact]) -> tuple[Dyn
         sizes = (jump.sizes[state] for jump in dynamics.jumps if state in jump.sizes)
         fixed = (size for size in sizes if symbols(size).isdisjoint(dynamics.starts))
         scales[state] = math.lcm(*(c.denominator for size in fixed for c in numerator_terms(size).values()))
-    names = {state: f"({scale} {state})" if scale > 1 else state for state, scale in scales.items()}
-    counted = substitution({state: symbol(names[state]) / scale for state, scale in scales.items() if scale > 1})
-
-    def scaled(row: Mapping[str, Exact]) -> dict[str, Exact]:
-        return {names[state]: counted(value) * scales[state] for state, value in row.items()}
-
-    if max(scales.values(), default=1) > 1:
-        dynamics = replace(
-            dynamics,
-            starts=scaled(dynamics.starts),
-            jumps=tuple(Jump(jump.name, counted(jump.rate), scaled(jump.sizes)) for jump in dynamics.jumps),
-            events=tuple(Event(event.time, scaled(event.values)) for event in dynamics.events),
-            guards={
-                names[x]: tuple(replace(g, value=counted(g.value)) for g in gs) for x, gs in dynamics.guards.items()
-            },
-        )
-    return dynamics, {name: counted(value) for name, value in values.items()}
+    counts = {state: Coordinate(f"({n} {state})", scale=Fraction(n)) for state, n in scales.items() if n > 1}
+    counted = into_coordinates(counts)
+    return dynamics.in_coordinates(counts), {name: counted(value) for name, value in values.items()}

@@ -12,7 +12,7 @@ from functools import cached_property
 
 from eme._closure.lifting.terms import Splitter, Sum
 from eme._formulas.conditions import Condition
-from eme._model.dynamics import Dynamics
+from eme._model.dynamics import Coordinate, Dynamics, into_coordinates
 from eme_backends.scalars import (
     ONE,
     ZERO,
@@ -38,9 +38,10 @@ class Chart:
     def __init__(self, dynamics: Dynamics, bases: Mapping[str, Exact]) -> None:
         self.bases, self.original = bases, dynamics
         moved = {x: base for x, base in bases.items() if base != symbol(x)}
-        self._sides = {x: differentiate(base, x) for x, base in moved.items()}
+        sides = {x: differentiate(base, x) for x, base in moved.items()}
+        self._coordinates = {x: Coordinate(x, symbol(x) - moved[x] * side, side) for x, side in sides.items()}
         self._clocks = substitution(dynamics.clocks)
-        self._into = substitution({x: symbol(x) + (symbol(x) - base) * self._sides[x] for x, base in moved.items()})
+        self._into = into_coordinates(self._coordinates)
         self.back = substitution(moved)
         """To the user's states."""
         self.split = Splitter([*dynamics.states, "t"], bases.keys())
@@ -55,27 +56,9 @@ class Chart:
     @cached_property
     def dynamics(self) -> Dynamics:
         """In these coordinates, with t as its only clock, and without guards or the noise's coefficients."""
-        old, into = self.original, self.into
-
-        def side(state: str) -> Exact:
-            return self._sides.get(state, ONE)
-
-        starts = {x: start for x, start in old.starts.items() if x not in old.clocks}
-        starts |= {x: substitution({x: starts[x]})(self.bases[x]) for x in self._sides}
-        return replace(
-            old,
-            starts={**starts, "t": ZERO},
-            drift={**{x: into(c) * side(x) for x, c in old.drift.items() if x in starts}, "t": ONE},
-            noise={},
-            covariance={(x, y): into(c) * side(x) * side(y) for (x, y), c in old.covariance.items()},
-            jumps=tuple(
-                replace(jump, rate=into(jump.rate), sizes={x: into(c) * side(x) for x, c in jump.sizes.items()})
-                for jump in old.jumps
-            ),
-            clocks={"t": symbol("t")},
-            guards={},
-            smooth_where={},
-        )
+        old = replace(self.original.without(self.original.clocks), noise={}, guards={}, smooth_where={})
+        new = old.map(self._clocks).in_coordinates(self._coordinates)
+        return replace(new, starts={**new.starts, "t": ZERO}, drift={**new.drift, "t": ONE}, clocks={"t": symbol("t")})
 
 
 def singular_parts(values: Iterable[Exact]) -> Iterator[Exact]:

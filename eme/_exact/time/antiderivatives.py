@@ -17,6 +17,7 @@ from eme._exact.time.onset import integrable
 from eme._exact.time.running import NOW, at_time, is_running, parted, runs
 from eme._exact.time.waves import Wave, linearised
 from eme._formulas.conditions import Condition
+from eme._model.symbols import FunctionAt
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import (
     FUNCTIONS,
@@ -25,6 +26,7 @@ from eme_backends.scalars import (
     Call,
     Exact,
     Factor,
+    Placeholder,
     calls,
     denominator_factors,
     differentiate,
@@ -69,17 +71,18 @@ class Integrator:
         for key, part in _groups(rest).items():
             terms = parted(part).terms
             scale = terms[max(terms, key=_rank)]
-            name = f"#I{len(self._standing)}({NOW})"
+            name = FunctionAt(Placeholder(f"I{len(self._standing)}"), symbol(NOW))
             self._standing[name], self._own[name] = Standing(part / scale, self._lower), key
             found += symbol(name) * scale
         return found
 
     def at(self, value: Exact, time: Exact) -> Exact:
         ends: dict[str, Exact] = {}
-        for name in symbols(value) & self._own.keys():
-            ends[name] = ZERO if time == self._lower else symbol(ended := name.removesuffix(f"({NOW})"))
+        for name in symbols(value).intersection(self._own):
+            assert isinstance(name, FunctionAt)
+            ends[name] = ZERO if time == self._lower else symbol(name.function)
             if ends[name]:
-                self._standing[ended] = self._standing[name]._replace(upper=time)
+                self._standing[name.function] = self._standing[name]._replace(upper=time)
         return at_time(substitute(value, ends), time)
 
     def _slope(self, value: Exact) -> Exact:

@@ -22,9 +22,20 @@ from eme._solvability.closing import SIMULATE, at_several_times, close, is_netwo
 from eme._solvability.domains.events import with_events_as_jumps
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.printing import text
-from eme_backends.scalars import ONE, ZERO, Exact, collect, non_polynomial_part, substitute, symbol, symbols, total
+from eme_backends.scalars import (
+    ONE,
+    ZERO,
+    Exact,
+    Placeholder,
+    collect,
+    non_polynomial_part,
+    substitute,
+    symbol,
+    symbols,
+    total,
+)
 
-_EVENT_RATE, _STEP = "#event rate", "#step"
+_EVENT_RATE, _STEP = Placeholder("event rate"), Placeholder("step")
 
 
 class Closer:

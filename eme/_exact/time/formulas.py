@@ -11,13 +11,15 @@ from eme._exact.time.variation import Placeholders
 from eme._exact.time.waves import Wave, linearised
 from eme._formulas.formula import TIME, Formula, Leaf
 from eme._formulas.rewriting import replaced
+from eme._model.symbols import FunctionAt, bare_name
 from eme_backends.forms import ClosedForm
 from eme_backends.graph import reachable
-from eme_backends.printing import Integral, Name, Node, ScalarLayout, Unknown, text
+from eme_backends.printing import Integral, Name, Node, ScalarLayout, Unknown
 from eme_backends.scalars import (
     FUNCTIONS,
     Call,
     Exact,
+    Placeholder,
     collect,
     denominator_factors,
     factor_value,
@@ -56,7 +58,9 @@ def as_formula(value: Exact, placeholders: Placeholders) -> Formula:
         form = ClosedForm(modes)
         if (constant := form.as_constant()) is not None and not (is_among_others and denominator_factors(constant)):
             return constant
-        return symbol(next(name for n in count() if leaves.setdefault(name := f"#{n}", Leaf(form)) == Leaf(form)))
+        return symbol(
+            next(name for n in count() if leaves.setdefault(name := Placeholder(n), Leaf(form)) == Leaf(form))
+        )
 
     def rewritten(part: Exact) -> Exact:
         below = {f: n for f, n in denominator_factors(part).items() if _varies(factor_value(f))}
@@ -102,7 +106,7 @@ class WithIntegrals:
         return {*self.formula.parameters(), *symbols(*scalars)} - {"t", NOW, *self.integrals}
 
     def layout(self, time: Exact = TIME) -> Node:
-        names = {name.partition("(")[0] for name in self.names()}
+        names = set(map(bare_name, self.names()))
         spare = [name for name in chain("suvw", (f"s{n}" for n in range(len(names) + 99))) if name not in names]
 
         def scalar(value: Exact) -> Node:
@@ -119,11 +123,9 @@ class WithIntegrals:
                 integrand, lower, upper = self.integrals[name]
                 end = Name(spare[depth - 1]) if upper is None else scalar(upper)
                 return Integral(Name(spare[depth]), scalar(lower), end, laid_out(integrand, depth + 1))
-            function, _, rest = name.partition("(")
-            if runs(name):
-                return Unknown(function, Name(spare[depth - 1]))
-            read_at = next((at for at in (TIME, *self.times) if f"{text(at)})" == rest), None)
-            return scalar(symbol(name)) if read_at is None else Unknown(function, scalar(read_at))
+            if not isinstance(name, FunctionAt):
+                return scalar(symbol(name))
+            return Unknown(name.function, Name(spare[depth - 1]) if runs(name) else scalar(name.time))
 
         def laid_out(value: Exact, depth: int) -> Node:
             return ScalarLayout({name: stand_in(name, depth) for name in symbols(value)}).factored(value)

@@ -9,6 +9,7 @@ from eme._exact.time.onset import integrable, onsets
 from eme._exact.time.running import NOW, at_time, runs
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics, Event
+from eme._model.symbols import FunctionAt
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import (
     ONE,
@@ -32,34 +33,14 @@ from eme_backends.scalars import (
 def in_running_time(dynamics: Dynamics) -> tuple[Dynamics, dict[str, Exact]]:
     """Also gives the function of time behind each state that is gone: a clock, or a constant that events set."""
     meanings = {name: substitute(meaning, {"t": symbol(NOW)}) for name, meaning in dynamics.clocks.items()}
-    meanings |= {name: symbol(name.removesuffix("(t)") + f"({NOW})") for name in dynamics.given}
+    meanings |= {value: symbol(FunctionAt(value.function, symbol(NOW))) for value in dynamics.given}
     now = substitution({"t": symbol(NOW), **meanings})
     events = [Event(e.time, {x: at_time(now(c), e.time) for x, c in e.values.items()}) for e in dynamics.events]
     constants, events = _set_constants(dynamics, events)
     meanings |= constants
-    change = substitution({"t": symbol(NOW), **meanings})
-
-    def changed(conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
-        return tuple(replace(condition, value=change(condition.value)) for condition in conditions)
-
-    result = replace(
-        dynamics,
-        starts={x: c for x, c in dynamics.starts.items() if x not in meanings},
-        drift={x: value for x, c in dynamics.drift.items() if x not in meanings and (value := change(c))},
-        noise={x: {w: change(c) for w, c in row.items()} for x, row in dynamics.noise.items()},
-        correlations={pair: change(c) for pair, c in dynamics.correlations.items()},
-        covariance={pair: value for pair, c in dynamics.covariance.items() if (value := change(c))},
-        jumps=tuple(
-            replace(jump, rate=change(jump.rate), sizes={x: change(c) for x, c in jump.sizes.items()})
-            for jump in dynamics.jumps
-        ),
-        clocks={},
-        assumptions=(*dynamics.assumptions, Condition(symbol(NOW), ">=")),
-        guards={x: changed(guards) for x, guards in dynamics.guards.items() if x not in meanings},
-        smooth_where={x: changed(needs) for x, needs in dynamics.smooth_where.items()},
-        events=tuple(events),
-        given=(),
-    )
+    rest = replace(dynamics, events=()).without(meanings).map(substitution({"t": symbol(NOW), **meanings}))
+    assumptions = (*dynamics.assumptions, Condition(symbol(NOW), ">="))
+    result = replace(rest, assumptions=assumptions, events=tuple(events), given=())
     return result, meanings
 
 

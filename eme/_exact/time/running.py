@@ -1,7 +1,7 @@
 """The time that runs inside the equations, as opposed to the time t at which a query is read.
 
 It is the symbol "t#", which no user can write, and to the closure it is one more parameter. Whatever else runs with it
-has it in its name: an unknown function is "theta(t#)".
+is a function at that time: an unknown function is "theta(t#)".
 """
 
 from collections.abc import Callable, Iterable
@@ -9,16 +9,15 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from eme._formulas.conditions import Condition
+from eme._model.symbols import FunctionAt
 from eme_backends.errors import UndefinedError
-from eme_backends.printing import text
 from eme_backends.scalars import (
-    FUNCTIONS,
     ONE,
     ZERO,
     Call,
-    Evaluator,
     Exact,
     Factor,
+    Placeholder,
     calls,
     denominator_factors,
     differentiate,
@@ -26,20 +25,20 @@ from eme_backends.scalars import (
     factor_value,
     numerator_terms,
     ratio,
+    rewrite,
     substitute,
     symbol,
     symbols,
-    total,
     variables,
 )
 from eme_backends.terms import Monomial, Terms
 
 NOW = "t#"
-_LOG_OF_ZERO = "#log(0)"
+_LOG_OF_ZERO = Placeholder("log(0)")
 
 
 def runs(name: str) -> bool:
-    return NOW in name
+    return name == NOW or (isinstance(name, FunctionAt) and is_running(name.time))
 
 
 def is_running(*values: Exact) -> bool:
@@ -48,12 +47,12 @@ def is_running(*values: Exact) -> bool:
 
 def is_given(name: str) -> bool:
     """Whether the symbol is the value of an unknown function at some time, as "theta(2)" is."""
-    return name.endswith(")")
+    return isinstance(name, FunctionAt)
 
 
 def is_placeholder(name: str) -> bool:
     """Whether the symbol is no parameter: an integral, a leaf, an opaque value or that of an unknown function."""
-    return name.startswith("#") or is_given(name)
+    return isinstance(name, Placeholder | FunctionAt)
 
 
 def spoken(value: object) -> str:
@@ -77,14 +76,7 @@ def slope_of(value: Exact, name: str = NOW) -> Exact | None:
 
 def with_functions(value: Exact, known: Callable[[str, Exact], Exact | None]) -> Exact:
     """Puts in the function values that are known, innermost first."""
-
-    def apply(function: str, argument: Exact) -> Exact:
-        return FUNCTIONS[function](argument) if (result := known(function, argument)) is None else result
-
-    try:
-        return Evaluator[Exact](lambda number: number, symbol, apply, total)(value) if calls(value) else value
-    except ZeroDivisionError:
-        raise UndefinedError("division by zero") from None
+    return rewrite(value, known)
 
 
 def at_time(value: Exact, time: Exact) -> Exact:
@@ -98,7 +90,7 @@ def at_time(value: Exact, time: Exact) -> Exact:
 
     if not (names := [name for name in symbols(value) if runs(name)]):
         return value
-    values = {name: time if name == NOW else symbol(name.replace(NOW, text(time))) for name in names}
+    values = {name: symbol(FunctionAt(name.function, time)) if isinstance(name, FunctionAt) else time for name in names}
     has_logs = any(call.function == "log" for call in calls(value))
     result = substitute(with_functions(value, known) if has_logs else value, values)
     if _LOG_OF_ZERO in symbols(result):

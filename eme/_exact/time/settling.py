@@ -20,7 +20,7 @@ from eme._formulas.long_run.limit import LongRun
 from eme._formulas.time_function import TIME
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.forms import ClosedForm, LinearSystem, Solver
-from eme_backends.scalars import ONE, Exact, calls, substitute, symbol, symbols
+from eme_backends.scalars import ONE, Exact, Placeholder, calls, substitute, symbol, symbols
 
 _MOST_UNKNOWNS = 12
 
@@ -56,7 +56,7 @@ def settled(timeline: Timeline, assumptions: Sequence[Condition], solve: Solver)
 
     with suppress(NoExactAnswerError, UndefinedError):
         entering, readings = plain_values(replace(timeline, stages=tuple(early)), TIME)
-        start = [symbol(f"#?{i}") if row else entering[i] for i, row in enumerate(last.rows)]
+        start = [symbol(Placeholder(f"?{i}")) if row else entering[i] for i, row in enumerate(last.rows)]
         system = LinearSystem([mapped(row, at_last) for row in last.rows], start, [{i: ONE} for i in range(len(start))])
         vector = [limit(Formula.of(form)) for form in solve(system)]
         readings |= {name: applied(row, vector) for name, row in last.readings.items()}
@@ -76,4 +76,4 @@ def _continuous(value: Exact) -> Exact:
 
 
 def _is_hidden(*values: Exact) -> bool:
-    return any(name.startswith("#") for name in symbols(*values))
+    return any(isinstance(name, Placeholder) for name in symbols(*values))

@@ -20,6 +20,7 @@ from eme._formulas.formula import Formula
 from eme._formulas.long_run.limit import LongRun
 from eme._formulas.piecewise import NotFinite
 from eme._formulas.time_function import TIME, Style, TimeFunction, write
+from eme._model.symbols import bare_name
 from eme._numbers.balls import precision
 from eme_backends.errors import LimitError, NoExactAnswerError, UndefinedError
 from eme_backends.forms import Solver
@@ -129,7 +130,7 @@ class Followed(TimeFunction):
 
     def parameters(self) -> list[str]:
         names = self.timeline.names().union(self.formula.names() if self.formula else ()) - {NOW}
-        return sorted({name.partition("(")[0] for name in names})
+        return sorted(set(map(bare_name, names)))
 
     def why_no_formula(self) -> str | None:
         return self.reason

@@ -14,7 +14,7 @@ from eme._numbers.balls import ball, real_ball
 from eme_backends.certified import Propagator
 from eme_backends.errors import LimitError
 from eme_backends.forms import LinearSystem, Row
-from eme_backends.scalars import ONE, Exact, substitute, substitution, symbol, symbols
+from eme_backends.scalars import ONE, Exact, Placeholder, substitute, substitution, symbol, symbols
 
 _Follower = Callable[[Exact], list[arb]]
 
@@ -120,7 +120,7 @@ def plain_values(timeline: Timeline, t: Exact) -> tuple[list[Exact], dict[str, E
     readings: dict[str, Exact] = {}
     for number, stage in enumerate(timeline.stages):
         if now(stage.start) != now(stage.end):
-            vector = [symbol(f"#?{number}.{i}") if row else vector[i] for i, row in enumerate(stage.rows)]
+            vector = [symbol(Placeholder(f"?{number}.{i}")) if row else vector[i] for i, row in enumerate(stage.rows)]
         readings |= {name: applied(mapped(row, now), vector) for name, row in stage.readings.items()}
         vector = [applied(mapped(row, now), vector) for row in stage.outputs]
     return vector, readings

@@ -25,7 +25,19 @@ from eme_backends.errors import UndefinedError
 from eme_backends.forms import ClosedForm, LinearSystem, Row
 from eme_backends.graph import components
 from eme_backends.progress import report
-from eme_backends.scalars import ONE, ZERO, Exact, calls, exp, numerator_terms, substitute, symbol, symbols, total
+from eme_backends.scalars import (
+    ONE,
+    ZERO,
+    Exact,
+    Placeholder,
+    calls,
+    exp,
+    numerator_terms,
+    substitute,
+    symbol,
+    symbols,
+    total,
+)
 
 _MOST_UNKNOWNS, _LARGEST_BLOCK = 100, 12
 _MOST_TERMS = 1500
@@ -114,7 +126,7 @@ class Variation:
         return stage.passed(value_of)
 
     def _opaque(self, reason: str) -> Exact:
-        self.placeholders.opaque[name := f"#?{len(self.placeholders.opaque)}"] = reason
+        self.placeholders.opaque[name := Placeholder(f"?{len(self.placeholders.opaque)}")] = reason
         return symbol(name)
 
     def _by_backend(self, rows: list[Row], start: list[Exact], places: list[int], length: Exact) -> list[Exact]:
@@ -168,7 +180,9 @@ class Variation:
         values = [exact_value(ClosedForm([mode]), at) for mode in form.modes]
         if rest := ClosedForm(mode for mode, value in zip(form.modes, values, strict=True) if value is None):
             leaves, leaf = self.placeholders.leaves, Leaf(rest, at)
-            values.append(symbol(next(name for n in count() if leaves.setdefault(name := f"#L{n}", leaf) == leaf)))
+            values.append(
+                symbol(next(name for n in count() if leaves.setdefault(name := Placeholder(f"L{n}"), leaf) == leaf))
+            )
         return total(filter(None, values))
 
     def _by_integrals(

@@ -16,6 +16,7 @@ from eme_backends.scalars import (
     ONE,
     Call,
     Exact,
+    Placeholder,
     calls,
     denominator_factors,
     factor_value,
@@ -165,7 +166,7 @@ class Facts:
 
 def is_up_to_parameters(value: Exact) -> bool:
     """Whether it holds the user's symbols and no others, so that a condition on it can be stated."""
-    return bool(names := symbols(value)) and not any(name.startswith("#") for name in names)
+    return bool(names := symbols(value)) and not any(isinstance(name, Placeholder) for name in names)
 
 
 def _may_be_zero(value: Exact) -> bool:

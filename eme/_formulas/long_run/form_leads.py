@@ -21,6 +21,7 @@ from eme_backends.scalars import (
     ONE,
     ZERO,
     Exact,
+    Placeholder,
     denominator_factors,
     factor_value,
     numerator_terms,
@@ -173,7 +174,7 @@ class FormLeads:
 
     def _stand_in(self, below: Fraction | None = None, above: Fraction | None = None) -> Exact:
         """A new symbol, for a quantity that stays between these bounds."""
-        name = f"#~{len(self.stand_ins)}"
+        name = Placeholder(f"~{len(self.stand_ins)}")
         self.stand_ins.add(name)
         if below is not None:
             self._facts.assumed.append(Condition(symbol(name) - below, ">"))

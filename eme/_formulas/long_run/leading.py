@@ -22,6 +22,7 @@ from eme_backends.scalars import (
     ZERO,
     Call,
     Exact,
+    Placeholder,
     collect,
     denominator_factors,
     exp,
@@ -33,7 +34,7 @@ from eme_backends.scalars import (
     symbols,
 )
 
-_CLOCK = "#t"
+_CLOCK: str = Placeholder("t")
 CLOCK = {_CLOCK: ClosedForm([Mode.exponential(ZERO, [ZERO, ONE])])}
 """The form that stands for t itself."""
 

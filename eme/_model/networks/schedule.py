@@ -16,7 +16,7 @@ from eme._model.networks.triggers import Rule, Unsupported
 from eme._numbers.constants import sign
 from eme_backends.errors import UndefinedError
 from eme_backends.progress import report
-from eme_backends.scalars import FUNCTIONS, ZERO, Evaluator, Exact, differentiate, substitute, symbol, symbols, total
+from eme_backends.scalars import FUNCTIONS, ZERO, Exact, differentiate, rewriting, substitute, symbol, symbols
 
 MAX_MOMENTS = 1000
 
@@ -160,11 +160,11 @@ def _just_after(condition: Exact, now: Exact, rule: Rule) -> tuple[Exact, Exact 
     """Its value, and until when it surely keeps that. Steps go first, since they may end a floor's endless turning."""
     ends: list[Exact] = []
 
-    def resolved(wanted: str, function: str, argument: Exact) -> Exact:
+    def resolved(wanted: str, function: str, argument: Exact) -> Exact | None:
         if function != wanted or symbols(slope := differentiate(argument, "t")) or not slope:
-            return FUNCTIONS[function](argument)
+            return None
         if symbols(value := argument - slope * (symbol("t") - now)):
-            return FUNCTIONS[function](argument)
+            return None
         is_rising = _sign(slope, rule) > 0
         if function == "step":
             side = _sign(value, rule)
@@ -175,7 +175,7 @@ def _just_after(condition: Exact, now: Exact, rule: Rule) -> tuple[Exact, Exact 
         return whole
 
     while "t" in symbols(condition):
-        passes = (Evaluator[Exact](lambda n: n, symbol, partial(resolved, name), total) for name in ("step", "floor"))
+        passes = (rewriting(partial(resolved, name)) for name in ("step", "floor"))
         if (simpler := next((new for rewrite in passes if (new := rewrite(condition)) != condition), None)) is None:
             _sign(sum(map(symbol, symbols(condition) - {"t"}), ZERO), rule)
             raise Unsupported("whose condition is not made of comparisons that are linear in time", rule)

@@ -9,20 +9,18 @@ from eme._model.dynamics import Dynamics
 from eme_backends import terms as poly
 from eme_backends.printing import text
 from eme_backends.scalars import (
-    FUNCTIONS,
     ONE,
     ZERO,
-    Evaluator,
     Exact,
     cos,
     differentiate,
     exp,
     numerator_terms,
+    rewriting,
     sin,
     substitute,
     symbol,
     symbols,
-    total,
 )
 
 _TIME = symbol("t")
@@ -39,7 +37,7 @@ class Clocks:
         self._random = random
         self.meanings: dict[str, Exact] = {}
         self._drift: dict[str, Exact] = {}
-        self._rewrite = Evaluator[Exact](lambda number: number, symbol, self._function, total)
+        self._rewrite = rewriting(self._function)
 
     def __call__(self, value: Exact) -> Exact:
         if "t" not in symbols(value):
@@ -60,10 +58,10 @@ class Clocks:
             clocks={**dynamics.clocks, **self.meanings},
         )
 
-    def _function(self, function: str, argument: Exact) -> Exact:
+    def _function(self, function: str, argument: Exact) -> Exact | None:
         speed = differentiate(argument, "t")
         if function not in ("exp", "sin", "cos") or not speed or symbols(speed) & {"t", *self._random, *self.meanings}:
-            return FUNCTIONS[function](argument)
+            return None
         phase = argument - speed * _TIME
         if function == "exp":
             growth = self._state(exp(speed * _TIME))

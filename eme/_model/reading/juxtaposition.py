@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from eme._errors import InputError
 from eme._language.brackets import lone, looks_like_time, starts_with_time
 from eme._language.syntax import Call, Expression, Name, Number, Operator, Power, Sum, names_in
+from eme._model.symbols import FunctionAt
 from eme_backends.scalars import symbols
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ def _check_name(scope: Scope, name: Name, operator: Operator, bracket: Expressio
     elif operator == "[":
         return
     elif _varies(scope, text) or is_written_with_time(scope, text):
-        is_of_time = any(other == "t" or other.endswith("(t)") for other in symbols(scope.values[text]))
+        is_of_time = any(other == "t" or isinstance(other, FunctionAt) for other in symbols(scope.values[text]))
         is_function = is_written_with_time(scope, text) or has_state
         if is_of_time or (only and is_function) or _is_other_time(scope, bracket):
             cause = f"{text} changes in time, and is only read at t; write its formula out for another argument"

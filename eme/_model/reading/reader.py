@@ -44,7 +44,7 @@ def read_dynamics(statements: Sequence[Statement], scope: Scope) -> Dynamics:
 class _Reader:
     def __init__(self, statements: Sequence[Statement], scope: Scope) -> None:
         self.statements, self.scope = statements, scope
-        self.random = {*scope.states, *scope.draws, *(f"{name}(t)" for name in scope.given)}
+        self.random = {*scope.states, *scope.draws, *scope.unknown_functions}
         self.clocks = Clocks(self.random)
         self.increments = increments(scope)
         self.assumptions = tuple(self._assumption(s) for s in statements if isinstance(s, Comparison))
@@ -84,7 +84,7 @@ class _Reader:
             stationary=self.stationary,
             assumptions=self.assumptions,
             events=tuple(self._event(s) for s in self.statements if isinstance(s, Reset)),
-            given=tuple(f"{name}(t)" for name in self.scope.given),
+            given=self.scope.unknown_functions,
             guards=self._in_doubt(self.guards),
             smooth_where=self._in_doubt({state: sense.smooth_where for state, sense in senses.items()}),
         )

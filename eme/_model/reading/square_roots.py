@@ -5,8 +5,6 @@ from fractions import Fraction
 
 from eme_backends import terms as poly
 from eme_backends.scalars import (
-    FUNCTIONS,
-    Evaluator,
     Exact,
     calls,
     collect,
@@ -16,10 +14,11 @@ from eme_backends.scalars import (
     numerator_terms,
     product,
     ratio,
+    rewrite,
+    rewriting,
     sqrt,
     symbol,
     symbols,
-    total,
 )
 from eme_backends.terms import Monomial, Terms
 
@@ -32,12 +31,12 @@ class RootMerger:
     def __init__(self, states: Container[str]) -> None:
         self._states = states
         self._radicands: dict[frozenset[Monomial], list[Exact]] = {}
-        self._rewrite = Evaluator[Exact](lambda number: number, symbol, self._function, total)
+        self._rewrite = rewriting(self._function)
 
     def __call__(self, value: Exact) -> Exact:
-        return self._rewrite(value) if calls(value) else value
+        return self._rewrite(value)
 
-    def _function(self, function: str, argument: Exact) -> Exact:
+    def _function(self, function: str, argument: Exact) -> Exact | None:
         if function == "sqrt" and any(name in self._states for name in symbols(argument)):
             terms = collect(argument, self._states)
             known = self._radicands.setdefault(frozenset(terms), [])
@@ -48,7 +47,7 @@ class RootMerger:
                 if is_constant and radicand * scale == argument and not (isinstance(scale, Fraction) and scale < 0):
                     return sqrt(scale) * sqrt(radicand)
             known.append(argument)
-        return FUNCTIONS[function](argument)
+        return None
 
 
 class RootSplitter:
@@ -69,9 +68,9 @@ class RootSplitter:
         self._radicands = radicands
 
     def __call__(self, value: Exact) -> Exact:
-        return Evaluator[Exact](lambda number: number, symbol, self._function, total)(value)
+        return rewrite(value, self._function)
 
-    def _function(self, function: str, argument: Exact) -> Exact:
+    def _function(self, function: str, argument: Exact) -> Exact | None:
         if function == "sqrt":
             roots, rest = self._split(numerator_terms(argument))
             for factor, power in denominator_factors(argument).items():
@@ -79,7 +78,7 @@ class RootSplitter:
                 roots, rest = roots * its_roots**-power, rest * its_rest**-power
             if not self._starts_negative(rest):
                 return roots * sqrt(rest)
-        return FUNCTIONS[function](argument)
+        return None
 
     def _split(self, terms: Terms) -> tuple[Exact, Exact]:
         """The product of the roots of the factors, and what is left."""

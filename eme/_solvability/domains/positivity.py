@@ -72,7 +72,8 @@ class Positivity:
         if not names:
             return granted(Condition(value, ">"), assumptions)
         facts = [*self._facts(self._with_ranges(polyhedron, names)), *mark_facts(self._dynamics)]
-        facts += (Condition(symbol(clock), ">") for clock in self._dynamics.clocks if clock.startswith("exp("))
+        growths = (clock for clock in self._dynamics.clocks if self._dynamics.clock_function(clock) == "exp")
+        facts += (Condition(symbol(clock), ">") for clock in growths)
         if Condition(value, ">").holds(facts):
             return []
         match list(collect(value, names).items()):
@@ -176,7 +177,7 @@ def _range_of_mark(mark: str, law: Law) -> list[Exact]:
 
 def _range_of_clock(clock: str, dynamics: Dynamics) -> list[Exact]:
     value = symbol(clock)
-    if clock.startswith(("sin(", "cos(")):
+    if dynamics.clock_function(clock) in ("sin", "cos"):
         return [1 + value, 1 - value]
     rate = dynamics.drift.get(clock, ZERO) / value
     decays = not symbols(rate) & dynamics.starts.keys() and Condition(-rate, ">=").holds(dynamics.assumptions)

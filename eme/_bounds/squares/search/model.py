@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from itertools import combinations, product
 
@@ -14,11 +14,11 @@ from eme._bounds.squares.certificate import Region, Terms
 from eme._bounds.squares.search.faces import centre_of, corner_of, kept_faces
 from eme._bounds.squares.search.matrices import number
 from eme._closure.generator import Generator
-from eme._model.dynamics import Dynamics, Jump
+from eme._model.dynamics import Coordinate, Dynamics, into_coordinates
 from eme._model.laws import expectation
 from eme_backends import Backend
 from eme_backends.forms import Exponents
-from eme_backends.scalars import Exact, substitution, symbol
+from eme_backends.scalars import Exact, substitution
 
 
 def terms_of(polynomial: fmpq_mpoly) -> dict[Exponents, fmpq]:
@@ -37,18 +37,9 @@ class Model:
         self.signed = [i for i, corner in enumerate(corners) if corner]
         places = (corner or (centre_of(dynamics, x), 1) for x, corner in zip(states, corners, strict=True))
         origins, directions = zip(*places, strict=True)
-        moved = substitution({x: a + symbol(x) * s for x, a, s in zip(states, origins, directions, strict=True)})
-        sign = dict(zip(states, directions, strict=True))
-        self._dynamics = replace(
-            dynamics,
-            starts={x: (dynamics.starts[x] - a) * sign[x] for x, a in zip(states, origins, strict=True)},
-            drift={x: moved(c) * sign[x] for x, c in dynamics.drift.items()},
-            covariance={(x, y): moved(c) * sign[x] * sign[y] for (x, y), c in dynamics.covariance.items()},
-            jumps=tuple(
-                Jump(jump.name, moved(jump.rate), {x: moved(c) * sign[x] for x, c in jump.sizes.items()})
-                for jump in dynamics.jumps
-            ),
-        )
+        coordinates = {x: Coordinate(x, a, Fraction(s)) for x, a, s in zip(states, origins, directions, strict=True)}
+        moved = into_coordinates(coordinates)
+        self._dynamics = dynamics.in_coordinates(coordinates)
         self._generator = Generator(self._dynamics, backend)
         self._images: dict[Exponents, Terms] = {}
         self.f = self._terms(moved(f))

@@ -14,7 +14,7 @@ from eme._formulas.long_run.facts import UndecidedError
 from eme._formulas.long_run.steady.elimination import BALLS, EXACT, Arithmetic, Elimination, SingularError
 from eme._numbers.balls import as_fraction, ball, precision
 from eme_backends.forms import Coefficients, Row
-from eme_backends.scalars import ONE, ZERO, Exact, factor, powers_of, product, symbol, symbols
+from eme_backends.scalars import ONE, ZERO, Exact, Placeholder, factor, powers_of, product, symbol, symbols
 
 if TYPE_CHECKING:
     from eme._formulas.long_run.steady.floating import FloatBlock
@@ -85,8 +85,10 @@ class Block:
         if self._is_rational:
             found = [([*map(_from_flint, q.coeffs())], n) for q, n in self._dense.charpoly().factor()[1]]
         else:
-            shifted = [{**row, i: row.get(i, ZERO) - symbol("#s")} for i, row in enumerate(self.rows)]
-            found = [(powers_of(q, "#s"), n) for q, n in factor(product(Elimination(shifted, EXACT).pivots))[1]]
+            shifted = [{**row, i: row.get(i, ZERO) - symbol(Placeholder("s"))} for i, row in enumerate(self.rows)]
+            found = [
+                (powers_of(q, Placeholder("s")), n) for q, n in factor(product(Elimination(shifted, EXACT).pivots))[1]
+            ]
         for q, multiplicity in found:
             if len(q) == 2 and not q[0]:
                 self.is_singular = True
