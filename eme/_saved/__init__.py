@@ -4,7 +4,7 @@ from typing import Any
 
 
 class Saved:
-    """What users may pickle. Its class must be listed in `records`."""
+    """What users may pickle. Its class must be listed in `kinds`."""
 
     __slots__ = ()
 

@@ -1,63 +1,58 @@
-"""Opens the pickles of format 1, which name private modules that have since moved."""
+"""Opens the pickles of format 1, which name private modules and hold each object's attributes as they were.
 
-from collections.abc import Callable, Sequence
-from importlib import import_module
+A module that no longer exists is made up on demand, with a stand-in for each of its classes that turns into today's
+object. A module that still exists must keep the names that `_MODULES` lists for it.
+"""
+
+from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-State = dict[str, Any]
-
-_MOVED = {
-    "eme._conditions": "eme._formulas.conditions",
-    "eme._formula": "eme._formulas.formula",
-    "eme._queries.question": "eme._exact.question eme._exact.answer",
+_MODULES = {
+    "eme._api.backends": "Backends BackendStatus",
+    "eme._conditions": "Condition",
+    "eme._formula": "Formula Leaf",
+    "eme._queries.question": "Question Answer",
+    "eme._queries.worker": "Settings",
     "eme._results": "",
-    "eme._results.certificate": "eme._solvability.certificate",
-    "eme._results.comparison": "eme._crosscheck.comparison",
-    "eme._results.equations": "eme._exact.results.equations",
-    "eme._results.estimate": "eme._simulation.estimate",
-    "eme._results.limit": "eme._exact.results.limit",
-    "eme._results.moment": "eme._exact.results.moment",
-    "eme._results.verdict": "eme._claims.verdict",
+    "eme._results.certificate": "Certificate",
+    "eme._results.comparison": "Comparison Outcome",
+    "eme._results.equations": "Equations",
+    "eme._results.estimate": "Estimate",
+    "eme._results.limit": "Limit",
+    "eme._results.moment": "Moment",
+    "eme._results.verdict": "Verdict Curve",
+    "eme._solvability.validity": "Validity",
 }
 
 
-def _question(state: State) -> State:
-    return state | {"model": import_module("eme._model.loading").specification_of(state["model"])}
+def _upgrade(self: Any, state: dict[str, Any]) -> None:
+    """Fills an object that `pickle` has made from the attributes that were stored."""
+    from eme._saved.kinds import build, kind_of  # a program that opens no pickle does not load the table
 
-
-def _answer(state: State) -> State:
-    validity = import_module("eme._saved.records").restore(2, {"@": "Validity", **vars(state["validity"])})
-    return {"solution" if name == "formula" else name: value for name, value in state.items()} | {"validity": validity}
-
-
-_UPGRADES: dict[str, Callable[[State], State]] = {
-    "Answer": _answer,
-    "Moment": lambda state: {name: state[name] for name in ("query", "provenance", "_answer", "_question")},
-    "Question": _question,
-}
-"""For the classes whose fields have changed: today's arguments, from the stored attributes."""
-
-
-def _former(cls: type) -> type:
-    def upgrade(self: Any, state: State) -> None:
-        vars(self).update(vars(cls(**_UPGRADES[cls.__name__](state))))
-        object.__setattr__(self, "__class__", cls)
-
-    return type(cls.__name__, (cls,), {"__setstate__": upgrade}) if cls.__name__ in _UPGRADES else cls
+    for name, value in state.items():
+        # These have no stand-in while their modules exist, so `pickle` has given them their former attributes.
+        if (kind := kind_of(value)) in ("Settings", "Validity"):
+            state[name] = build(kind, vars(value), has_caches=True)
+    built = build(type(self).__name__, state, has_caches=True)
+    object.__setattr__(self, "__class__", type(built))
+    vars(self).update(vars(built))
 
 
 class FormerModules:
     """A finder for `sys.meta_path`, which Python asks only about modules that no longer exist."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self, is_package=True) if name in _MOVED else None  # type: ignore[arg-type]
+        return ModuleSpec(name, self, is_package=True) if name in _MODULES else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        for home in _MOVED[module.__name__].split():
-            classes = (value for value in vars(import_module(home)).values() if isinstance(value, type))
-            vars(module).update((cls.__name__, _former(cls)) for cls in classes if cls.__module__ == home)
+        from eme._saved.kinds import class_of
+
+        for kind in _MODULES[module.__name__].split():
+            cls = class_of(kind)
+            # A named tuple is stored by its arguments, and has no state to upgrade.
+            setattr(module, kind, cls if issubclass(cls, tuple) else type(kind, (cls,), {"__setstate__": _upgrade}))

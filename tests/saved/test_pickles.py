@@ -1,103 +1,118 @@
-"""`format-N.pickle` holds what `fresh` gives, as the first release with that format wrote it. Never rewrite one."""
+"""The pickles here were written by the release of their format: 1 is 19c04a5, and 2 is 5daab32. Never rewrite one.
+
+Each `-samples` file holds all that its release could make of `samples.py`.
+"""
 
 import io
 import math
 import pickle
+import warnings
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
+import sympy
 
 import eme
-import eme_backends
+from eme._saved import kinds
+from tests.saved.samples import COUPLING, SAMPLES
 
 pytestmark = pytest.mark.differential
-STORED = sorted(Path(__file__).parent.glob("format-*.pickle"))
+FOLDER = Path(__file__).parent
+E = math.e
+OU_SQUARE = (1 - E**-2) / 2  # E[x^2] at t = 1, for dx = -x dt + dW from 0
 
 
-@cache
-def fresh():
-    model = eme.parse(
-        "dr = k (1 - r) dt + sqrt(r) dW + J dN; N ~ Poisson(2); J ~ Exponential(2); r(0) = 0; assume k > 0"
-    )
-    return {
-        "model": model,
-        "network": eme.parse("A + A -> 0 @ A (A - 1)/2; A(0) = 2"),
-        "moment": eme.moment(model, "r"),
-        "derivative": eme.moment(model, "r").diff("k"),
-        "limit": eme.moment(model, "r").limit(),
-        "lag": eme.moment("ou-env", "Cov[x(t), x(t + h)]"),
-        "certificate": eme.check("heston"),
-        "verdict": eme.verify("ou-env", "E[x^2] <= 1/4"),
-        "equations": eme.equations("ou-env", "x^2"),
-        "comparison": eme.compare("ou-env", "x^2", backends=["flint"]),
-        "estimate": eme.simulate("ou-env", "x^2", times=[1], paths=200),
-        "backends": eme.backends(),
-        "form": eme_backends.expm([[-eme_backends.symbol("k")]])[0][0],
-    }
+def near(value, expected, tolerance=1e-12):
+    return float(value) == pytest.approx(expected, rel=tolerance)
 
 
-@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
-def test_every_format_opens_whole(path):
-    stored = pickle.loads(path.read_bytes())
-    for opened in (stored, pickle.loads(pickle.dumps(stored))):
-        assert {name: type(value) for name, value in opened.items()} == {n: type(v) for n, v in fresh().items()}
-        assert all(map(repr, opened.values()))
-        mean = 2 * (1 - math.exp(-1))  # r' = k (1 - r) + 1
-        assert opened["moment"](1, k=1) == eme.moment(opened["model"].subs(k=1), "r")(1) == pytest.approx(mean)
-        assert opened["derivative"].subs(k=1).limit() == -1
-        assert str(opened["limit"]) == str(fresh()["limit"])
-        assert eme.moment(opened["network"], "A")(1) == pytest.approx(2 / math.e)
-        assert opened["lag"](1, h=1) == pytest.approx((1 - math.exp(-2)) / 2 / math.e)
-        assert (opened["verdict"].verdict, bool(opened["verdict"].plot().lines)) == ("refuted", True)
-        assert (opened["certificate"].all_moments_close, opened["comparison"].agree) == (True, True)
-        assert opened["equations"].matrix == [[-2]]
-        assert opened["estimate"].exact(1) == pytest.approx(opened["estimate"].values[0], abs=0.2)
-        assert opened["form"] == fresh()["form"]
-
-
-LATER = {
-    "pieces": lambda: eme.moment(eme.parse("X -> 0 @ X; X(0) = 10; at t = 1: X = X + 5"), "X"),
-    "a pole": lambda: eme.moment(eme.parse("dX = -X/(1 - t) dt + dW; X(0) = 0"), "Var[X]"),
-    "values alone": lambda: eme.moment("oscillator", "Var[x1]", formula=False),
-    "their long run": lambda: eme.moment("consensus-8", "Var[x1 - x2]", formula=False).limit(),
-    "a function": lambda: eme.moment("heston-price", "E[S^2]"),
-    "an instance": lambda: eme.moment("ou-env", "y", backend=eme_backends.get_backend("sympy")),
-    "a sweep": lambda: eme.sweep("cir", "r", {"kappa": [1]})[0],
-    "a claim on a pole": lambda: eme.verify(eme.parse("dX = -X/(1 - t) dt + dW; X(0) = 0"), "Var[X] < 1", end=0.5),
-    "bound": lambda: eme.bound("ou-env", "y", times=1),
-    "approximation": lambda: eme.approximate("double-well", "x^2", times=1),
-    "hierarchy": lambda: eme.equations("double-well", order=2),
-    "listing": lambda: eme.show("bates"),
+# What a program would do with each sample. With k = 1 the mean of r obeys r' = 2 - r.
+USES = {
+    "model": lambda r: near(eme.moment(r.subs(k=1), "r")(1), 2 - 2 / E),
+    "network": lambda r: near(eme.moment(r, "A")(1), 2 / E),
+    "correlated": lambda r: eme.moment(r, "x y")(1) == 0.5,
+    "sbml": lambda r: eme.moment(r, "X")(3) == 7,
+    "from sympy": lambda r: near(eme.moment(r.subs(k=1, u=0), "x")(1), 1 / E),
+    "moment": lambda r: near(r(1, k=1), 2 - 2 / E) and r.validity == "proved" and r.validity_reason,
+    "derivative": lambda r: r.subs(k=1).limit() == -1,
+    "limit": lambda r: (str(r), r.kind, r.to_sympy()) == ("(k + 1)/k", "finite", sympy.sympify("(k + 1)/k")),
+    "lag": lambda r: near(r(1, h=1), OU_SQUARE / E),
+    "pieces": lambda r: near(r(0.5), 10 / E**0.5) and near(r(2), 10 / E**2 + 5 / E),
+    "a pole": lambda r: r(0.5) == 0.25,
+    "an explosion": lambda r: near(r(1), E**2) and r(3) == math.inf,
+    "a probability": lambda r: near(r(1), 1 / E),
+    "values alone": lambda r: not r.has_formula and near(r(1), eme.moment("oscillator", "Var[x1]")(1)),
+    "their long run": lambda r: r == 0,
+    "an enclosed limit": lambda r: near(r, -np.linalg.inv(np.array(COUPLING, dtype=float))[0, 0] / 2),
+    "a function": lambda r: r.subs(dict.fromkeys(r.parameters, "1/2"))(0) == 0.25,
+    "an instance": lambda r: r.backend == "sympy" and near(r(1), 1 / 4 - 3 / 4 / E**2),
+    "a sweep": lambda r: r(1, theta=2, r_0=2) == 2,
+    "certificate": lambda r: r.all_moments_close and not r.pro_solvable and r.validity_reason in str(r),
+    "verdict": lambda r: (r.verdict, r.witness_t) == ("refuted", Fraction(1)) and r.plot().lines,
+    "a claim on a pole": lambda r: r and r.reason in str(r),
+    "equations": lambda r: (r.matrix, r.constant) == ([[-2]], (1,)),
+    "hierarchy": lambda r: r.missing == ("E[x^3]", "E[x^4]"),
+    "comparison": lambda r: r.agree and r.answered == 1,
+    "estimate": lambda r: near(r.exact(1), OU_SQUARE) and near(r.values[0], OU_SQUARE, 0.4),
+    "bound": lambda r: near(r.lower[0], OU_SQUARE) and near(r.upper[0], OU_SQUARE) and r.validity == "proved",
+    "approximation": lambda r: near(r.values[0], OU_SQUARE, 1e-6) and r.closure == "normal",
+    "listing": lambda r: eme.parse(str(r)).states == r.states == ("x", "v"),
+    "backends": lambda r: "sympy" in [status.name for status in r],
+    "form": lambda r: str(r) == "exp(-k*t)",
 }
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        *LATER,
-        *[
-            "model",
-            "moment",
-            "limit",
-            "lag",
-            "certificate",
-            "verdict",
-            "equations",
-            "comparison",
-            "estimate",
-            "backends",
-        ],
-    ],
-)
-def test_a_pickle_names_one_loader(name):
-    class Watchful(pickle.Unpickler):
-        def find_class(self, module, name):
-            assert (module, name) == ("eme", "restore")
-            return eme.restore
+@cache
+def stored(path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", eme.EmeWarning)
+        return pickle.loads(path.read_bytes())
 
-    result = LATER[name]() if name in LATER else fresh()[name]
-    assert repr(Watchful(io.BytesIO(pickle.dumps(result))).load()) == repr(result)
+
+class OneLoader(pickle.Unpickler):
+    """Opens only what names no private module of ours."""
+
+    def find_class(self, module, name):
+        assert not module.startswith(("eme.", "eme_backends."))
+        return super().find_class(module, name)
+
+
+def saved_and_opened(result):
+    return OneLoader(io.BytesIO(pickle.dumps(result))).load()
+
+
+@pytest.mark.filterwarnings("ignore::eme.EmeWarning")
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("format-*.pickle")), ids=lambda path: path.stem)
+def test_what_a_release_stored_opens_whole(path):
+    for name, opened in stored(path).items():
+        again = saved_and_opened(opened)
+        assert USES[name](opened) and USES[name](again), name
+        assert (type(again), repr(again)) == (type(opened), repr(opened))
+
+
+@pytest.mark.filterwarnings("ignore::eme.EmeWarning")
+@pytest.mark.parametrize("name", SAMPLES)
+def test_what_is_stored_today_opens_whole(name):
+    result = SAMPLES[name]()
+    opened = saved_and_opened(result)
+    assert USES[name](opened) and repr(opened) == repr(result)
+    assert type(stored(FOLDER / "format-2-samples.pickle").get(name, result)) is type(result)
+
+
+@pytest.mark.parametrize("kind", kinds.PLACES)
+def test_each_kind_is_listed_where_its_class_is_defined(kind):
+    cls = kinds.class_of(kind)
+    assert (cls.__module__, cls.__name__) == kinds.PLACES[kind]
+
+
+def test_a_field_is_renamed_or_deleted_by_one_line(monkeypatch):
+    lines = [("Place", "file", "path"), ("Place", "path", "source"), ("Place", "offset", None)]
+    monkeypatch.setattr(kinds, "_RENAMED", lines)
+    place = eme.restore(2, {"@": "Place", "file": "a.sde", "line": 3, "offset": 7})
+    assert str(place) == "a.sde, line 3"
 
 
 def test_a_newer_format_says_so():
