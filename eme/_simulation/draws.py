@@ -1,6 +1,6 @@
 """Samples of the laws of marks."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,6 @@ from eme._errors import InputError
 from eme._model.laws import Law
 from eme._numbers.jets import number
 from eme._numbers.tape import Floats
-
-_SAMPLERS: dict[str, Callable[..., Any]] = {
-    "Normal": Generator.normal,
-    "Uniform": Generator.uniform,
-    "Gamma": Generator.gamma,
-    "Exponential": lambda random, rate, size: random.exponential(1 / rate, size),
-    "Beta": Generator.beta,
-    "LogNormal": Generator.lognormal,
-    "Poisson": Generator.poisson,
-    "Bernoulli": lambda random, p, size: random.random(size) < p,
-    "Binomial": lambda random, n, p, size: random.binomial(round(n), p, size),
-    "Geometric": lambda random, p, size: random.geometric(p, size) - 1,
-}
 
 
 class Draws:
@@ -39,6 +26,6 @@ class Draws:
         if mark not in self._arguments:
             self._arguments[mark] = list(map(number, law.arguments))
         try:
-            return np.asarray(_SAMPLERS[law.name](self._random, *self._arguments[mark], count), dtype=float)
+            return np.asarray(law.family.draw(self._random, count, *self._arguments[mark]), dtype=float)
         except (ValueError, OverflowError) as error:
             raise InputError(f"this {law.name} law cannot be sampled: {error}") from None

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -29,18 +28,6 @@ from eme_backends.scalars import (
     total,
 )
 
-_DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
-    "Normal": lambda stats, mean, sd: stats.norm(mean, sd),
-    "Uniform": lambda stats, a, b: stats.uniform(a, b - a),
-    "Gamma": lambda stats, shape, scale: stats.gamma(shape, scale=scale),
-    "Exponential": lambda stats, rate: stats.expon(scale=1 / rate),
-    "Beta": lambda stats, a, b: stats.beta(a, b),
-    "LogNormal": lambda stats, mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
-    "Poisson": lambda stats, mean: stats.poisson(mean),
-    "Bernoulli": lambda stats, p: stats.bernoulli(p),
-    "Binomial": lambda stats, n, p: stats.binom(round(n), p),
-    "Geometric": lambda stats, p: stats.geom(p, loc=-1),
-}
 _MOST_OUTCOMES = 1_000_000
 
 
@@ -85,7 +72,7 @@ def _average(value: Exact, laws: Mapping[str, Law], mean: Callable[[Exact, str],
 def _quadrature(function: Exact, mark: str, law: Law) -> float:
     from scipy import integrate, stats
 
-    distribution, values = _DISTRIBUTIONS[law.name](stats, *map(number, law.arguments)), program([function])
+    distribution, values = law.family.distribution(stats, *map(number, law.arguments)), program([function])
     if law.is_whole:
         last = min(distribution.support()[1], 40 * distribution.mean() + 700, _MOST_OUTCOMES)
         outcomes = np.arange(last + 1.0)

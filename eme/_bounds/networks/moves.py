@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
-from itertools import count, product
+from itertools import product
 from operator import add
 from typing import NamedTuple, TypeVar
 
@@ -24,15 +24,7 @@ from eme._numbers.balls import ball, precision
 from eme._numbers.intervals import ball_ends, rational_ends
 from eme_backends.errors import UndefinedError
 from eme_backends.printing import text
-from eme_backends.scalars import (
-    ONE,
-    ZERO,
-    Exact,
-    exp,
-    substitute,
-    symbols,
-    variables,
-)
+from eme_backends.scalars import ONE, ZERO, Exact, substitute, symbols, variables
 from eme_backends.terms import Monomial
 
 T = TypeVar("T")
@@ -146,17 +138,14 @@ def _draws(law: Law, bits: int) -> list[tuple[Exact, Fraction]]:
             return [(Fraction(k), max(ball_ends(c)[0] // unit * unit, ZERO)) for k, c in enumerate(chances)]
     if outcomes:
         return [(value, max(rational_ends(chance, bits)[0], ZERO)) for value, chance in outcomes]
-    if law.name not in ("Geometric", "Poisson"):
+    if not law.is_whole:
         raise NotApplicableError(f"a {law.name} law has a continuum of outcomes")
-    [p] = law.arguments
-    chance, ratio = (p, lambda _: 1 - p) if law.name == "Geometric" else (exp(-p), lambda k: p / k)
     draws: list[tuple[Exact, Fraction]] = []
     left, unit = ONE, Fraction(1, 2 ** (bits + _MOST_OUTCOMES.bit_length() + 2))
-    for k in count(1):
+    for k, chance in enumerate(law.chances(), start=1):
         draws.append((Fraction(k - 1), rational_ends(chance, 2 * bits)[0] // unit * unit))
         if (left := left - draws[-1][1]) * 2**bits < 1 or k > _MOST_OUTCOMES:
             break
-        chance = chance * ratio(k)
     return draws
 
 

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product as choices
 
 from eme._closure.lifting.chart import bases_in, singular_parts
-from eme._closure.lifting.complex_scalars import Complex
-from eme._closure.lifting.terms import UNIT, Splitter, Sum, Term, is_natural, log, raised
+from eme._closure.lifting.terms import UNIT, Splitter, Sum, Term, is_natural
 from eme._errors import NotClosedError
 from eme._formulas.conditions import Condition, Relation
 from eme._model.laws import Law, expectation
+from eme._numbers.complex_scalars import Complex
 from eme_backends.printing import text
 from eme_backends.scalars import (
     ONE,
     ZERO,
     Exact,
+    Placeholder,
     differentiate,
     exp,
     non_polynomial_part,
@@ -28,11 +30,31 @@ from eme_backends.scalars import (
     total,
 )
 
-_RATE = "#rate"
+_RATE = Placeholder("rate")
 
 
 class InfiniteMeanError(NotClosedError):
     """The law's tail is too heavy for the function."""
+
+
+@dataclass(frozen=True)
+class _Premises:
+    """What a law's transform may ask and require, where its variable is going to be `at`."""
+
+    law: Law
+    at: Exact
+    assumptions: Sequence[Condition]
+    needs: list[Condition]
+
+    def holds(self, value: Exact, relation: Relation) -> bool | None:
+        return Condition(substitute(value, {_RATE: self.at}), relation).holds(self.assumptions)
+
+    def require(self, positive: Exact) -> None:
+        need = Condition.of(substitute(positive, {_RATE: self.at}), ">")
+        if (holds := need.holds(self.assumptions)) is False:
+            raise InfiniteMeanError(f"{self.law.name}({', '.join(map(text, self.law.arguments))}) has no such moment")
+        if not holds and need not in self.needs:
+            self.needs.append(need)
 
 
 class Means:
@@ -91,7 +113,7 @@ class Means:
     def _bent(self, normal: Law, bend: Exact) -> tuple[Law, Exact]:
         """A normal density times exp(bend J^2 / 2) is another one, times a constant."""
         mean, sd = normal.arguments
-        self._need(room := 1 - bend * sd**2, normal)
+        self._premises(normal).require(room := 1 - bend * sd**2)
         return Law("Normal", (mean / room, sd / sqrt(room))), exp(bend * mean**2 / room / 2) / sqrt(room)
 
     def _of_mark(self, law: Law, power: Exact, logs: int, rate: Complex) -> Complex | None:
@@ -100,68 +122,15 @@ class Means:
         if rate == Complex(ZERO):
             if order is not None:
                 return Complex(law.moment(order))
-            mean = self._of_power(law, symbol(_RATE) if logs else power, power)
+            mean = law.power_mean(symbol(_RATE) if logs else power, self._premises(law, power))
             return None if mean is None or (logs and power == -1) else Complex(_derivative(mean, logs, power))
-        if order is None or (found := self._transform(law, Complex(symbol(_RATE), rate.imag), rate.real)) is None:
+        z = Complex(symbol(_RATE), rate.imag)
+        if order is None or (found := law.transform(z, self._premises(law, rate.real))) is None:
             return None
         return Complex(_derivative(found.real, order, rate.real), _derivative(found.imag, order, rate.real))
 
-    def _transform(self, law: Law, z: Complex, at: Exact) -> Complex | None:
-        """E[exp(z J)], where the real part of z is going to be `at`."""
-        match law.name, law.arguments:
-            case "Normal", (mean, sd):
-                return (z * z.line(sd**2 / 2, mean)).exp()
-            case "Uniform", (a, b):
-                high, low = z.line(b).exp(), z.line(a).exp()
-                return (high - low) * z.line(b - a).power(-ONE) if b != a else low
-            case "Poisson", (mean,):
-                return z.exp().line(mean, -mean).exp()
-            case "Binomial", (n, p) if not z.imag:
-                return z.exp().line(p, 1 - p).power(n)
-            case "Exponential", (rate,):
-                self._need(rate - at, law)
-                return z.line(-ONE, rate).power(-ONE).line(rate)
-            case "Gamma", (shape, scale):
-                if scale * at == 1 and not Condition(shape - 1, ">=").holds(self._assumptions):
-                    return None  # infinite, but its integral over a moving rate may not be
-                self._need(1 - scale * at, law)
-                return z.line(-scale, ONE).power(-shape)
-            case "Geometric", (p,):
-                self._need(1 - (1 - p) * exp(at), law)
-                return z.exp().line(p - 1, ONE).power(-ONE).line(p)
-            case "LogNormal", (_, sigma) if sigma and Condition(at, ">").holds(self._assumptions):
-                self._need(-ONE, law)
-        return None
-
-    def _of_power(self, law: Law, power: Exact, at: Exact) -> Exact | None:
-        """E[J^power], where the power is going to be `at`."""
-        order = -power.numerator if isinstance(power, Fraction) and is_natural(-power) else 0
-        match law.name, law.arguments:
-            case "LogNormal", (mu, sigma):
-                return exp(mu * power + (sigma * power) ** 2 / 2)
-            case "Uniform", (a, b) if b and not a:
-                self._need(at + 1, law)
-                return raised(b, power) / (power + 1)
-            case "Uniform", (a, b) if a != b:
-                self._need(a, law)
-                rise = log(b) - log(a) if power == -1 else (raised(b, power + 1) - raised(a, power + 1)) / (power + 1)
-                return rise / (b - a)
-            case "Exponential", _ if order:
-                self._need(-ONE, law)
-            case "Gamma", (shape, scale) if order:
-                self._need(shape - order, law)
-                return 1 / product((shape - k) * scale for k in range(1, order + 1))
-            case "Beta", (a, b) if order:
-                self._need(a - order, law)
-                return product((a + b - k) / (a - k) for k in range(1, order + 1))
-        return None
-
-    def _need(self, positive: Exact, law: Law) -> None:
-        need = Condition.of(positive, ">")
-        if (holds := need.holds(self._assumptions)) is False:
-            raise InfiniteMeanError(f"{law.name}({', '.join(map(text, law.arguments))}) has no such moment")
-        if not holds and need not in self.needs:
-            self.needs.append(need)
+    def _premises(self, law: Law, at: Exact = ZERO) -> _Premises:
+        return _Premises(law, at, self._assumptions, self.needs)
 
     def has_all_moments(self, value: Exact) -> bool:
         """Whether that is shown, for a function of the marks."""
@@ -178,9 +147,10 @@ class Means:
             low, high = law.support()
             if term.opaque or symbols(rate) & laws.keys():
                 return False
-            if not (holds(dict(term.powers).get(mark, ZERO), ">=") or law.name == "LogNormal" or holds(low, ">")):
+            power = dict(term.powers).get(mark, ZERO)
+            if not (holds(power, ">=") or law.family.has_all_negative_moments or holds(low, ">")):
                 return False
-            if rate and not (high is not None or law.name in ("Normal", "Poisson") or holds(-rate, ">=")):
+            if rate and not (high is not None or law.family.has_all_exponential_moments or holds(-rate, ">=")):
                 return False
         return True
 

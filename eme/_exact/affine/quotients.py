@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from eme._closure.lifting.complex_scalars import Complex
 from eme._closure.lifting.terms import log
 from eme._errors import NotClosedError
 from eme._exact.affine.explosion import Barrier
+from eme._numbers.complex_scalars import Complex
 from eme_backends.scalars import ONE, ZERO, Exact, collect, symbol, symbols, total
 
 

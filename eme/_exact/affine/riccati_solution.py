@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from eme._closure.generator import Generator
-from eme._closure.lifting.complex_scalars import Complex
 from eme._closure.lifting.riccati import Riccati
 from eme._closure.lifting.terms import log
 from eme._closure.monomials import close_monomials
@@ -20,6 +19,7 @@ from eme._exact.affine.explosion import Barrier
 from eme._exact.affine.quotients import ComplexQuotient, Quotient, RealQuotient, Scalar, UnsolvedError, follower_of
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
+from eme._numbers.complex_scalars import Complex
 from eme._solvability.domains.provisos import granted
 from eme._solvability.weights import find_weights
 from eme_backends import Backend

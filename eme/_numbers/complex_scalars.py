@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from eme._closure.lifting.terms import raised
-from eme_backends.scalars import FUNCTIONS, ZERO, Exact, cos, exp, sin
+from eme_backends.scalars import FUNCTIONS, ZERO, Exact, cos, exp, power, sin
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Complex:
     def power(self, exponent: Exact) -> Complex:
         """Unless the exponent is -1, the real part must be positive."""
         if not self.imag:
-            return Complex(raised(self.real, exponent))
+            return Complex(power(self.real, exponent))
         if exponent == -1:
             return Complex(self.real / self.norm, -self.imag / self.norm)
-        return Complex(ZERO, self.angle * exponent).exp().line(raised(self.norm, exponent / 2))
+        return Complex(ZERO, self.angle * exponent).exp().line(power(self.norm, exponent / 2))
