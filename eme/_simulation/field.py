@@ -68,7 +68,7 @@ class Field:
         return Table(self.tape, {self.row[state]: self._plain.value(value) for state, value in values.items()})
 
     def inputs(self, time: Any, states: Floats) -> dict[Hashable, Any]:
-        return {"t": time, **dict(zip(self.row, states, strict=True))}
+        return {"t": time, **self.timeline.levels(time), **dict(zip(self.row, states, strict=True))}
 
     @cached_property
     def mean_drift(self) -> Table:

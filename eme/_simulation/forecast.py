@@ -30,7 +30,8 @@ class Forecast:
 def forecast(guide: Paths, horizon: float) -> Forecast | None:
     """`guide` is one path at its start. None if the rate equations explode or cannot be followed."""
     field, size = guide.field, len(guide.values)
-    outputs = Layers(field.tape, ["t", *field.row], [*field.mean_drift.values, *field.rates.values])
+    inputs = ["t", *field.row, *field.timeline.levels(0)]
+    outputs = Layers(field.tape, inputs, [*field.mean_drift.values, *field.rates.values])
     rows = field.mean_drift.places
     smallest = abs(guide.values[guide.values != 0]).min(initial=1)
     times, states = [0.0], [guide.values[:, 0, 0].copy()]
@@ -38,7 +39,8 @@ def forecast(guide: Paths, horizon: float) -> Forecast | None:
 
         def slope(elapsed: float, y: Floats) -> Floats:
             result = np.zeros(size)
-            result[rows] = outputs(piece.inside(piece.start + elapsed), y)[: len(rows)]  # noqa: B023
+            time = piece.inside(piece.start + elapsed)  # noqa: B023
+            result[rows] = outputs(time, np.append(y, [*field.timeline.levels(time).values()]))[: len(rows)]
             return result
 
         y, span = guide.values[:, 0, 0].copy(), piece.end - piece.start

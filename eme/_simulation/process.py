@@ -86,4 +86,5 @@ def _standardised(states: Floats) -> Floats:
 def _field(dynamics: Dynamics) -> Field:
     dynamics = without_clocks(dynamics)
     require_numbers(dynamics, "a simulation")
-    return Field(dynamics, Timeline(dynamics))
+    timeline = Timeline(dynamics)
+    return Field(timeline.tabulated(dynamics), timeline)

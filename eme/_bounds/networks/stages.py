@@ -5,27 +5,25 @@ The rate 2 + step(t - 1), with an event at t = 3, gives the stages from 0, from 
 
 from __future__ import annotations
 
-import math
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from eme._bounds.enclosure import NotApplicableError
 from eme._model.dynamics import Dynamics, Event, Jump
+from eme._model.switches import Switches, switches_in
 from eme._model.timeline import without_clocks
 from eme_backends.errors import UndefinedError
 from eme_backends.printing import text
 from eme_backends.scalars import (
-    FUNCTIONS,
     ONE,
     ZERO,
-    Evaluator,
     Exact,
     differentiate,
     substitute,
     symbol,
     symbols,
-    total,
 )
 
 _MOST_STAGES = 1000
@@ -48,19 +46,23 @@ def stages(dynamics: Dynamics, until: Fraction | None) -> Iterator[Stage]:
         raise NotApplicableError("a function of time is not given")
     if symbols(*dynamics.starts.values()) & dynamics.stationary.keys():
         raise NotApplicableError("the start must be known; a stationary one is the long run from any other")
-    times = [_rational(event.time) for event in dynamics.events]
+    due: dict[Fraction, list[Event]] = {}
+    for event in dynamics.events:
+        due.setdefault(_rational(event.time), []).append(event)
+    times, switches = sorted(due), Switches()
     moved = {state for jump in dynamics.jumps for state in jump.sizes}
     settings = {state: at for state, at in dynamics.starts.items() if state not in moved and not symbols(at)}
     now, known = ZERO, list[Dynamics]()
     for _ in range(_MOST_STAGES):
-        events = [event for event, time in zip(dynamics.events, times, strict=True) if time == now]
+        events = due.get(now, [])
         jumps = tuple(_as_jump(event, now) for event in events)
         for event in events:  # a rate constant that events set is a state, but a known one
             after = {state: substitute(value, {**settings, "t": now}) for state, value in event.values.items()}
             settings = {x: at for x, at in (settings | after).items() if x not in moved and not symbols(at)}
-        constant, changes = _held(dynamics, now, settings)
+        constant, change = _held(dynamics, switches, now, settings)
         known += [constant] * (constant not in known)
-        end = min((time for time in (*times, *changes) if time > now), default=None)
+        next_event = times[bisect_right(times, now) :][:1]
+        end = min((time for time in (*next_event, change) if time is not None), default=None)
         if end is None or (until is not None and end > until):
             yield Stage(now, until, jumps, known[known.index(constant)])
             return
@@ -74,39 +76,33 @@ def _as_jump(event: Event, now: Fraction) -> Jump:
     return Jump(f"the event at t = {text(now)}", ONE, sizes)
 
 
-def _held(dynamics: Dynamics, now: Fraction, settings: Mapping[str, Exact]) -> tuple[Dynamics, list[Fraction]]:
-    """As it is just after a time; and the times at which that may end."""
-    changes: list[Fraction] = []
-
-    def applied(function: str, argument: Exact) -> Exact:
-        if function not in ("step", "floor") or symbols(argument) != {"t"}:
-            return FUNCTIONS[function](argument)
-        slope = differentiate(argument, "t")
-        if symbols(offset := argument - slope * symbol("t")) or symbols(slope) or not slope:
-            raise NotApplicableError(f"a rate switches on {text(argument)}, which is not linear in t")
-        slope, offset = _rational(slope), _rational(offset)
-        here = offset + slope * now
-        whole = math.floor(here) if slope > 0 else math.ceil(here) - 1
-        changes.append(((whole + (slope > 0) if function == "floor" else 0) - offset) / slope)
-        return Fraction(whole if function == "floor" else whole >= 0)
-
-    evaluate = Evaluator[Exact](lambda c: c, lambda name: settings.get(name, symbol(name)), applied, total)
+def _held(
+    dynamics: Dynamics, switches: Switches, now: Fraction, settings: Mapping[str, Exact]
+) -> tuple[Dynamics, Fraction | None]:
+    """Returns the network as it is just after a time, and the time at which that may end."""
+    ends: list[Fraction | None] = []
 
     def held(value: Exact) -> Exact:
         try:
-            found = evaluate(value)
-        except (UndefinedError, ZeroDivisionError):
+            [found], end = switches.held([substitute(switches.tabulated(value), settings)], now)
+        except UndefinedError:
             raise NotApplicableError(f"{text(value)} is undefined from t = {text(now)} on") from None
+        for argument in (switch.argument for switch in switches_in([found]) if symbols(switch.argument) == {"t"}):
+            if symbols(differentiate(argument, "t")):
+                raise NotApplicableError(f"a rate switches on {text(argument)}, which is not linear in t")
+            raise NotApplicableError(f"a rate switches on {text(argument)}, at a time that is not rational")
         if "t" in symbols(found):
             raise NotApplicableError("a rate may change in time only by steps")
+        ends.append(end)
         return found
 
-    jumps = (Jump(j.name, held(j.rate), {x: held(c) for x, c in j.sizes.items()}) for j in dynamics.jumps)
+    jumps = [Jump(j.name, held(j.rate), {x: held(c) for x, c in j.sizes.items()}) for j in dynamics.jumps]
     guards = {x: tuple(replace(g, value=held(g.value)) for g in own) for x, own in dynamics.guards.items()}
-    return replace(dynamics, jumps=tuple(jump for jump in jumps if jump.rate), guards=guards, events=()), changes
+    constant = replace(dynamics, jumps=tuple(jump for jump in jumps if jump.rate), guards=guards, events=())
+    return constant, min((end for end in ends if end is not None), default=None)
 
 
 def _rational(time: Exact) -> Fraction:
     if not isinstance(time, Fraction):
-        raise NotApplicableError(f"the time of an event or a switch holds {text(time)}, which is not rational")
+        raise NotApplicableError(f"the time of an event holds {text(time)}, which is not rational")
     return time
