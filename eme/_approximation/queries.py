@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from eme._closure.polynomial import degree_in, obstacle
+from eme._exact.discharge import validity_of_all_moments
 from eme._language.syntax import Call, Expression, walk
 from eme._model.domains import is_of_branches
 from eme._model.dynamics import Dynamics
@@ -12,9 +13,7 @@ from eme._queries.admission import LinearisingReader
 from eme._queries.query import Query
 from eme._queries.worker import Settings
 from eme._solvability.closing import close
-from eme._solvability.domains.events import with_events_as_jumps
 from eme._solvability.domains.region import behind
-from eme._solvability.validity import validity_of
 from eme._solvability.weights import find_weights
 from eme_backends.errors import EmeError, NoExactAnswerError
 from eme_backends.scalars import FUNCTIONS, Exact, calls, non_polynomial_part, step, symbol, symbols, total
@@ -86,8 +85,8 @@ def moments_close(dynamics: Dynamics, observables: Sequence[Exact], settings: Se
 
 def equations_hold(dynamics: Dynamics, observables: Sequence[Exact]) -> bool:
     """Whether the moments are proved to obey their equations. Those that close by accident may be false."""
-    part = with_events_as_jumps(behind(dynamics, symbols(*observables)))
+    part = behind(dynamics, symbols(*observables))
     try:
-        return validity_of(part, observables).is_proved
+        return validity_of_all_moments(part, observables).is_proved
     except EmeError:
         return False

@@ -116,7 +116,8 @@ class Chain:
         start: list[Exact] = [ZERO] * len(rows)
         for point, chance in self.start.items():
             start[moves.numbers[point]] = chance
-        return ClosedSystem(Functions(moves.places, _Indicators(self)), rows, start, outputs)
+        chains = ((range(len(rows)), frozenset(self.states)),)
+        return ClosedSystem(Functions(moves.places, _Indicators(self)), rows, start, outputs, chains=chains)
 
 
 def _negated_sum(values: Sequence[Exact]) -> Exact:

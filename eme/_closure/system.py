@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
+from eme._closure.obligations import Integrable, Obligations, OnChain
 from eme_backends.errors import LimitError
 from eme_backends.forms import Row
 from eme_backends.graph import reachable
@@ -46,6 +47,25 @@ class ClosedSystem:
     start: Sequence[Exact]
     outputs: Sequence[Row]
     """Each observable as a combination of the functions."""
+    assumed: Mapping[int, Obligations] = field(default_factory=dict)
+    """What an output took for granted, besides that its unknowns obey their equations."""
+    chains: tuple[tuple[range, frozenset[str]], ...] = ()
+    """The unknowns that are the probabilities of a finite chain, and the states of that chain."""
+
+    def obligations(self, outputs: Iterable[int] | None = None) -> Obligations:
+        """Returns all that these outputs take for granted, or all outputs if none are named."""
+        outputs = list(range(len(self.outputs)) if outputs is None else outputs)
+        assumed = dict.fromkeys(obligation for output in outputs for obligation in self.assumed.get(output, ()))
+        chains = [
+            (places, states)
+            for places, states in self.chains
+            if any(index in places for output in outputs for index in self.outputs[output])
+        ]
+        # A chain may have a million points, so its equations are not followed.
+        roots = (index for output in outputs for index in self.outputs[output])
+        unknowns = reachable([i for i in roots if not any(i in places for places, _ in chains)], self.rows.__getitem__)
+        integrable = Integrable(tuple(self.functions[index] for index in unknowns))
+        return *assumed, integrable, *(OnChain(states) for _, states in chains)
 
     def needed_by(self, outputs: Iterable[int]) -> list[int]:
         return reachable((index for output in outputs for index in self.outputs[output]), self.rows.__getitem__)
@@ -65,10 +85,15 @@ def joined(parts: Sequence[tuple[Sequence[int], ClosedSystem]]) -> ClosedSystem:
     functions: list[Exact] = []
     rows: list[Row] = []
     outputs: dict[int, Row] = {}
+    assumed: dict[int, Obligations] = {}
+    chains: list[tuple[range, frozenset[str]]] = []
     for places, part in parts:
-        shifted = [{len(functions) + j: c for j, c in row.items()} for row in (*part.rows, *part.outputs)]
+        offset = len(functions)
+        shifted = [{offset + j: c for j, c in row.items()} for row in (*part.rows, *part.outputs)]
         rows += shifted[: len(part.rows)]
         outputs.update(zip(places, shifted[len(part.rows) :], strict=True))
+        assumed.update((places[output], own) for output, own in part.assumed.items())
+        chains += ((range(offset + own.start, offset + own.stop), states) for own, states in part.chains)
         functions += part.functions
     start = [value for _, part in parts for value in part.start]
-    return ClosedSystem(functions, rows, start, [outputs[place] for place in sorted(outputs)])
+    return ClosedSystem(functions, rows, start, [outputs[place] for place in sorted(outputs)], assumed, tuple(chains))

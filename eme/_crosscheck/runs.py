@@ -10,7 +10,7 @@ from eme._crosscheck.evidence import Evidence, Identity, Solve
 from eme._errors import InputError, warn
 from eme._exact.answer import Task
 from eme._exact.assembly import formulas
-from eme._exact.grounds import Grounds
+from eme._exact.discharge import Prover
 from eme._exact.planner import Planned, make_plan
 from eme._exact.question import Question
 from eme._formulas.conditions import Condition
@@ -72,8 +72,8 @@ def run(question: Question, labels: Sequence[str], backend: Backend, *, solve: b
                 result.formulas = dict(zip(labels, formulas(result.planned.plan, worker), strict=True))
                 result.solve_seconds = perf_counter() - closed
             else:
-                grounds = Grounds(result.planned, result.planned.query, worker, question.model, {})
-                result.validities = [grounds.of(expression)[0] for expression in query.expressions]
+                prover, obligations = Prover(Task(query, worker, question.model)), result.planned.obligations
+                result.validities = [prover.discharge(e, obligations[e]).validity for e in query.expressions]
     except UndefinedError as error:
         result.error = InputError(f"the query is undefined at all times: {error}")
     except Exception as error:  # a backend can fail in any way, and that is a finding

@@ -13,7 +13,7 @@ from eme._closure.polynomial import obstacle
 from eme._closure.system import ClosureTooLargeError
 from eme._errors import InputError, NotClosedError, needs_arb
 from eme._exact.answer import Task
-from eme._exact.grounds import STATIONARY, Grounds
+from eme._exact.discharge import MayNotExistError, Prover, validity_of_all_moments, without_equations
 from eme._exact.planner import Planned, make_plan
 from eme._exact.time.answers import plan_for
 from eme._language.syntax import Expression
@@ -28,11 +28,11 @@ from eme._solvability.domains.events import with_events_as_jumps
 from eme._solvability.growth import Growth, has_related_clocks
 from eme._solvability.partition import blocks, find_offence
 from eme._solvability.seeds import find_growth
-from eme._solvability.validity import Validity, validity_of
+from eme._solvability.validity import Validity
 from eme._solvability.weights import find_weights
 from eme_backends.errors import LimitError, NoExactAnswerError
 from eme_backends.printing import text
-from eme_backends.scalars import symbol, symbols, total
+from eme_backends.scalars import symbol, total
 
 if TYPE_CHECKING:
     from eme._exact.time.plan import TimePlan
@@ -47,7 +47,7 @@ def certify(model: Specification, worker: Worker) -> Certificate:
 
 def _for_constant_model(dynamics: Dynamics, worker: Worker) -> Certificate:
     if cause := obstacle(dynamics):
-        validity = _validity(dynamics, worker)
+        validity = validity_of_all_moments(dynamics, max_states=worker.max_size)
         return Certificate(
             pro_solvable=False,
             offending_term=EVENT if dynamics.events else "a coefficient",
@@ -59,7 +59,7 @@ def _for_constant_model(dynamics: Dynamics, worker: Worker) -> Certificate:
     offence = find_offence(dynamics)
     weights = find_weights(dynamics) if offence else None
     closes = not offence or weights is not None
-    validity = _validity(dynamics, worker, has_weights=closes)
+    validity = validity_of_all_moments(dynamics, max_states=worker.max_size)
     certificate = Certificate(
         pro_solvable=not offence,
         partition=None if offence else blocks(dynamics),
@@ -131,11 +131,7 @@ def with_queries(
     else:
         certificate = _with_plan(certificate, planned) if planned else certificate
         certificate = _with_time(certificate, timed) if timed else certificate
-    parts = (
-        [Grounds(planned, planned.query if planned else query, worker, model, {}).of_all(expressions)]
-        if expressions
-        else []
-    )
+    parts = [_of_queries(Task(query.asking(expressions), worker, model), planned)] if expressions else []
     validity = Validity.of_all([*(plan.validity for plan in timed), *parts])
     return replace(certificate, validity=validity.word, validity_reason=str(validity))
 
@@ -158,11 +154,17 @@ def _with_plan(certificate: Certificate, planned: Planned) -> Certificate:
     return replace(certificate, query_closes=True, closure_size=len(functions), explanation=explanation)
 
 
-def _validity(dynamics: Dynamics, worker: Worker, has_weights: bool | None = None) -> Validity:
-    """Of all polynomial moments."""
-    validity = validity_of(dynamics, max_states=worker.max_size, has_weights=has_weights)
-    is_stationary = symbols(*dynamics.starts.values()) & dynamics.stationary.keys()
-    return validity.given([STATIONARY] if is_stationary else [])
+def _of_queries(task: Task, planned: Planned | None) -> Validity:
+    """Returns one validity for all the queries, with their premises among its provisos. It refuses nothing."""
+    prover, found = Prover(task), []
+    for expression in task.expressions:
+        try:
+            obligations = planned.obligations[expression] if planned else without_equations(task.query, expression)
+            found.append(prover.discharge(expression, obligations))
+        except MayNotExistError as error:
+            return error.validity
+    premises = (need for own in found for need in own.premises if not need.holds(task.model.dynamics.assumptions))
+    return Validity.of_all([own.validity for own in found]).given(premises)
 
 
 def _weights_in_words(weights: Mapping[str, int]) -> str:

@@ -13,16 +13,17 @@ from eme._exact import effort
 from eme._exact.answer import Answer, Task
 from eme._exact.assembly import formulas
 from eme._exact.by_cumulants import in_cumulants
-from eme._exact.grounds import Grounds
+from eme._exact.discharge import Prover
 from eme._exact.planner import Planned, make_plan
 from eme._exact.side_conditions import side_conditions
 from eme._formulas.formula import Formula
 from eme._formulas.time_function import TimeFunction
+from eme._numbers.exact_values import exact_value
 from eme._queries.worker import Settings, Wanted, Worker
 from eme._solvability.weights import find_weights
 from eme_backends.errors import LimitError, UndefinedError
 from eme_backends.progress import report
-from eme_backends.scalars import ZERO
+from eme_backends.scalars import ZERO, Exact, substitute, symbols
 from eme_backends.selection import select
 
 _MOST_MONOMIALS_UNASKED = 200_000
@@ -84,18 +85,29 @@ def _solutions(final: Planned, closed: Planned, task: Task) -> Iterator[TimeFunc
 
 def _answers(solutions: Iterator[TimeFunction], planned: Planned, task: Task) -> list[Answer]:
     assumptions = task.model.dynamics.assumptions
-    grounds = Grounds(planned, planned.query, task.worker, task.model, task.values)
+    prover = Prover(task)
     try:
         solved = list(solutions)
     except UndefinedError as error:
         raise InputError(f"the query is undefined at all times: {error}") from None
     found = []
     for expression, solution, size in zip(task.expressions, solved, planned.sizes, strict=True):
-        validity, premises = grounds.of(expression)
-        stated = side_conditions(
-            solution if isinstance(solution, Formula) else Formula(ZERO, {}), premises, assumptions
-        )
-        undecided = tuple(premise for premise in premises if not premise.holds(assumptions))
-        whole = grounds.solution(expression, solution) if isinstance(solution, Formula) else solution
-        found.append(Answer(whole, size, validity, stated + grounds.caveats(expression), undecided))
+        discharged = prover.discharge(expression, planned.obligations[expression])
+        formula = solution if isinstance(solution, Formula) else Formula(ZERO, {})
+        stated = side_conditions(formula, discharged.premises, assumptions)
+        undecided = tuple(premise for premise in discharged.premises if not premise.holds(assumptions))
+        if discharged.explosions:
+            solution, limits = discharged.until_explosion(formula, _outline(planned, expression, task))
+            stated += limits
+        found.append(Answer(solution, size, discharged.validity, stated, undecided))
     return found
+
+
+def _outline(planned: Planned, expression: Exact, task: Task) -> Exact:
+    """With the late values, and with those of the lags' symbols where scalars spell them."""
+    outline, values = planned.outlines[expression], dict(task.values)
+    for lag in planned.plan.lags:
+        if symbols(outline) & {*lag.names}:
+            at_lag = (exact_value(form, lag.at) for form in task.worker.forms(lag.system))
+            values |= {name: value for name, value in zip(lag.names, at_lag, strict=True) if value is not None}
+    return substitute(outline, values)

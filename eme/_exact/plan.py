@@ -10,48 +10,15 @@ from eme._closure.chain import Indicator
 from eme._exact.rows import Change, chained, mapped, scaled, sensitivity, summed
 from eme._formulas.formula import TIME, Leaf
 from eme_backends.forms import LinearSystem, Solver
-from eme_backends.scalars import ZERO, Exact, differentiate, non_polynomial_part, substitution, symbols
+from eme_backends.scalars import Exact, differentiate, substitution, symbols
 
 if TYPE_CHECKING:
     from eme._closure.system import ClosedSystem
-    from eme._exact.affine.explosion import Explosive
-    from eme._formulas.conditions import Condition
-    from eme._model.dynamics import Dynamics
-    from eme._solvability.domains.provisos import Proviso
 
 
 def has_indicators(*functions: Exact) -> bool:
     """Whether they are written in the points of a finite chain."""
     return any(isinstance(name, Indicator) for name in symbols(*functions))
-
-
-@dataclass(frozen=True)
-class Support:
-    """What the equations behind one expression take for granted."""
-
-    functions: tuple[Exact, ...] = ()
-    """Those whose means are to obey the equations."""
-    needs: tuple[Condition, ...] = ()
-    provisos: tuple[Proviso, ...] = ()
-    explosive: tuple[Explosive, ...] = ()
-    outline: Exact = ZERO
-    """The expression, with the name of each explosive mean."""
-    is_transformed: bool = False
-
-    @classmethod
-    def of(cls, asked: Iterable[Exact], unknowns: Iterable[Exact], dynamics: Dynamics) -> Support:
-        """A function that was asked for may need more than the unknowns show: sqrt(x^2) is x only where x > 0."""
-        return cls((*(function for function in asked if non_polynomial_part(function, dynamics.starts)), *unknowns))
-
-    def __add__(self, other: Support) -> Support:
-        return Support(
-            self.functions + other.functions,
-            self.needs + other.needs,
-            self.provisos + other.provisos,
-            self.explosive + other.explosive,
-            self.outline,
-            self.is_transformed or other.is_transformed,
-        )
 
 
 @dataclass(frozen=True)

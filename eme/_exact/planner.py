@@ -13,10 +13,11 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import TYPE_CHECKING
 
+from eme._closure.obligations import Obligations, Premise
 from eme._closure.polynomial import degree_in, obstacle
 from eme._closure.system import ClosedSystem, ClosureTooLargeError, joined
 from eme._errors import NotClosedError
-from eme._exact.plan import Plan, Source, Support
+from eme._exact.plan import Plan, Source
 from eme._exact.stationary import StationaryStart, stationary_start
 from eme._exact.two_times import TwoTimes
 from eme._formulas.conditions import Condition
@@ -43,8 +44,10 @@ class Planned:
     """With transforms, it also holds the linear form of their Riccati equations."""
     sizes: tuple[int, ...]
     stationary: StationaryStart
-    supports: Mapping[Exact, Support]
+    obligations: Mapping[Exact, Obligations]
     """For each expression as it was given."""
+    outlines: Mapping[Exact, Exact]
+    """Each expression with the names of its transforms, which may explode, still in it."""
     transforms: tuple[Transform, ...] = ()
 
 
@@ -94,18 +97,19 @@ def _plan(table: MeanTable, spelled: Mapping[Exact, Exact], worker: Worker, tran
     observables = table.query.observables_in(*outlines)
     stationary = stationary_for(closed, list(observables.values()), dynamics, worker)
     closed = replace(closed, start=stationary.start)
-    supports = {}
+    obligations, named = {}, {}
+    as_written = substitution({min(symbols(means[clock])): meaning for clock, meaning in clocks.meanings.items()})
     for expression, outline in zip(expressions, outlines, strict=True):
         own = symbols(outline)
-        # One indicator is enough to show that the unknowns are the probabilities of a chain.
-        needed = [0] if closed.is_chain else closed.needed_by(i for i, name in enumerate(observables) if name in own)
-        plain = substitute(outline, {min(symbols(means[clock])): meaning for clock, meaning in clocks.meanings.items()})
-        asked = [function for name, function in observables.items() if name in own]
-        support = Support.of(asked, [closed.functions[index] for index in needed], dynamics)
-        support = replace(support, outline=plain)
-        parts = [lagged[name][1] for name in sorted(symbols(spelled[expression]) & lagged.keys())]
-        parts += (_support_of(found) for name, found in transforms.items() if name in own)
-        supports[expression] = sum(parts, support)
+        parts = [
+            _lag_premises(query, expression),
+            closed.obligations(index for index, name in enumerate(observables) if name in own),
+            *(lagged[name][1] for name in sorted(symbols(spelled[expression]) & lagged.keys())),
+            *((*found.obligations, found.explosive) for name, found in transforms.items() if name in own),
+            stationary.obligations,
+        ]
+        obligations[expression] = tuple(obligation for part in parts for obligation in part)
+        named[expression] = as_written(outline)
     # Products of the outputs of one system are multiplied out, and those of further sources are not.
     apart = [found.source for found in transforms.values() if found.has_many_factors]
     merged = [found.source for found in transforms.values() if not found.has_many_factors]
@@ -119,12 +123,12 @@ def _plan(table: MeanTable, spelled: Mapping[Exact, Exact], worker: Worker, tran
         for own in counted
     )
     plan = Plan(tuple(final), Source.of(closed, names), (*two_times.sources, *apart))
-    return Planned(table.query, plan, closed, sizes, stationary, supports, tuple(transforms.values()))
+    return Planned(table.query, plan, closed, sizes, stationary, obligations, named, tuple(transforms.values()))
 
 
-def lag_conditions(query: Query, expression: Exact) -> list[Condition]:
+def _lag_premises(query: Query, expression: Exact) -> Obligations:
     """A fixed time has no lag."""
-    return [Condition.of(lag, ">=") for lag in query.lags_behind(expression) if "t" not in symbols(lag)]
+    return tuple(Premise(Condition.of(lag, ">=")) for lag in query.lags_behind(expression) if "t" not in symbols(lag))
 
 
 def _close(query: Query, expressions: Sequence[Exact], dynamics: Dynamics, worker: Worker) -> ClosedSystem:
@@ -152,10 +156,6 @@ def _transformed(
 
     change = substitution({name: known + mean(rest) for name, (known, rest) in split.items() if known})
     return list(map(change, expressions)), transformer.found
-
-
-def _support_of(transform: Transform) -> Support:
-    return Support((), transform.needs, transform.provisos, (transform.explosive,), is_transformed=True)
 
 
 def _with_sources(closed: ClosedSystem, sources: Sequence[Source]) -> ClosedSystem:

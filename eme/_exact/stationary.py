@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from eme._closure.chain import states_in
 from eme._closure.finite_states import MAX_STATES, finite_chain
+from eme._closure.obligations import Obligations, StationaryLaw
 from eme._closure.polynomial import degree_in
 from eme._errors import InputError, needs_arb
 from eme._formulas.conditions import Condition
@@ -52,6 +53,10 @@ class StationaryStart:
     """What the limits need."""
     provisos: tuple[Condition, ...] | None = ()
     """What else is needed to show that the law has these moments; None if that is not shown."""
+
+    @property
+    def obligations(self) -> Obligations:
+        return (StationaryLaw(self.conditions, self.provisos),)
 
 
 def stationary_start(

@@ -8,9 +8,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from eme._closure.obligations import Obligations, Premise
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import NotClosedError
-from eme._exact.plan import Source, Support, has_indicators
+from eme._exact.plan import Source, has_indicators
 from eme._formulas.conditions import Condition
 from eme._numbers.exact_values import exact_value
 from eme._queries.query import MeanTable, Query
@@ -60,7 +61,7 @@ class _Transformed(NamedTuple):
     mean: Exact
     """Of the terms that have a transform, given the earlier states."""
     rest: dict[Exact, Exact]
-    support: Support
+    obligations: Obligations
 
 
 class TwoTimes:
@@ -72,7 +73,7 @@ class TwoTimes:
         self.is_transformed = False
         """Then the next step tries the transform first, since a closure is slow to fail on the exponents it leaves."""
 
-    def expectation(self, function: Exact) -> tuple[Exact, Support]:
+    def expectation(self, function: Exact) -> tuple[Exact, Obligations]:
         """In terms of means at the time t."""
         query = self._query
         if self._to_start and _has_fixed_times(query, function):
@@ -84,10 +85,10 @@ class TwoTimes:
         if others:
             raise NotClosedError("one system of equations serves t and one other time; eme moment takes more times")
         moved = {name: symbol(time.state + _LATER) for name, time in later.items()}
-        terms, support = self._step_back(substitute(function, moved), lag)
-        return total(c * self._mean(f) for c, f in terms), support
+        terms, obligations = self._step_back(substitute(function, moved), lag)
+        return total(c * self._mean(f) for c, f in terms), obligations
 
-    def _at_fixed_times(self, function: Exact) -> tuple[Exact, Support]:
+    def _at_fixed_times(self, function: Exact) -> tuple[Exact, Obligations]:
         """From each time back to the one before it, and at last to the start."""
         from eme._closure.lifting.marks import Means
 
@@ -102,7 +103,8 @@ class TwoTimes:
             return {name: symbol(own.state) for name, own in later.items() if own.time == time}
 
         to_later = substitution({state: symbol(state + _LATER) for state in dynamics.states})
-        function, support = substitute(function, states_at(times[-1])), Support()
+        function = substitute(function, states_at(times[-1]))
+        obligations: Obligations = ()
         for before, time in reversed(list(zip([None, *times], times, strict=False))):
             lag = time - (before or ZERO)
             function = to_later(function) if before is None else substitute(to_later(function), states_at(before))
@@ -110,17 +112,17 @@ class TwoTimes:
             function = total(c * f for c, f in terms)
             if has_indicators(function):
                 raise NotClosedError(_NOT_APART)
-            support += more + Support(needs=(Condition.of(lag, ">="),))
+            obligations += (*more, Premise(Condition.of(lag, ">=")))
         means = Means(dynamics.laws, dynamics.assumptions)
         try:
             mean = means(substitute(function, dynamics.starts))
         except NotClosedError as error:
             raise NotClosedError(f"this moment needs a mean over the start, and {error}") from None
-        return mean, support + Support(needs=tuple(means.needs))
+        return mean, (*obligations, *map(Premise, means.needs))
 
     def _step_back(
         self, function: Exact, lag: Exact, *, is_last: bool = False
-    ) -> tuple[list[tuple[Exact, Exact]], Support]:
+    ) -> tuple[list[tuple[Exact, Exact]], Obligations]:
         """Its mean given the earlier states, which are parameters meanwhile, as coefficients and functions of them."""
         query = self._query
         # The outputs of other steps are known only once those are solved, so they too stay out of this step's systems.
@@ -139,11 +141,11 @@ class TwoTimes:
             if found or (found := self._by_transform(parts, lag, is_last=is_last)) is None:
                 raise
             closed = self._close(list(found.rest.values()))
-        given, parts, support = found or (ZERO, parts, Support())
+        given, parts, obligations = found or (ZERO, parts, ())
         terms: list[tuple[Exact, Exact]] = [(ONE, thaw(given))]
         for f, output in (pair for own in zip(parts, closed.outputs, strict=True) for pair in _separated(*own)):
             terms += ((u, thaw(f) * g) for u, g in self._followed(output, closed, lag))
-        return terms, support + Support.of(parts.values(), closed.functions, query.dynamics)
+        return terms, obligations + closed.obligations()
 
     def _close(self, targets: Sequence[Exact]) -> ClosedSystem:
         if not targets:
@@ -194,10 +196,9 @@ class TwoTimes:
             return None
         values = {name: self._at_lag(found, lag, is_last=is_last) for name, found in transformer.found.items()}
         given = total(f * substitute(mean, values) for f, (mean, _) in split.items())
-        provisos = tuple(proviso for found in transformer.found.values() for proviso in found.provisos)
-        support = Support(needs=tuple(needs), provisos=provisos, is_transformed=True)
+        obligations = tuple(own for found in transformer.found.values() for own in found.obligations)
         self.is_transformed = True
-        return _Transformed(given, {f: rest for f, (_, rest) in split.items() if rest}, support)
+        return _Transformed(given, {f: rest for f, (_, rest) in split.items() if rest}, obligations)
 
     def _at_lag(self, transform: Transform, lag: Exact, *, is_last: bool) -> Exact:
         """Unless it `is_last`, its values enter a further step or a random start's mean, and so must be scalars."""

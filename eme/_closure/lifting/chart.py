@@ -11,6 +11,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from eme._closure.lifting.terms import Splitter, Sum
+from eme._closure.obligations import Keeps
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Coordinate, Dynamics, into_coordinates
 from eme_backends.scalars import (
@@ -49,6 +50,10 @@ class Chart:
     def into(self, value: Exact) -> Exact:
         """From the user's states. Each clock becomes the function of t that it stands for."""
         return self._into(self._clocks(value))
+
+    def signs(self, states: Iterable[str]) -> list[Keeps]:
+        """Returns what the chart takes for granted of these states."""
+        return [Keeps(Condition.of(self.bases[state], ">")) for state in states if state in self.bases]
 
     def terms(self, value: Exact) -> Sum:
         return self.split(self.into(value))

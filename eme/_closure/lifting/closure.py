@@ -11,10 +11,13 @@ from eme._closure.ito import continuous_parts
 from eme._closure.lifting.chart import Chart
 from eme._closure.lifting.marks import Means
 from eme._closure.lifting.terms import Sum, Term, gathered, is_natural
+from eme._closure.obligations import Integrable, Premise
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import NotClosedError
+from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
 from eme_backends.errors import UndefinedError
+from eme_backends.graph import reachable
 from eme_backends.printing import text
 from eme_backends.progress import report
 from eme_backends.scalars import (
@@ -50,11 +53,14 @@ def close_terms(chart: Chart, observables: Sequence[Exact], max_size: int) -> Cl
     most = _SPARE_KINDS + 6 * max(map(_degree, parents), default=0) + len(parents)
     kinds: dict[str, set[tuple[Exact, ...]]] = {state: set() for state in chart.dynamics.states}
     images: dict[Term, Sum] = {}
+    needs: dict[Term, list[Condition]] = {}
     pending = list(parents)
     while pending:
         report("closing the equations", len(images))
         term = pending.pop()
-        images[term] = image = _plain(_image(term, chart), chart, term)
+        means = jump_means(chart.dynamics)
+        images[term] = image = _plain(_image(term, chart, means), chart, term)
+        needs[term] = means.needs
         for state in symbols(term.value) & kinds.keys():
             kinds[state].add(_kind(term, state))
         if max(map(len, kinds.values())) > most or _keeps_growing(list(_ancestors(term, parents))):
@@ -67,9 +73,19 @@ def close_terms(chart: Chart, observables: Sequence[Exact], max_size: int) -> Cl
         pending += new
     index = {term: position for position, term in enumerate(parents)}
     rows = [{index[term]: c for term, c in row.items()} for row in (*map(images.__getitem__, index), *targets)]
-    means = Means(chart.dynamics.laws, chart.dynamics.assumptions)
-    start = [start_mean(term.value, chart, means) for term in index]
-    return ClosedSystem([chart.back(term.value) for term in index], rows[: len(index)], start, rows[len(index) :])
+    start = []
+    for term in index:
+        means = Means(chart.dynamics.laws, chart.dynamics.assumptions)
+        start.append(start_mean(term.value, chart, means))
+        needs[term] += means.needs
+    assumed = {}
+    for output, (observable, target) in enumerate(zip(observables, targets, strict=True)):
+        premises = (Premise(need) for term in reachable(target, images.__getitem__) for need in needs[term])
+        signs = chart.signs(chart.original.upstream(symbols(observable)).states)
+        is_lifted = non_polynomial_part(observable, chart.original.starts)
+        assumed[output] = (*([Integrable((observable,))] if is_lifted else []), *signs, *premises)
+    functions = [chart.back(term.value) for term in index]
+    return ClosedSystem(functions, rows[: len(index)], start, rows[len(index) :], assumed)
 
 
 def start_mean(function: Exact, chart: Chart, means: Means) -> Exact:
@@ -102,9 +118,8 @@ def changes(function: Exact, chart: Chart) -> Iterator[tuple[Exact, Sum]]:
             yield jump.rate, chart.split.each([after, -function])
 
 
-def _image(term: Term, chart: Chart) -> Sum:
+def _image(term: Term, chart: Chart, means: Means) -> Sum:
     parts = list(continuous_parts(term.value, chart.dynamics))
-    means = jump_means(chart.dynamics)
     for rate, change in changes(term.value, chart):
         parts += (rate * other.value * means(c) for other, c in change.items())
     return chart.split.each(parts)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from eme._closure.obligations import Obligation
 from eme._formulas.conditions import Condition, possible_signs
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
@@ -114,7 +115,7 @@ class MayExplode(TimeFunction):
 
 
 @dataclass(frozen=True)
-class Explosive:
+class Explosive(Obligation):
     """A mean that may explode, and the symbol that stands for it in a query."""
 
     name: str
@@ -125,6 +126,21 @@ class Explosive:
     """Whether the function is, so that the mean is inf and not undefined."""
     exponent: Exact
     """Of the function. A fraction of it gives a function that this one outgrows."""
+
+    def substituted(self, values: Mapping[str, Exact]) -> Explosive:
+        return replace(self, barriers=tuple(barrier.substituted(values) for barrier in self.barriers))
+
+
+@dataclass(frozen=True)
+class Explosions:
+    """The means behind one answer that may explode, and what is known of the parameters."""
+
+    means: tuple[Explosive, ...]
+    facts: tuple[Condition, ...]
+    is_derivative: bool
+
+    def cut(self, formula: Formula, outline: Exact) -> tuple[TimeFunction, tuple[str, ...]]:
+        return solution_of(formula, outline, self.means, self.facts, is_derivative=self.is_derivative)
 
 
 def solution_of(

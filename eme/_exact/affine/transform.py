@@ -15,6 +15,7 @@ from eme._closure.lifting.closure import start_mean
 from eme._closure.lifting.marks import InfiniteMeanError, Means
 from eme._closure.lifting.riccati import Exponential, riccati
 from eme._closure.lifting.terms import Term, gathered, value_of
+from eme._closure.obligations import Affine, Keeps, Obligations, Premise
 from eme._errors import NotClosedError
 from eme._exact.affine.explosion import Barrier, Explosive
 from eme._exact.affine.riccati_solution import RiccatiSolution
@@ -23,10 +24,9 @@ from eme._formulas.conditions import Condition
 from eme._formulas.formula import TIME
 from eme._model.dynamics import Dynamics
 from eme._model.laws import Law
-from eme._solvability.domains.provisos import Proviso
 from eme._solvability.domains.region import stays_nonnegative
 from eme._solvability.domains.resting import resting_states
-from eme._solvability.domains.strict import Domain, find_domain, scaled_states
+from eme._solvability.domains.strict import find_domain, scaled_states, wanted_bases
 from eme_backends import Backend
 from eme_backends.errors import UndefinedError
 from eme_backends.forms import LinearSystem
@@ -57,9 +57,15 @@ class Transform:
     explosive: Explosive
     needs: tuple[Condition, ...]
     """Without these the mean is infinite."""
-    provisos: tuple[Proviso, ...]
+    provisos: tuple[Condition, ...]
     has_many_factors: bool = False
     """Whether several Riccati equations are in it, whose solutions are better not multiplied out."""
+    signs: tuple[Keeps, ...] = ()
+
+    @property
+    def obligations(self) -> Obligations:
+        """All but `explosive`, which binds only a mean that is read at t."""
+        return Affine(self.provisos), *self.signs, *map(Premise, self.needs)
 
 
 class Transformer:
@@ -79,35 +85,38 @@ class Transformer:
         if part.events or not (scaled & symbols(observable) or non_polynomial_part(observable, part.starts)):
             return ZERO, observable
         part, stable = _with_stationary_laws(part)
-        domain = find_domain(part, [observable], with_scaled=True)
+        chart = find_domain(part, [observable], with_scaled=True).chart
+        singular = wanted_bases(part, [observable])
         means, rest = [], []
-        for term, c in domain.chart.terms(observable).items():
-            function = domain.chart.back(term.value)
-            for choice in dict.fromkeys([frozenset(scaled & domain.chart.bases.keys()), frozenset()]):
+        for term, c in chart.terms(observable).items():
+            function = chart.back(term.value)
+            signs = chart.signs(x for x in chart.bases if x in singular or x in symbols(function))
+            for choice in dict.fromkeys([frozenset(scaled & chart.bases.keys()), frozenset()]):
                 if function not in self._names:
-                    self._try(function, Exponential.of(term, domain.chart, choice), term, domain, stable)
+                    self._try(function, Exponential.of(term, chart, choice), term, chart, stable, signs)
             if function in self._names:
                 means.append(symbol(self._names[function]) * c)
             else:
                 rest.append(function * c)
         return (total(means), total(rest)) if means else (ZERO, observable)
 
-    def _try(self, function: Exact, form: Exponential, term: Term, domain: Domain, stable: list[Condition]) -> None:
+    def _try(
+        self, function: Exact, form: Exponential, term: Term, chart: Chart, stable: list[Condition], signs: list[Keeps]
+    ) -> None:
         if term.opaque or not (form.exponent or form.angle) or sum(form.factors.values()) > _MAX_FACTORS:
             return
         name = f"T#{len(self.found)}"
         try:
-            transform = self._transform(name, form, domain.chart)
+            transform = self._transform(name, form, chart)
         except NotClosedError as error:
             self.failure = error
         except UndefinedError:
             self.failure = NotClosedError("the transform's formula is singular at these values")
         else:
-            if form.factors and _is_zero(form, domain.chart):
+            if form.factors and _is_zero(form, chart):
                 transform = replace(transform, explosive=replace(transform.explosive, barriers=(), is_infinite=False))
             self._names[function] = name
-            needs, provisos = (*stable, *transform.needs), (*domain.provisos, *transform.provisos)
-            self.found[name] = replace(transform, needs=needs, provisos=provisos)
+            self.found[name] = replace(transform, needs=(*stable, *transform.needs), signs=tuple(signs))
 
     def _transform(self, name: str, form: Exponential, chart: Chart) -> Transform:
         offsets = {h: f"u{number}#" for number, h in enumerate(form.factors)}

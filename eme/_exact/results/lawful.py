@@ -16,6 +16,7 @@ from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
+from eme._closure.obligations import Integrable, of_kind
 from eme._exact.answer import Task
 from eme._exact.constant import planned_for
 from eme._exact.question import Question
@@ -121,9 +122,9 @@ def _highest_unknowns(question: Question, worker: Worker) -> list[Range]:
     model, reader = question.model, QueryReader(question.model)
     expression = reader.read(question.queries[0])
     task = Task(reader.query.asking([expression]), worker, model)
-    functions = (
-        plan.functions if (plan := plan_for(task, expression)) else planned_for(task)[0].supports[expression].functions
-    )
+    plan = plan_for(task, expression)
+    obligations = plan.obligations if plan else planned_for(task)[0].obligations[expression]
+    functions = [function for unknowns in of_kind(Integrable, obligations) for function in unknowns.functions]
 
     @cache
     def keeps_sign(state: str) -> bool:

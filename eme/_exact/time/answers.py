@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from eme._closure.system import ClosureTooLargeError
 from eme._errors import NotClosedError, needs_arb
 from eme._exact.answer import Answer, Task
-from eme._exact.grounds import MayNotExistError
+from eme._exact.discharge import MayNotExistError
 from eme._exact.time.running import NOW
 from eme._exact.two_times import suits_transform
 from eme._formulas.conditions import Condition

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 from eme._closure.chain import Chain, Indicator
 from eme._closure.finite_states import MAX_STATES, finite_chain
+from eme._closure.obligations import Obligations, Premise
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import InputError, NotClosedError
 from eme._exact.plan import has_indicators
 from eme._exact.rows import summed
 from eme._exact.time.process import coefficients
 from eme._exact.time.running import is_given, is_running, spoken, with_functions
-from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics, Event
 from eme._model.laws import expectation
 from eme._queries.worker import Worker
@@ -44,7 +44,7 @@ class Closer:
     def __init__(self, dynamics: Dynamics, worker: Worker, *, is_at_one_time: bool = False) -> None:
         self._dynamics, self._worker, self._is_at_one_time = dynamics, worker, is_at_one_time
         self._between_events = replace(dynamics, events=())
-        self.needs: list[Condition] = []
+        self._premises: list[Premise] = []
         """Without these a mean over an event is infinite."""
         self._chain: Chain | None = None
         self._known: dict[tuple[Exact, ...], ClosedSystem] = {}
@@ -78,10 +78,9 @@ class Closer:
         is_bounded = is_network(dynamics) and not (self._brought or is_running(*flat))
         return other_ways(bound=is_bounded, approximate=is_plain and is_smooth(dynamics, targets))
 
-    def functions(self) -> list[Exact]:
-        """The unknowns of all closures so far. On a finite chain every function is bounded, so those are left out."""
-        found = dict.fromkeys(function for closed in self._known.values() for function in closed.functions)
-        return [function for function in found if not has_indicators(function)]
+    def obligations(self) -> Obligations:
+        """Returns those of all closures and events so far."""
+        return *(own for closed in self._known.values() for own in closed.obligations()), *self._premises
 
     def _closed(self, targets: Sequence[Exact]) -> ClosedSystem:
         if not targets:
@@ -175,7 +174,7 @@ class Closer:
             raise NotClosedError(f"{where}, and {error}") from None
         if symbols(*(need.value for need in means.needs)) & self._dynamics.starts.keys():
             raise NotClosedError(f"{where}, which is not finite at every state")
-        self.needs += means.needs
+        self._premises += map(Premise, means.needs)
         return mean
 
     def _indicators_before(self, event: Event, chain: Chain) -> dict[str, Exact]:

@@ -6,13 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from eme._closure.polynomial import is_tame
+from eme._closure.obligations import Integrable, Obligations
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import NotClosedError
 from eme._exact.answer import Task
-from eme._exact.grounds import Grounds, MayNotExistError, with_stationary_law
+from eme._exact.discharge import Prover, Span
 from eme._exact.planner import stationary_for
-from eme._exact.rows import Change, restricted
+from eme._exact.rows import restricted
 from eme._exact.stationary import StationaryStart
 from eme._exact.time.closing import Closer
 from eme._exact.time.domain import always_holds
@@ -24,11 +24,9 @@ from eme._exact.time.process import coefficients, in_running_time
 from eme._exact.time.running import NOW, is_given, runs, with_functions
 from eme._exact.time.stages import Stages, Subject
 from eme._exact.time.timeline import Stage, Timeline, is_constant
-from eme._exact.time.validity import along_time, general_validity, necessary
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
 from eme._queries.query import MeanTable
-from eme._solvability.domains.region import behind
 from eme._solvability.validity import Validity
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.graph import components
@@ -39,7 +37,6 @@ from eme_backends.scalars import (
     Exact,
     calls,
     differentiate,
-    non_polynomial_part,
     substitute,
     substitution,
     symbol,
@@ -54,48 +51,41 @@ class TimePlan:
     closure_size: int
     validity: Validity
     premises: tuple[Condition, ...]
-    functions: tuple[Exact, ...]
-    """Those whose means are to obey the equations."""
+    obligations: Obligations
     suits_clocks: bool
     """Whether time enters through sources only, and never ends the process. Then the clocks close too."""
 
 
 def time_plan(task: Task, expression: Exact) -> TimePlan:
     """E[p] + E[q] may close as E[p + q] where its terms do not."""
-    guards = Grounds(None, task.query, task.worker, task.model, {}).guards(expression)
+    prover = Prover(task)
     try:
-        return _plan(task, MeanTable(task.query), expression, guards)
+        return _plan(task, MeanTable(task.query), expression, expression, prover)
     except (NotClosedError, ClosureTooLargeError):
         table = MeanTable(task.query)
         if (merged := table.as_one_mean(expression)) != expression:
             with suppress(NotClosedError, ClosureTooLargeError):
-                return _plan(task, table, merged, guards)
+                return _plan(task, table, merged, expression, prover)
         raise
 
 
-def _plan(task: Task, table: MeanTable, expression: Exact, guards: Sequence[Condition]) -> TimePlan:
+def _plan(task: Task, table: MeanTable, expression: Exact, written: Exact, prover: Prover) -> TimePlan:
     query, worker, change = table.query, task.worker, substitution(task.values)
-    frozen = symbols(*query.observables_in(expression).values())
-    names = {*query.states_behind(expression), *frozen, *symbols(*(guard.value for guard in guards))}
-    dynamics, meanings = in_running_time(behind(query.dynamics, names))
+    dynamics, meanings = in_running_time(prover.part(written))
     asked = expression
     if is_gaussian(dynamics):
         expression = without_exponentials(table, expression)
         expression = in_two_moments(table, expression) if coefficients(dynamics) else expression
     observables, times = observables_of(table.query, expression, asked)
     at_one_time = substitution({name: meanings.get(state, symbol(state)) for name, (state, _) in times.items()})
-    energies = list(map(at_one_time, observables.values()))
-    guards = [guard.substituted(meanings) for guard in guards]
-    # A derivative speaks of nearby values too, so the argument is made before the values are put in.
-    validity = general_validity(dynamics, energies, [], guards, worker.max_size)
-    settled = necessary(validity, dynamics)
+    lifetime = prover.lifetime(written)
 
     def settle(means: Sequence[Exact], functions: Sequence[Exact]) -> StationaryStart:
         steady = replace(query.dynamics, events=())
         return stationary_for(ClosedSystem(functions, [], means, []), functions, steady, worker)
 
     close = Closer(dynamics, worker, is_at_one_time=not query.times_behind(asked))
-    pieces = Pieces(dynamics, meanings, settled, change)
+    pieces = Pieces(dynamics, meanings, lifetime, change)
     stages = Stages(Subject(dynamics, meanings, observables, times), pieces, close, settle)
     marks = [mark._replace(time=change(mark.time)) for mark in stages.marks()]
     _refuse_ties(stages.marks(), marks, task.derivatives)
@@ -103,7 +93,7 @@ def _plan(task: Task, table: MeanTable, expression: Exact, guards: Sequence[Cond
     premises, found = _orders(marks, assumptions, [*pieces.premises])
     known = [*assumptions, *premises, Condition(TIME, ">=")]
     cases: list[tuple[Order, Timeline | None]] = []
-    spans: list[tuple[Exact, Exact, Change]] = []
+    spans: list[Span] = []
     # The orders for large t reach all the times that the others do, unless a time runs backwards.
     runs_back = not all(Condition(differentiate(mark.time, "t"), ">=").holds(known) for mark in marks)
     for order in found:
@@ -117,23 +107,19 @@ def _plan(task: Task, table: MeanTable, expression: Exact, guards: Sequence[Cond
             timeline = timeline.differentiated(parameter, depth)
         cases.append((order, timeline.mapped(change) if task.values else timeline))
         if order.is_late or runs_back:
-            spans += [(change(a), change(b), resolve) for a, b, resolve in stages.resolved(keys)]
+            spans += [Span(change(a), change(b), resolve) for a, b, resolve in stages.resolved(keys)]
     factors = (at_one_time(symbol(call)) for p in observables.values() for call in sorted(calls(p)))
-    functions = [*close.functions(), *factors]
-    if any(non_polynomial_part(function, dynamics.starts) for function in functions):
-        validity = general_validity(dynamics, energies, functions, guards, worker.max_size)
-    validity = along_time(validity, settled, spans, known, change)
-    if not validity.is_proved and (guards or not is_tame(functions, dynamics.starts)):
-        raise MayNotExistError(validity)
-    for start in stages.stationary:
-        premises += [condition.substituted(task.values) for condition in start.conditions]
-        validity = with_stationary_law(validity, start.provisos, task.values)
-    premises += (need.substituted(task.values) for need in close.needs)
+    stationary = (own for start in stages.stationary for own in start.obligations)
+    obligations = (*stationary, *close.obligations(), Integrable(tuple(factors)))
+    discharged = prover.discharge(written, obligations, spans, known)
+    premises += discharged.premises
     if failed := [premise for premise in premises if premise.holds(assumptions) is False]:
         raise NoExactAnswerError(f"the result needs {failed[0]}, which is false")
     last = cases[-1][1]
     suits_clocks = expression == asked and last is not None and all(map(_suits_clocks, last.stages))
-    return TimePlan(tuple(cases), stages.size, validity, tuple(dict.fromkeys(premises)), tuple(functions), suits_clocks)
+    return TimePlan(
+        tuple(cases), stages.size, discharged.validity, tuple(dict.fromkeys(premises)), obligations, suits_clocks
+    )
 
 
 def _suits_clocks(stage: Stage) -> bool:

@@ -1,0 +1,456 @@
+"""The one place where obligations are decided, against the model as it was written.
+
+Take E[sqrt(x^2)] under dx = x dW from x(0) = 1, with the event x = -x at t = 1. Between events the closure took x > 0,
+and so it hands over `Keeps(x > 0)` and `Integrable((x,))`. Here the event is back in the model, x > 0 is not shown, and
+the answer is refused. Where only polynomials are at stake, what is left unproved makes the answer `assumed` instead.
+
+The rules of proof are in `eme._solvability.validity`, and know only constant coefficients. Three steps lead there:
+
+- An event counts as a jump that may come at any time.
+- Where coefficients change, the running time counts as a parameter. On a span where they are finite they are bounded,
+  so the proof carries over if its region and its Lyapunov function do not move. What it needs of that parameter is
+  then checked along each span.
+- A derivative speaks of nearby values too, so it needs the proof from before its parameter has a value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+from eme._closure.obligations import (
+    Affine,
+    AllMoments,
+    Integrable,
+    Keeps,
+    Obligations,
+    OnChain,
+    Premise,
+    StationaryLaw,
+    of_kind,
+)
+from eme._closure.polynomial import is_tame, obstacle, query_obstacle
+from eme._errors import InputError
+from eme._exact.answer import Task
+from eme._exact.time.running import NOW, is_running, switches_in
+from eme._formulas.conditions import Condition
+from eme._formulas.formula import Formula
+from eme._formulas.time_function import TIME, TimeFunction
+from eme._model.dynamics import Dynamics
+from eme._queries.query import Query
+from eme._reasons.validity import Doubt, Need, Proof
+from eme._solvability.domains.events import with_events_as_jumps
+from eme._solvability.domains.provisos import Proviso
+from eme._solvability.domains.region import Region, behind, find_region
+from eme._solvability.validity import Validity, substituted, validity_of
+from eme._solvability.weights import find_weights
+from eme_backends.errors import NoExactAnswerError
+from eme_backends.scalars import (
+    ONE,
+    ZERO,
+    Exact,
+    calls,
+    denominator_factors,
+    factor_value,
+    non_polynomial_part,
+    numerator_terms,
+    substitute,
+    substitution,
+    symbol,
+    symbols,
+    variables,
+)
+
+if TYPE_CHECKING:
+    from eme._exact.affine.explosion import Explosions
+
+_AS_WRITTEN = {NOW: TIME}
+
+
+class MayNotExistError(NoExactAnswerError):
+    """The equations close, but the mean that they speak of may be undefined, infinite, or not obey them."""
+
+    def __init__(self, validity: Validity) -> None:
+        super().__init__(validity)
+        self.validity = validity
+
+    def __str__(self) -> str:
+        advice = "where it exists, eme simulate can estimate it"
+        return f"this moment is not shown to exist and obey its equations: {self.validity}; {advice}"
+
+
+class Span(NamedTuple):
+    """A stretch of time in which no coefficient switches. Either end may move with t."""
+
+    start: Exact
+    end: Exact
+    resolve: Callable[[Exact], Exact]
+    """Puts in the values that the switches have there."""
+
+
+@dataclass(frozen=True)
+class Discharged:
+    validity: Validity
+    premises: tuple[Condition, ...]
+    """What the answer needs of the parameters, with the late values in."""
+    explosions: Explosions | None = None
+
+    def until_explosion(self, formula: Formula, outline: Exact) -> tuple[TimeFunction, tuple[str, ...]]:
+        """Returns the formula up to the first explosion and what follows it, and that limit in words.
+
+        The outline is the query, with the name of each mean that may explode still in it.
+        """
+        return self.explosions.cut(formula, outline) if self.explosions else (formula, ())
+
+
+class _Goal(NamedTuple):
+    """What the rules are asked to show of a process, besides that it lasts and that its coefficients stay defined."""
+
+    guards: tuple[Condition, ...] = ()
+    functions: tuple[Exact, ...] = ()
+    are_closed: bool = True
+    chain: frozenset[str] = frozenset()
+    is_polynomial: bool = False
+    """Whether the query is. That saves a look at each function, of which there may be a million."""
+
+    def substituted(self, values: Mapping[str, Exact]) -> _Goal:
+        if not values:
+            return self
+        guards = tuple(guard.substituted(values) for guard in self.guards)
+        return self._replace(guards=guards, functions=tuple(map(substitution(values), self.functions)))
+
+
+class Prover:
+    """Discharges the obligations of the answers to one task. It finds each proof once."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._query = task, task.query
+        self._processes: dict[object, _Process] = {}
+
+    def part(self, expression: Exact) -> Dynamics:
+        """Returns all of the model that the value of an expression, and its being defined, rest on."""
+        return behind(self._query.dynamics, self._names(expression, _guards_of(self._query, expression)))
+
+    def lifetime(self, expression: Exact) -> list[Condition]:
+        """Returns the factors in time of rates and radicands. Once one of them is negative there is no process."""
+        goal = _Goal(_guards_of(self._query, expression))
+        process = self._process(self._names(expression, goal.guards), {}, is_changing=True)
+        dynamics, validity = process.dynamics, process.prove(goal)
+        roots = (call for row in dynamics.noise.values() for c in row.values() for call in calls(c))
+        values = [*(jump.rate for jump in dynamics.jumps), *(c.argument for c in roots if c.function == "sqrt")]
+        timed = (need for need in validity.conditions if need.relation == ">=" and is_running(need.value))
+        return [need for need in timed if any(not is_running(value / need.value) for value in values)]
+
+    def discharge(
+        self,
+        expression: Exact,
+        obligations: Obligations,
+        spans: Sequence[Span] | None = None,
+        known: Sequence[Condition] = (),
+    ) -> Discharged:
+        """Decides these obligations and those of the query itself, or raises `MayNotExistError`.
+
+        Without spans, the functions of time are states. With them they are coefficients, the answer ends with the
+        `lifetime`, and `known` holds of the times.
+        """
+        values, part = self._task.values, self.part(expression)
+        asked = self._query.observables_in(expression).values()
+        goal = self._goal(expression, obligations)
+        transforms = of_kind(Affine, obligations)
+        lifetime = [] if spans is None else self.lifetime(expression)
+        check = _ProvisoCheck(values, spans, known, {*lifetime, *(need.substituted(values) for need in lifetime)})
+
+        def proof(given: Mapping[str, Exact]) -> Validity:
+            return self._process(self._names(expression, goal.guards), given, is_changing=spans is not None).prove(goal)
+
+        validity = at_values = check(proof(values))
+        if values:
+            validity = self._with_nearby_values(at_values, proof({}), check)
+        if transforms and at_values.is_proved and not _are_possible(transforms, values):
+            validity = at_values = Validity(False, Doubt.LEAVES_DOMAIN_OF_TRANSFORM())
+        if not validity.is_proved and not at_values.is_proved:
+            is_defined = not goal.guards and all(is_tame([f], self._query.random_in(f)) for f in asked)
+            if transforms or not is_defined or not is_tame(goal.functions, part.starts):
+                raise MayNotExistError(validity)
+        if transforms and validity.is_proved:
+            needed = [proviso for transform in transforms for proviso in transform.provisos]
+            validity = replace(validity, argument=Proof.AFFINE(proof=validity.argument))
+            validity = validity.given(_open(needed, values) or ())
+
+        needs = [premise.condition.substituted(values) for premise in of_kind(Premise, obligations)]
+        explosions = self._explosions(obligations, needs) if transforms else None
+        for law in of_kind(StationaryLaw, obligations) if _reads_stationary_law(part) else ():
+            needs += (need.substituted(values) for need in law.premises)
+            validity = _with_stationary_law(validity, law, values)
+        return Discharged(validity, tuple(dict.fromkeys(needs)), explosions)
+
+    def _goal(self, expression: Exact, obligations: Obligations) -> _Goal:
+        query = self._query
+        guards = (*_guards_of(query, expression), *(kept.condition for kept in of_kind(Keeps, obligations)))
+        closed, unclosed = of_kind(Integrable, obligations), of_kind(AllMoments, obligations)
+        asked = query.observables_in(expression).values()
+        return _Goal(
+            tuple(dict.fromkeys(guards)),
+            tuple(f for own in [*(o.functions for o in closed), *(o.functions for o in unclosed)] for f in own),
+            are_closed=not unclosed,
+            chain=frozenset(state for chain in of_kind(OnChain, obligations) for state in chain.states),
+            is_polynomial=not any(non_polynomial_part(f, query.random_in(f)) for f in asked),
+        )
+
+    def _names(self, expression: Exact, guards: Iterable[Condition]) -> set[str]:
+        asked = self._query.observables_in(expression).values()
+        return self._query.states_behind(expression) | symbols(*asked, *(guard.value for guard in guards))
+
+    @cached_property
+    def _with_values(self) -> Dynamics:
+        """The model with the values that the parameters of a derivative get once it is taken."""
+        valued = self._query.dynamics.map(substitution(self._task.values))
+        jumps = tuple(jump for jump in valued.jumps if jump.rate and jump.sizes)
+        return replace(valued, jumps=jumps, assumptions=tuple(c for c in valued.assumptions if not c.holds()))
+
+    def _process(self, names: set[str], values: Mapping[str, Exact], *, is_changing: bool) -> _Process:
+        query = self._query
+        dynamics, meanings = behind(self._with_values if values else query.dynamics, names), dict(values)
+        if (key := (dynamics.states, bool(values), is_changing)) not in self._processes:
+            if is_changing:
+                from eme._exact.time.process import in_running_time
+
+                dynamics, of_time = in_running_time(dynamics)
+                meanings |= {**of_time, "t": symbol(NOW)}
+            now = substitution({name: symbol(later.state) for name, later in query.later.items()})
+            energies = (now(f) for f in query.observables.values() if not non_polynomial_part(f, query.random_in(f)))
+            self._processes[key] = _Process(dynamics, meanings, energies, self._task.worker.max_size)
+        return self._processes[key]
+
+    def _with_nearby_values(self, at_values: Validity, general: Validity, check: _ProvisoCheck) -> Validity:
+        """Returns the validity of a derivative, which an argument for its values alone does not give."""
+        nearby = check(general)
+        counts = [name for name in self._task.derivatives if general.needs_whole(name)]
+        if nearby.is_proved and not counts:
+            if not at_values.is_proved:
+                return nearby if check.is_along_time else at_values
+            return at_values.given(p for p in nearby.provisos if isinstance(p, Condition) or p.code is not Need.WHOLE)
+        if not at_values.is_proved:
+            return at_values
+        doubt = Doubt.OUT_OF_REACH() if general.is_proved else general.argument
+        doubt = Doubt.NOT_WHOLE(name=counts[0]) if counts else doubt
+        return Validity(False, Doubt.NEARBY(names=", ".join(sorted(self._task.values)), doubt=doubt))
+
+    def _explosions(self, obligations: Obligations, premises: Sequence[Condition]) -> Explosions:
+        from eme._exact.affine.explosion import Explosions, Explosive
+
+        task, values = self._task, self._task.values
+        of_laws = (need for law in self._query.dynamics.laws.values() for need in law.needs().values())
+        facts = (*task.model.dynamics.assumptions, *premises, *(need.substituted(values) for need in of_laws))
+        means = tuple(mean.substituted(values) for mean in of_kind(Explosive, obligations))
+        return Explosions(means, facts, is_derivative=bool(task.derivatives))
+
+
+def without_equations(query: Query, expression: Exact) -> Obligations:
+    """Returns what a mean needs where its equations do not close, and so may hold any moment."""
+    now = substitution({name: symbol(later.state) for name, later in query.later.items()})
+    asked = query.observables_in(expression).values()
+    functions = tuple(now(part) for f in asked for part in (f, *map(symbol, sorted(variables(f)))))
+    return AllMoments(functions), StationaryLaw((), (Need.STATIONARY_LAW(),))
+
+
+def validity_of_all_moments(
+    dynamics: Dynamics, functions: Sequence[Exact] = (), max_states: int | None = None
+) -> Validity:
+    """Returns why the states and these functions have every moment, and why those obey their equations."""
+    polynomials = [f for f in functions if not non_polynomial_part(f, dynamics.starts)]
+    validity = _Process(dynamics, {}, polynomials, max_states).prove(_Goal((), tuple(functions), are_closed=False))
+    return validity.given([Need.STATIONARY_LAW()] if _reads_stationary_law(dynamics) else [])
+
+
+class _Process:
+    """A part of the model in the form that the rules take. `meanings` has what stands there for some of its names.
+
+    The energies are polynomials that are worth a try as Lyapunov functions.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, meanings: Mapping[str, Exact], energies: Iterable[Exact], max_states: int | None
+    ) -> None:
+        # A guard on the time alone ends the answer where it fails, and so is no concern of a proof.
+        guards = {
+            state: tuple(g for g in own if not is_running(g.value) or symbols(g.value) & dynamics.starts.keys())
+            for state, own in dynamics.guards.items()
+        }
+        self.dynamics, self._meanings, self._max_states = replace(dynamics, guards=guards), meanings, max_states
+        self._energies = list(map(substitution(meanings), energies))
+        self._as_jumps = with_events_as_jumps(self.dynamics) if dynamics.events else self.dynamics
+        self._has_weights = not obstacle(self._as_jumps) and find_weights(self._as_jumps) is not None
+        self._found: dict[_Goal, Validity] = {}
+
+    def prove(self, goal: _Goal) -> Validity:
+        if not self.dynamics.states:
+            return Validity(True, Proof.NOT_RANDOM())
+        is_polynomial = goal.is_polynomial or not (goal.chain or query_obstacle(self.dynamics, goal.functions))
+        # Weights vouch for all polynomials at once, so all such goals share one proof.
+        has_weights = self._has_weights and is_polynomial
+        goal = _Goal(goal.guards, are_closed=False) if has_weights else goal
+        goal = goal.substituted(self._meanings)._replace(is_polynomial=has_weights)
+        whole = goal._replace(chain=frozenset())
+        if whole not in self._found:
+            self._found[whole] = self._with_events(whole)
+        return self._found[whole] if self._found[whole].is_proved else self._apart(goal) or self._found[whole]
+
+    def _apart(self, goal: _Goal) -> Validity | None:
+        """Returns a proof for a finite chain and another for the other states, where no one rule covers both."""
+        others = self.dynamics.starts.keys() - goal.chain
+        if not goal.chain or not others:
+            return None
+        proofs = []
+        for states in (goal.chain, others):
+            part = behind(self.dynamics, states)
+            is_chain = states is goal.chain
+
+            def is_own(value: Exact, is_chain: bool = is_chain) -> bool:
+                return symbols(value).isdisjoint(others) == is_chain
+
+            guards = tuple(guard for guard in goal.guards if is_own(guard.value))
+            functions = () if is_chain else tuple(filter(is_own, goal.functions))
+            if symbols(*functions, *(guard.value for guard in guards)) & self.dynamics.starts.keys() - {*part.states}:
+                return None
+            process = _Process(part, {}, self._energies, self._max_states)
+            proofs.append(process.prove(_Goal(guards, functions, goal.are_closed)))
+        return Validity.of_all(proofs)
+
+    def _with_events(self, goal: _Goal) -> Validity:
+        """Events first count as jumps without end, and then as just so many, which leaves a finite chain finite."""
+        validity = self._by_rules(self._as_jumps, goal)
+        if validity.is_proved or not self.dynamics.events:
+            return validity
+        counted = self._by_rules(with_events_as_jumps(self.dynamics, counted=True), goal)
+        if counted.is_proved and counted.argument.code is Proof.FINITE_CHAIN:
+            return replace(counted, argument=Proof.FINITE_CHAIN_WITH_EVENTS())
+        return Validity(True, Proof.WEIGHTS_BETWEEN_EVENTS()) if self._keeps_all_moments(goal) else validity
+
+    def _by_rules(self, process: Dynamics, goal: _Goal) -> Validity:
+        events, functions = self.dynamics.events, goal.functions if goal.are_closed else None
+        energies = self._energies if goal.are_closed else [*goal.functions, *self._energies]
+        has_weights = goal.is_polynomial if process is self._as_jumps else None
+        try:
+            found = validity_of(
+                process,
+                energies,
+                max_states=self._max_states,
+                has_weights=has_weights,
+                functions=functions,
+                guards=goal.guards,
+            )
+        except InputError:
+            # As jumps, events reach more states than in their order, unless there is one and it comes after the start.
+            if not events or (process is not self._as_jumps and len(events) == 1 and events[0].time):
+                raise
+            return Validity(False, Doubt.NEGATIVE_RATE_AFTER_EVENTS())
+        if not found.is_proved:
+            return replace(found, argument=substituted(found.argument, _AS_WRITTEN))
+        return Validity(False, Doubt.MOVING_BOUNDS()) if is_running(*map(symbol, found.argument_symbols())) else found
+
+    def _keeps_all_moments(self, goal: _Goal) -> bool:
+        """An event such as x = x^2 is too wild for a jump, yet it keeps all moments finite.
+
+        That needs polynomial events and functions, weights between the events, and no domain that an event could leave.
+        """
+        between = replace(self.dynamics, events=())
+        images = [value for event in self.dynamics.events for value in event.values.values()]
+        if goal.guards or obstacle(between, [*goal.functions, *images]) or find_weights(between) is None:
+            return False
+        return find_region(between) == Region((), ())
+
+
+@dataclass(frozen=True)
+class _ProvisoCheck:
+    """Puts the late values into the provisos of a proof, and decides those that hold the running time."""
+
+    values: Mapping[str, Exact]
+    spans: Sequence[Span] | None
+    known: Sequence[Condition]
+    lifetime: set[Condition]
+
+    @property
+    def is_along_time(self) -> bool:
+        return self.spans is not None
+
+    def __call__(self, validity: Validity) -> Validity:
+        if not self.values and self.spans is None:
+            return validity
+        spans = [Span(ZERO, TIME, lambda value: value)] if self.spans is None else self.spans
+        left: list[Proviso] = []
+        for proviso in validity.provisos:
+            if not isinstance(proviso, Condition):
+                left.append(proviso)
+                continue
+            for start, end, resolve in spans if proviso not in self.lifetime else ():
+                need = Condition.of(substitute(resolve(proviso.value), self.values), proviso.relation)
+                if self._holds(need, start, end):
+                    continue
+                if symbols(need.value) <= {NOW} or need.holds() is False:
+                    is_switched = switches_in([proviso.value])
+                    doubt = Doubt.UNMET_FROM(start=start) if is_switched else Doubt.UNMET(proviso=_as_written(proviso))
+                    return Validity(False, doubt)
+                left.append(_as_written(need))
+        return replace(validity, provisos=()).given(left)
+
+    def _holds(self, need: Condition, start: Exact, end: Exact) -> bool:
+        if need.holds(self.known):
+            return True
+        if not is_running(need.value):
+            return False
+        from eme._exact.time.guards import Guard
+
+        return Guard(need, start, end).holds_between(ZERO, None, self.known)
+
+
+def _as_written(need: Condition) -> Proviso:
+    """A condition on the running time is a demand on all times."""
+    return Need.AT_ALL_TIMES(condition=need.substituted(_AS_WRITTEN)) if is_running(need.value) else need
+
+
+def _open(provisos: Iterable[Proviso], values: Mapping[str, Exact]) -> list[Proviso] | None:
+    """Returns the provisos that the values do not settle, or None if one of them fails."""
+    needed = [proviso.substituted(values) if isinstance(proviso, Condition) else proviso for proviso in provisos]
+    verdicts = [proviso.holds() if isinstance(proviso, Condition) else None for proviso in needed]
+    return None if False in verdicts else [p for p, holds in zip(needed, verdicts, strict=True) if not holds]
+
+
+def _are_possible(transforms: Iterable[Affine], values: Mapping[str, Exact]) -> bool:
+    return all(_open(transform.provisos, values) is not None for transform in transforms)
+
+
+def _reads_stationary_law(dynamics: Dynamics) -> bool:
+    drawn = dynamics.stationary.keys()
+    return bool(drawn and drawn & symbols(*dynamics.starts.values(), *dynamics.coefficients()))
+
+
+def _with_stationary_law(validity: Validity, law: StationaryLaw, values: Mapping[str, Exact]) -> Validity:
+    needed = None if law.provisos is None else _open(law.provisos, values)
+    if validity.is_proved and needed is None:
+        return Validity(False, Doubt.STATIONARY_MOMENTS())
+    return validity.given(needed or ())
+
+
+def _guards_of(query: Query, expression: Exact) -> tuple[Condition, ...]:
+    """Returns what the roots, logarithms and quotients in a query need of the states at one time."""
+    written = query.guards_of(expression)
+    return tuple(dict.fromkeys(part for guard in written for part in _at_one_time(query, guard)))
+
+
+def _at_one_time(query: Query, guard: Condition) -> Iterator[Condition]:
+    """A guard that ties two times, as that of log(S(t + h)/S(t)), holds if each of its factors is positive."""
+    random = query.random_in(guard.value)
+    now = {name: symbol(query.later[name].state) for name in random if name in query.later}
+    if symbols(guard.value) & {"t", *query.observables}:
+        raise MayNotExistError(Validity(False, Doubt.MOVING_DOMAIN()))
+    if len({query.later[name].lag if name in now else None for name in random}) == 1:
+        yield guard.substituted(now)
+        return
+    parts = [guard.value, *map(factor_value, denominator_factors(guard.value))]
+    if any(len(numerator_terms(part)) > 1 or symbols(part) != variables(part) for part in parts):
+        raise MayNotExistError(Validity(False, Doubt.LEAVES_DOMAIN(guards=(guard,))))
+    yield guard.substituted(dict.fromkeys(random, ONE))
+    yield from (Condition(now.get(name, symbol(name)), ">") for name in sorted(random))
