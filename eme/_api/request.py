@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from eme._errors import InputError, warn
 from eme._language.syntax import Comparison, Expression, names_in
-from eme._model.doubts.slips import idle_settings
+from eme._model.doubts.slips import idle_values
 from eme._model.loading import ModelLike, specification_of
 from eme._model.specification import Specification
 from eme._numbers.constants import sign
@@ -57,14 +57,14 @@ def screened(
     model: Specification, asked: Sequence[Expression | Comparison], way: Way, until: Exact | None
 ) -> Specification:
     """The model to answer with up to a time, or for ever."""
-    warn_of_idle_names(model, {name.text for name in names_in(*asked)})
+    warn_of_idle_names(model, {name.text for name in names_in(*asked)} if asked else None)
     return admit(model, asked, way, until)
 
 
-def warn_of_idle_names(model: Specification, queried: Set[str] = frozenset()) -> None:
+def warn_of_idle_names(model: Specification, queried: Set[str] | None = None) -> None:
     """Of those that were given a value or kept as a symbol, and that neither the model nor a query has."""
-    warn(idle_settings(model.scope, queried))
-    if idle := model.free - queried - model.scope.used.keys():
+    warn(idle_values(model.scope, model.dynamics, queried))
+    if idle := model.free - (queried or set()) - model.scope.used.keys():
         known = {*model.parameters, *model.scope.used, *(f"{state}_0" for state in model.states)}
         cause = "is kept as a symbol, but no equation uses it"
         warn(f"'{name}' {cause}{did_you_mean(name, known)}" for name in sorted(idle - known))

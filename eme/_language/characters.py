@@ -9,8 +9,8 @@ from eme._language.latex.pieces import Line
 FRACTIONS = "¼½¾⅓⅔⅕⅙⅛"
 
 _LOOK_ALIKES = {
-    "-": "−–—‐‑‒﹣",
-    "*": "·⋅×∗∙•",
+    "-": "−–—‐‑‒―⁃﹣﹘˗➖─\uf02d",
+    "*": "·⋅×∗∙•✕✖⨯⁎",
     "/": "∕⁄÷",
     "~": "∼˜",
     "^": "ˆ",

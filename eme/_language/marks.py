@@ -13,6 +13,7 @@ from collections.abc import Container
 
 from eme._language.characters import plain_name
 from eme._language.functions import UNRESERVED, YIELDING
+from eme._language.spellings import SUPERSCRIPTS
 from eme._language.syntax import ELEMENTARY
 
 MARKS = "⟮⟦⟬⦗⟪⟫"
@@ -59,6 +60,8 @@ def marked(text: str, start: str, states: Container[str] | None, taken: Containe
         return bisect_left(state_places, opening) != bisect_left(state_places, closing)
 
     for found in _BEFORE_BRACKET.finditer(text):
+        if found["name"][-1] in SUPERSCRIPTS:
+            continue  # x²(t) is a power before a bracket, as x^2(t) is
         name, touches, at = plain_name(found["name"]), not found["gap"], found.end() - 1
         end = brackets.ends.get(at, at)
         is_shadowed = name in states or (name in YIELDING and name in (taken or ()))

@@ -16,11 +16,25 @@ _WORD = rf"[^\W_ₜ{SUPERSCRIPTS}]+"
 _NOW = r"(?:_t(?![A-Za-z0-9])|_\{t\}|ₜ|\(t\))"
 _BELOW = rf"(?:_{_WORD}|_\{{{_WORD}(?:, ?{_WORD})?\}}|[0-9₀-₉]+)"
 _POWER = rf"(?:\^\d+|\^\{{\d+\}}|[{SUPERSCRIPTS}]+)"
-_ABOVE = rf"(?:{_POWER}|\^(?:{_WORD}|\({_WORD}\)|\{{{_WORD}\}}|\{{\({_WORD}\)\}})|⁽[{SUPERSCRIPTS}]+⁾)"
-_INDICES = rf"(?P<before>(?:{_NOW}|{_BELOW})?{_NOW}?)(?P<above>{_ABOVE}?)(?P<after>(?:{_NOW}|(?=_){_BELOW})?)"
+_WORDS = rf"{_WORD}(?:(?:, ?|[_^]){_WORD}){{0,2}}"
+_ABOVE = rf"(?:{_POWER}|\^(?:{_WORD}|\({_WORD}\)|\{{{_WORDS}\}}|\{{\({_WORD}\)\}})|⁽[{SUPERSCRIPTS}]+⁾)"
+_INDICES = (
+    rf"(?P<before>(?:{_NOW}|{_BELOW})?(?:{_NOW}|t(?=\^))?)(?P<above>{_ABOVE}?)(?P<after>(?:{_NOW}|(?=_){_BELOW})?)"
+)
 _FIRST_NOISE = re.compile(rf"d([WBZN])(?:_t|_\{{t\}})?(?:\^1|\^\{{1\}}|\^\{{\(1\)\}}|¹)(?![\d./{SUPERSCRIPTS}])")
 _CORRELATION = re.compile(r"(?i)\bcorr\s*\([^=]*")
-_LEFT_LIMIT = re.compile(r"(?<=\w)(?:\(t ?\^?[-⁻]\)|_\{t\^?-\}|ₜ₋)")
+_BEFORE_NOW = r"(?:\^?[-⁻]|\^\{-\}|- ?0)"
+_LEFT_LIMIT = re.compile(rf"(?<=\w)(?:\(t ?{_BEFORE_NOW}\)|_\{{t{_BEFORE_NOW}\}}|ₜ₋)")
+_NO_EXPONENT = r"(?= *(?:$|[+*/),;]|d[A-Zt]|\((?:[^()]|\([^()]{0,80}\)){0,200}\bd[A-Zt]))"
+"""What follows the ^- of a left limit. Anything else is the exponent of a negative power."""
+_RAISED_MINUS = (
+    rf"(?<=\w)(?:{_NOW}(?:\^\{{-\}}|⁻(?![{SUPERSCRIPTS}])|\^-{_NO_EXPONENT})"
+    rf"|(?:\^\{{-\}}|⁻|\^-(?=_)){_NOW}|(?:\^-|\^\{{-\}})(?= *d[A-Z]))"
+)
+_JUMP = r"d(?![WBZ])[A-Z]"
+_MEASURE = r"\^(?:[PQℙℚ](?![^\W_])|\{[PQℙℚ]\})"
+_MEASURE_OF_OTHERS = rf"\bd[ZN](?:{_NOW}|t)?{_MEASURE}{_NOW}?|\b[ZN]{_MEASURE}(?= *~)"
+"""Z and N may be ordinary names, so of their superscripts only a measure is an index."""
 _POWER_FIRST = re.compile(rf"(?<=[^\W{SUPERSCRIPTS}])({_POWER})(_t(?![A-Za-z0-9])|_\{{t\}}|ₜ)")
 _STATE = rf"[^\W\d{SUPERSCRIPTS}](?:_\{{\w+\}}|[^\W{SUPERSCRIPTS}])*(?:\(t\))?"
 _ORDER = r"(?:\^[1-4]|\^\{[1-4]\}|[²³⁴])"
@@ -73,6 +87,10 @@ def _lowered(found: re.Match[str]) -> str:
     return name.rjust(len(found[0])) if following == "(" else name.ljust(len(found[0]))
 
 
+def _at_now(left_limit: re.Match[str]) -> str:
+    return ("(t)" if "(" in left_limit[0] else "_t").ljust(len(left_limit[0]))
+
+
 def _primed(found: re.Match[str]) -> str:
     order, state = (part for part in found.groups() if part is not None)
     count = int(unicodedata.normalize("NFKC", order).strip("^{}") or 1)
@@ -114,7 +132,7 @@ def respelled(line: str, numbered: Set[str], labelled: Set[str]) -> str:
 
     def noise(found: re.Match[str]) -> str:
         name, below, above = found["name"], found["before"] + " " + found["after"], found["above"]
-        below = re.sub(r"(?<=\d)t\}", ",t}", below)
+        below = re.sub(r"(?<=\d)t(?=[} ])", ",t", below)
         indices = re.findall(_WORD, unicodedata.normalize("NFKC", f"{below} {above}".replace("ₜ", " t ")))
         is_power = re.fullmatch(_POWER, above) and name[0] == "d" and name[1] not in numbered and "t" not in indices
         is_fractional = re.findall(_WORD, above) == ["H"]
@@ -138,9 +156,14 @@ def respelled(line: str, numbered: Set[str], labelled: Set[str]) -> str:
     line = _BRACKET_OF_NOISES.sub(lambda found: f"d{found[1]} d{found[2]}".ljust(len(found[0])), line)
     line = _CORRELATION.sub(lambda found: re.sub(rf"(?P<name>[WB]){_INDICES}", noise, found[0]), line)
     line = re.sub(rf"(?P<name>d[WB]){_INDICES}", noise, line)
+    if re.search(r"\^\{?[PQℙℚ]", line):
+        line = re.sub(_MEASURE_OF_OTHERS, lambda found: re.sub(rf"(?P<name>d?[ZN]){_INDICES}", noise, found[0]), line)
     for letter in labelled & {"W", "B"}:
         line = re.sub(rf"(?<![\w])(?P<name>{letter}){_INDICES}", motion, line)
-    line = _LEFT_LIMIT.sub(lambda found: ("(t)" if found[0][0] == "(" else "_t").ljust(len(found[0])), line)
+    line = _LEFT_LIMIT.sub(_at_now, line)
+    # Without a jump on the line, x_t^- is rather the negative part.
+    if re.search(r"\^\{?-|⁻", line) and re.search(_JUMP, line.partition("=")[2]):
+        line = re.sub(_RAISED_MINUS, _at_now, line)
     line = with_plain_powers(_DERIVATIVE.sub(_primed, line))
     return with_commas(line) if re.search(r"\bassume\s", line) else line
 

@@ -26,6 +26,7 @@ from eme._language.syntax import (
     start_name,
     state_of,
 )
+from eme_backends.printing import text
 
 AVERAGES = (
     "an average is not a statement; white noise is declared as xi ~ WhiteNoise, with strength 1, so that"
@@ -49,8 +50,9 @@ def assignment(left: Expression, right: Expression) -> list[Statement]:
             return [Definition(name, right, place)]
         case Product([(_, Name("d")), (" ", Name(name) | Call(name, [Name("t")]))]) if name not in UNRESERVED:
             return [Equation(name.removesuffix("_t"), right, place)]
-        case Product([(_, Name(name)), ("(", Sum([(1, Number())]))]):
-            raise InputError(f"time starts at 0: give the start as {name}(0) = ...", place)
+        case Product([(_, Name(name)), ("(", Sum([(1, Number() | Name("t0" | "t_0") as time)]))]):
+            event = f"at t = {time.text if isinstance(time, Name) else text(time.value)}: {name} = ..."
+            raise InputError(f"time starts at 0: give the start as {name}(0) = ..., or an event as {event}", place)
         case Product([(_, Name("d" | "dlog" | "dln")), *_]) if not any("'" in name.text for name in names_in(left)):
             hint = "name it, as in dy = ... with S = exp(y)"
             raise InputError(f"only a state has an equation, and not a function of one; {hint}", place)

@@ -170,6 +170,16 @@ def state_of(differential: str) -> str | None:
     return state if differential.startswith("d") and state[:1].isalpha() else None
 
 
+def declared_by(statement: Statement) -> list[str]:
+    """Returns the states and the other names that a statement gives a meaning."""
+    match statement:
+        case Equation(name) | Definition(name) | Draw(name) | Given(name) | Constant(name):
+            return [name]
+        case Reaction(reactants, products):
+            return [species for _, species in (*reactants, *products)]
+    return []
+
+
 def is_condition(node: Expression) -> bool:
     return isinstance(node, Call) and len(node.arguments) > 0 and _is_logical(node)
 

@@ -10,7 +10,7 @@ from eme._errors import InputError, Place
 from eme._language.characters import clean, has_dots, with_primes
 from eme._language.latex.pieces import Line
 from eme._language.latex.symbols import IS_LATEX, MATRICES
-from eme._language.limits import MAX_CHARACTERS, MAX_NESTING, MAX_STATEMENT, too_deep, too_long
+from eme._language.limits import MAX_NESTING, MAX_STATEMENT, too_deep, too_long
 from eme._language.spellings import (
     labelled_motions,
     numbered_names,
@@ -22,6 +22,11 @@ from eme._language.spellings import (
 
 _GOES_ON = re.compile(r"\s*(\+|=|-(?!-?>))")
 _ENDS_OPEN = ("+", "-", "*", "/", "^", "=", "@")
+
+NO_STATEMENT = (
+    "this is not a statement; an equation looks like dx = -x dt + dW, a value like k = 0.5,"
+    " and a title or a remark starts with #"
+)
 
 
 @dataclass(frozen=True)
@@ -89,11 +94,19 @@ def single_passage(text: str, source: str, known: Container[str] = (), *, is_cla
     return passage
 
 
+def is_no_statement(text: str) -> bool:
+    """Tells whether a text has none of the signs and words of which each statement has one."""
+    return not re.search(r"[=~@→⇌<>≤≥≈≃]|^\s*(assume|given)\s", text)
+
+
+def lines_of(text: str) -> list[str]:
+    """Returns the lines of a text as places count them."""
+    return re.split("\r\n|[\r\n\x85\u2028\u2029]", unicodedata.normalize("NFC", text))
+
+
 def passages(text: str, source: str) -> Iterator[Passage]:
     """A statement goes on over an open bracket, after an operator, and onto a line that starts with + or -."""
-    if len(text) > MAX_CHARACTERS:
-        raise too_long(Place(source))
-    typed = re.split("\r\n|[\r\n\x85\u2028\u2029]", unicodedata.normalize("NFC", text))
+    typed = lines_of(text)
     brackets: list[Place] = []
     held: dict[int, str] = {}
     lines = _plain_lines(typed, [clean(line).partition("#")[0] for line in typed], Place(source, 1), None)
@@ -141,6 +154,8 @@ def _track_brackets(plain: Line, line: Place, brackets: list[Place]) -> None:
             brackets.append(place)
             if len(brackets) > MAX_NESTING:
                 raise too_deep(place)
+        elif not brackets and re.fullmatch(r"\s*\w{1,2}", plain.text[: found.start()]):
+            raise InputError("delete the number of an item in a list, and start a title with #", place)
         elif not brackets:
             raise InputError(f"'{found[0]}' closes no bracket", place)
         else:

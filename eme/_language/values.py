@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from eme._errors import InputError, Place
+from eme._errors import InputError, Place, warn
 from eme._language.parser import parse_expression
+from eme._language.pasted import doubts
 from eme._language.syntax import Call, Expression, Name, Number, start_name
 from eme_backends.errors import EmeError
 from eme_backends.scalars import as_exact
@@ -13,10 +14,17 @@ def is_sympy(value: object) -> bool:
     return hasattr(value, "free_symbols")
 
 
+def is_no_number(word: str) -> bool:
+    """Tells whether programs and tables use this word for an infinite or a missing value."""
+    return word.lower() in ("inf", "infty", "infinity", "oo", "nan", "null", "none", "true", "false")
+
+
 def expression_of(value: object, source: str) -> Expression:
     """From text in the model language, a number, or a SymPy expression."""
     if isinstance(value, str):
-        return parse_expression(value, source)
+        node = parse_expression(value, source)
+        warn(map(str, doubts.in_value(node, value, source)))
+        return node
     if is_sympy(value):
         from eme._language.sympy_input import from_sympy_expression
 

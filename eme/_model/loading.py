@@ -9,9 +9,10 @@ from typing import BinaryIO
 from eme._errors import InputError, Place, warn
 from eme._language.limits import MAX_CHARACTERS, too_long
 from eme._language.parser import parse_model
+from eme._language.pasted import doubts
 from eme._language.statements import with_equations
 from eme._model.built_in import built_in_names, built_in_text
-from eme._model.doubts.slips import slips
+from eme._model.doubts.slips import MAX_WARNINGS, slips
 from eme._model.model import Model, as_model
 from eme._model.networks.options import NetworkOptions
 from eme._model.networks.size import molecules_of
@@ -36,9 +37,25 @@ def parse(text: str, *, name: str = "the model", molecules: object = None) -> Mo
     if _is_xml(text):
         statements, extras = read_sbml(text, name)
         return as_model(Specification(statements, name, network=NetworkOptions(size, extras)))
-    read = Specification(with_equations(parse_model(text, name)), name, network=NetworkOptions(size))
-    warn(slips(read.statements, read.scope, read.dynamics))
-    return as_model(read)
+    if len(text) > MAX_CHARACTERS:
+        raise too_long(Place(name))
+    try:
+        return as_model(_read(text, name, NetworkOptions(size)))
+    except InputError as error:
+        from eme._language.other_languages import in_other_language
+
+        raise in_other_language(text, name) or error from None
+
+
+def _read(text: str, name: str, network: NetworkOptions) -> Specification:
+    """Reads the model language. Each warning comes as early as it can, since it may explain an error that follows."""
+    warn(map(str, doubts.in_lines(text, name)[:MAX_WARNINGS]))
+    statements = with_equations(parse_model(text, name))
+    pasted = list(doubts.in_model(statements))
+    warn(map(str, pasted[:MAX_WARNINGS]))
+    model = Specification(statements, name, network=network)
+    warn(slips(statements, model.scope, model.dynamics, {doubt.place.line for doubt in pasted}))
+    return model
 
 
 def load(source: str | os.PathLike[str], *, molecules: object = None) -> Model:

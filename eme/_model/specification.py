@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from eme._errors import InputError, Place
-from eme._language.syntax import Constant, Definition, Draw, Expression, Name, Statement, start_name, state_of
-from eme._language.values import expression_of, settable_name
+from eme._language.syntax import Constant, Definition, Draw, Expression, Name, Statement, names_in, start_name, state_of
+from eme._language.values import expression_of, is_no_number, settable_name
 from eme._model.caveats import Caveats
 from eme._model.networks.options import NetworkOptions
 from eme._model.networks.size import molecules_of
@@ -56,6 +56,8 @@ class Specification(Saved):
         for key, value in values.items():
             name = settable_name(key, source)
             node = None if value is None else expression_of(value, f"{source} {name}")
+            if node is not None:
+                self._require_finite(node)
             state = name.removesuffix("(0)") if name.endswith("(0)") else name.removesuffix("_0")
             if name in self.scope.states and name not in self.scope.drivers:
                 raise InputError(f"{name} is a state; its start is called {name}_0", Place(source))
@@ -70,6 +72,13 @@ class Specification(Saved):
         kept += (Constant(name, Place(source)) for name in freed if name not in self.scope.constants)
         free = self.free | {*freed}
         return Specification(kept + added, self.name, free, NetworkOptions(self.network.molecules, self.network.extras))
+
+    def _require_finite(self, value: Expression) -> None:
+        """Refuses a word such as inf or NaN, which would otherwise become a new parameter."""
+        for name in names_in(value):
+            if is_no_number(name.text) and name.text not in self.scope.used and not self.scope.is_declared(name.text):
+                cause = f"a value must be a finite number or a formula, and {name.text} is neither"
+                raise InputError(cause, name.place)
 
     def with_molecules(self, molecules: object) -> Specification:
         """With so many molecules in one unit of amount. None changes nothing."""

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from eme._errors import InputError, Place
+from eme._errors import InputError, Place, warn
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
 from eme._language.brackets import lone, looks_like_time
 from eme._language.evaluator import Evaluator
 from eme._language.functions import UNRESERVED
-from eme._language.parser import QUERY, parse_claim, parse_expression
+from eme._language.parser import CLAIM, QUERY, parse_claim, parse_expression
+from eme._language.pasted import doubts
 from eme._language.syntax import (
     ELEMENTARY,
     Call,
@@ -82,11 +83,15 @@ class QueryReader(Evaluator):
 
     def parse(self, query: object) -> Expression:
         if isinstance(query, str):
-            return parse_expression(query, QUERY, self._processes, self._names)
+            node = parse_expression(query, QUERY, self._processes, self._names)
+            warn(map(str, doubts.in_query([node], query, QUERY)))
+            return node
         return expression_of(query, QUERY)
 
     def parse_claim(self, claim: str) -> list[Comparison]:
-        return parse_claim(claim, self._processes, self._names)
+        comparisons = parse_claim(claim, self._processes, self._names)
+        warn(map(str, doubts.in_query(comparisons, claim, CLAIM)))
+        return comparisons
 
     def is_bare(self, node: Expression) -> bool:
         """Whether it holds no statistic."""

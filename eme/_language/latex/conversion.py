@@ -19,6 +19,8 @@ _LAW = re.compile(r"\s*(\\\w+\s*\{)?([A-Z][a-z]{2}|stationary|N\}?\()")
 _GOES_ON = re.compile(r"(?!d|\\(?:mathrm|text|circ|cdot|sin|cos|[lg]eq?\b|qq?uad|end|r(?!ho)))\\?[A-Za-z(/]|\\,\s*t\b")
 r"""After the ω of \cos ω, what may still belong to the argument."""
 _CONDITION_BELOW = re.compile(r"_\{(?:\\\{)?[^{}]{0,80}(?:[<>≤≥]|\\[lg]eq?\b)")
+_LONE_MINUS = r"-(?= *(?:[)}_+]|\\[,;! ]|\\right|(?:d|\\(?:mathrm|text)\{d\}) *[A-Z]|\\dd? *[A-Z]))|\{-\}"
+"""The superscript of a left limit, which no exponent follows."""
 _STATISTICS = {"E": "E", "Var": "Var", "var": "Var", "Cov": "Cov", "cov": "Cov", "Std": "Std"}
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 
@@ -66,6 +68,8 @@ class _Converter(NameScanner):
         if token == "%" and not self._text[max(at - 2, 0) : at].rstrip(" ")[-1:].isdigit():
             self._take(".*")
             return []
+        if token == "^" and self._take(_LONE_MINUS):
+            return [Piece("^{-}", at)]
         if token == "^":
             return wrapped("^{", exponent, "}", at) if (exponent := self._argument()) else []
         if token in ("&", "\\quad", "\\qquad", "\\\\"):

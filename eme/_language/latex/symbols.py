@@ -5,7 +5,7 @@ import re
 IS_LATEX = re.compile(
     r"[\\$⟨]|^\s*%|ₜd[tWB]|_t(?=d[tWB]|[A-Z]_)|_\{[^{}]{0,80}(?:[<>≤≥]|[-+] *\w)"
     r"|(?<![A-Za-z])e\^\{[^{}]{0,80}[A-Za-z]|\b[A-Za-z]{1,2}e\^\{[^{}]{0,80}t\b"
-    r"|[Α-ω][A-Za-zΑ-ω]{1,3}d[tWB](?![A-Za-su-z])"
+    r"|d[WB](?:_t)?\^\{?\*|[Α-ω][A-Za-zΑ-ω]{1,3}d[tWB](?![A-Za-su-z])"
 )
 """The signs that a line sets letters side by side as factors: a command, or what is pasted, as rS_tdt and μSdt are."""
 

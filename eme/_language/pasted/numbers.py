@@ -1,0 +1,226 @@
+"""Finds numbers that lost a superscript, or that took in a range, a citation or an equation's number."""
+
+import re
+from collections.abc import Container, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from eme._errors import Place
+from eme._language.evaluator import OTHER_FUNCTIONS
+from eme._language.syntax import (
+    Expression,
+    Name,
+    Number,
+    Operator,
+    Power,
+    Product,
+    Statement,
+    Sum,
+    Tail,
+    names_in,
+    walk,
+)
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+−–]?\d+)?"
+_RAISED_POINTS = "·⋅∙•"
+_RANGE_DASHES = "–—‒―"
+LABEL = r"[A-Z]{0,3}\.?\d+(?:[.-]\d+)*[a-z]?"
+"""The number of an equation, such as 12, 2.1a or A.1, or a standard error."""
+
+
+class Doubt(NamedTuple):
+    """A place whose text may not mean what it is read as."""
+
+    place: Place
+    reading: str
+    hint: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.reading}; {self.hint}"
+
+
+def damaged_numbers(root: Statement | Expression | Tail, meaningful: Container[str]) -> Iterator[Doubt]:
+    """Yields the first doubt on each line of a statement or a value. `meaningful` names are surely quantities."""
+    lines = set()
+    for doubt in _all_doubts(root, meaningful):
+        if doubt.place.line not in lines:
+            lines.add(doubt.place.line)
+            yield doubt
+
+
+def _all_doubts(root: Statement | Expression | Tail, meaningful: Container[str]) -> Iterator[Doubt]:
+    for node in walk(root):
+        match node:
+            case Sum(terms) if len(terms) > 1:
+                exponents = [doubt for pair in pairwise(terms) for doubt in _sunken_exponent(*pair, meaningful)]
+                yield from exponents or _range(node)
+            case Product(factors):
+                for index in range(1, len(factors)):
+                    yield from _odd_factor(factors[max(index - 2, 0) : index + 1], meaningful)
+            case Power():
+                yield from _odd_exponent(node)
+
+
+def _sunken_exponent(
+    left: tuple[int, Expression], right: tuple[int, Expression], meaningful: Container[str]
+) -> Iterator[Doubt]:
+    """Yields the two terms that a power of ten has become, as in 2.5×10−3, 10−3 and 2.5 e-3."""
+    *others, (operator, base) = _factors(left[1])
+    (_, exponent), *following = _factors(right[1])
+    if not isinstance(exponent, Number) or operator == "/" or not re.fullmatch(r"\d{1,3}", _typed(exponent)):
+        return
+    mantissa = _without_letter_x(others)[-1][1] if others else None
+    between = _between(base, exponent)
+    is_tight = len(between) == 1
+    match base, mantissa:
+        case Number(10), Number():
+            is_doubtful = is_tight or _between(mantissa, base).strip() != "*" or not between.isascii()
+        case Number(10), None:
+            is_spaced_factor = bool(following) and _between(exponent, following[0][1]).isspace()
+            is_doubtful = is_tight and right[0] < 0 and (not following or (is_spaced_factor and not between.isascii()))
+        case Name("e" | "E" | "d" | "D" | "x10" | "X10" as name), Number():
+            is_doubtful = name not in meaningful and operator == " " and not between[-1:].isspace()
+        case _:
+            return
+    if is_doubtful:
+        sign = "-" if right[0] < 0 else "+"
+        digits = _typed(mantissa) if mantissa else "1"
+        reading = f"{_typed(base)} {sign} {_typed(exponent)} is read as two terms, and not as a power"
+        yield Doubt(base.place, reading, f"a power of ten is written {digits}e{sign}{_typed(exponent)}")
+
+
+def _range(node: Sum) -> Iterator[Doubt]:
+    """Yields a difference of two numbers that looks like a range, as 0.1–0.5 does. Nobody means a range by 1 - 0.3."""
+    if len(node.terms) != 2 or node.terms[1][0] > 0:
+        return
+    (sign, low), (_, high) = node.terms
+    lower, upper = _factors(low)[0][1], _factors(high)[0][1]
+    if not all(isinstance(part.base if isinstance(part, Power) else part, Number) for part in (lower, upper)):
+        return
+    if any(names_in(node)) or any(operator == "/" for operator, _ in (*_factors(low), *_factors(high))):
+        return
+    before = upper.place.text[max(upper.place.column - 2, 0) : upper.place.column].rjust(2)
+    is_range_dash = before[1] in _RANGE_DASHES and not before[0].isspace()
+    is_next_column = before[0].isspace() and not before[1].isspace()
+    size, other = _size(low), _size(high)
+    rises = size is not None and other is not None and size < other and sign > 0
+    if is_range_dash or is_next_column or rises:
+        hint = "a value is one number, and not a range; for a difference write its result"
+        yield Doubt(node.place, "the dash between two numbers is read as a minus", hint)
+
+
+def _size(node: Expression) -> float | None:
+    """Returns the rough value of a number, also of one that is written with a power of ten."""
+    match node:
+        case Number() if digits := _typed(node):
+            return float(re.sub("[−–]", "-", digits))
+        case Sum([(sign, inner)]) if (size := _size(inner)) is not None:
+            return sign * size
+        case Power(Number(10), exponent) if (size := _size(exponent)) is not None and abs(size) < 300:
+            return float(10**size)
+        case Product([(_, Number() as mantissa), ("*", Power() as power)]):
+            first, second = _size(mantissa), _size(power)
+            return None if first is None or second is None else first * second
+    return None
+
+
+def _odd_factor(factors: Sequence[tuple[Operator, Expression]], meaningful: Container[str]) -> Iterator[Doubt]:
+    """Yields the last of these factors if it was hardly meant as one. One or two others stand before it."""
+    (_, before), (operator, factor) = factors[-2:]
+    head = factor.base if isinstance(factor, Power) else factor
+    match before, operator, head:
+        case Number(), "*", Number() if head is factor:
+            yield from _joined_numbers(before, head)
+        case Name("x" | "X" as letter), " ", Number() if _typed(head).startswith("10") and len(factors) == 3:
+            if isinstance(factors[0][1], Number):
+                hint = f"a power of ten is written like {_typed(factors[0][1])}e-3"
+                yield Doubt(before.place, f"the letter {letter} is read as a name, and not as a times sign", hint)
+        case Number(), " ", Name(name) if re.fullmatch(r"[xX]10\d{0,2}", name) and name not in meaningful:
+            yield Doubt(head.place, f"{name} is read as a name", f"a power of ten is written like {_typed(before)}e-3")
+        case Number(10), "(", Sum([(sign, Number() as exponent)]) if head is factor:
+            power = f"{'-' if sign < 0 else ''}{_typed(exponent)}"
+            yield Doubt(head.place, f"10({power}) is read as a product", f"a power of ten is written 10^({power})")
+        case Number(), " ", Name("∘") if re.compile(r"°(?! *d[WBZ])").match(head.place.text, head.place.column):
+            hint = "a value has no unit, and an angle is in radians: 30° is 30*pi/180"
+            yield Doubt(head.place, "° is read as Stratonovich's sign", hint)
+        case Name(name), "[", Sum():
+            if name.lower() not in OTHER_FUNCTIONS and (label := _label(before, head, meaningful)):
+                hint = f"an index is written as in {name}_1, a citation after #, and a factor after *"
+                yield Doubt(head.place, f"{label} is read as a factor", hint)
+        case _, " " | "(" | "[", Sum() if head is factor and (label := _label(before, head, meaningful)):
+            hint = "put # before a citation, an error or an equation's number, and * before a factor"
+            yield Doubt(head.place, f"{label} is read as a factor", hint)
+        case _, " ", Number() if head is factor and _is_stray_number(before, head):
+            hint = f"write ^{_typed(head)} for a power, # before a citation, and * before a factor"
+            yield Doubt(head.place, f"the {_typed(head)} after a factor is read as a further factor", hint)
+
+
+def _joined_numbers(first: Number, second: Number) -> Iterator[Doubt]:
+    """Yields a product of two numbers that may be one, as 2.5×103 and 2·5 may."""
+    sign, left, right = _between(first, second), _typed(first), _typed(second)
+    if re.fullmatch(r"10[1-9]" if sign.strip() == "*" else r"10[1-9]\d?", right):
+        hint = f"a power of ten is written {left}e{right[2:]}; for this product write {right}*{left}"
+        yield Doubt(second.place, f"{right} is read as one number, and not as 10^{right[2:]}", hint)
+    elif len(sign) == 1 and sign in _RAISED_POINTS and left.isdecimal() and right[:1].isdecimal() and right != "10":
+        hint = f"write {left}.{right} for a decimal, or {left}*{right} to confirm"
+        yield Doubt(first.place, f"{left}{sign}{right} is read as a product", hint)
+
+
+def _label(before: Expression, bracket: Sum, meaningful: Container[str]) -> str | None:
+    """Returns the bracket as it was typed, if it looks like a citation, an equation's number or a remark."""
+    text, column = bracket.place.text, bracket.place.column
+    if citation := re.compile(r"\[\s*\d+(?:\s*[-−–]\s*\d+)?\s*\]").match(text, column):
+        return citation[0]
+    if isinstance(before, Sum) and len(before.terms) == 1 and not text[column - 1 : column].isspace():
+        return None  # a product such as (0.5)(0.2)
+    if found := re.compile(rf"([(\[]\s*{LABEL}\s*[)\]])\s*(?:$|[#;,.\\$\[]|\(\d)").match(text, column):
+        return None if any(name.text in meaningful for name in names_in(bracket)) else found[1]
+    remark = re.compile(r"[(\[](?:[^\W\d_]{2,}\.?,? *){1,6}(?:\d+[a-z]?)?[)\]]").match(text, column)
+    if remark and isinstance(before, Number) and not any(name.text in meaningful for name in names_in(bracket)):
+        return remark[0]
+    return None
+
+
+def _is_stray_number(before: Expression, number: Number) -> bool:
+    """Tells whether a number after a factor looks like an exponent that sank, or like the next cell of a table."""
+    text, column, digits = number.place.text, number.place.column, _typed(number)
+    ends_line = bool(digits) and bool(re.compile(r"\s*(?:$|[#;])").match(text, column + len(digits)))
+    is_power = digits in ("2", "3", "4") and (isinstance(before, Name) or text[column - 1 : column] == ")")
+    return is_power or (ends_line and not any(names_in(before)))
+
+
+def _odd_exponent(power: Power) -> Iterator[Doubt]:
+    """Yields an exponent that may be a raised citation, or the minus of a left limit with the factor after it."""
+    text, column = power.exponent.place.text, power.exponent.place.column
+    match power.base, power.exponent:
+        case Number() as base, Number() | Sum([(1, Number())]) if "." in _typed(base):
+            if found := re.compile(r"[⁴⁵⁶⁷⁸⁹]|[¹²³][⁰¹²³⁴⁵⁶⁷⁸⁹]|[¹³]|\[\d+\]").match(text, column):
+                hint = "delete a citation, or write ^(...) to confirm"
+                yield Doubt(base.place, f"the raised {found[0]} is read as an exponent", hint)
+        case _, Sum([(-1, inner)]) if "^- " in text[max(column - 1, 0) : column + 3] and not isinstance(inner, Number):
+            hint = "a left limit is written x(t-), and a power x^(-k)"
+            yield Doubt(power.place, "^- is read as a negative power, with the next factor as its exponent", hint)
+
+
+def _factors(node: Expression) -> Sequence[tuple[Operator, Expression]]:
+    return node.factors if isinstance(node, Product) else (("*", node),)
+
+
+def _without_letter_x(factors: Sequence[tuple[Operator, Expression]]) -> Sequence[tuple[Operator, Expression]]:
+    """Drops the x of 2.5 x 10, which stands for a times sign."""
+    last = factors[-1][1]
+    return factors[:-1] if len(factors) > 1 and isinstance(last, Name) and last.text in ("x", "X") else factors
+
+
+def _typed(node: Expression) -> str:
+    """Returns a name or a number as it was typed. It is empty for anything else, and for a sign such as ½."""
+    if isinstance(node, Name):
+        return node.text
+    found = re.compile(_NUMBER).match(node.place.text, node.place.column) if isinstance(node, Number) else None
+    return found[0] if found else ""
+
+
+def _between(first: Expression, second: Expression) -> str:
+    """Returns what was typed between a name or a number and the node after it. A line break counts as nothing."""
+    start = first.place.column + len(_typed(first)) if first.place.line == second.place.line else 0
+    return second.place.text[start : second.place.column]
