@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 
 from eme._approximation.equations.choice import MAX_EQUATIONS, count_moments, make_system
-from eme._approximation.equations.indices import splits, up_to
 from eme._approximation.equations.marks import symbolic_average
 from eme._approximation.equations.structure import Structure
 from eme._approximation.hierarchy import Hierarchy
-from eme._closure.coefficients import derivatives, summands
+from eme._closure.generator import monomials_up_to, splits
+from eme._closure.ito import derivatives, summands
 from eme._model.dynamics import Dynamics
 from eme._model.timeline import without_clocks
 from eme._numbers.jets import Index
@@ -64,7 +64,7 @@ def unclosed(dynamics: Dynamics, order: int, max_size: int | None) -> Hierarchy:
         for part, rest, count in splits(index)[1:]:
             yield from (_mean(term * _power(states, rest), states) * count for term in terms.get(part, ()))
 
-    indices = list(up_to(order, len(states)))
+    indices = list(monomials_up_to(order, len(states)))
     starts = (symbolic_average(product(dynamics.starts[states[x]] for x in k), dynamics.laws) for k in indices)
     return Hierarchy(
         unknowns=tuple(f"E[{text(_power(states, index))}]" for index in indices),

@@ -1,31 +1,16 @@
-"""A Markov chain on finitely many points, and its master equation."""
+"""A Markov chain on finitely many points, as a closed system whose unknowns are the chances of those points."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property, lru_cache
-from typing import Any
+from functools import cached_property
 
 from eme._closure.powers import continuous_substitution
+from eme._closure.states import Point, StateSpace, compiled, on_points, spelled, states_read, values_at
 from eme._closure.system import ClosedSystem, Functions
-from eme_backends.printing import text
-from eme_backends.scalars import (
-    ONE,
-    ZERO,
-    Exact,
-    denominator_factors,
-    numerator_terms,
-    symbol,
-    symbols,
-    total,
-)
-
-Point = tuple[Exact, ...]
-Place = tuple[Any, ...]
-"""A point whose whole numbers are ints, which add and hash many times faster."""
+from eme_backends.scalars import ONE, ZERO, Exact, symbol, symbols
 
 
 class Indicator(str):
@@ -40,121 +25,62 @@ class Indicator(str):
         return self
 
 
-def spelled(values: Mapping[str, Exact]) -> str:
-    return ", ".join(f"{state} = {text(value)}" for state, value in values.items())
-
-
 def states_in(*observables: Exact) -> set[str]:
-    """The symbols of these, with each indicator replaced by the states that it tests."""
+    """Returns the symbols of these, with each indicator replaced by the states that it tests."""
     return {
         state for name in symbols(*observables) for state in (name.values if isinstance(name, Indicator) else [name])
     }
 
 
-def as_place(point: Iterable[Any]) -> Place:
-    return tuple(x.numerator if type(x) is Fraction and x.denominator == 1 else x for x in point)
-
-
-def as_point(place: Iterable[Any]) -> Point:
-    return tuple(Fraction(x) if type(x) is int else x for x in place)
-
-
-class Moves(Mapping[Point, Mapping[Point, Exact]]):
-    """The places are numbered, and `rates` lead from each to the numbers of others."""
-
-    def __init__(self, numbers: dict[Place, int], rates: list[dict[int, Exact]]) -> None:
-        self.numbers, self.places, self.rates = numbers, list(numbers), rates
-
-    @classmethod
-    def of(cls, moves: Mapping[Point, Mapping[Point, Exact]]) -> Moves:
-        if isinstance(moves, Moves):
-            return moves
-        numbers = {as_place(point): number for number, point in enumerate(moves)}
-        return cls(numbers, [{numbers[to]: rate for to, rate in targets.items()} for targets in moves.values()])
-
-    def __len__(self) -> int:
-        return len(self.places)
-
-    def __iter__(self) -> Iterator[Point]:
-        return map(as_point, self.places)
-
-    def __getitem__(self, point: Point) -> Mapping[Point, Exact]:
-        return {as_point(self.places[to]): rate for to, rate in self.rates[self.numbers[point]].items()}
-
-
-@dataclass(frozen=True)
-class _Indicators:
-    chain: Chain
-
-    def __call__(self, place: Place) -> Exact:
-        return symbol(Indicator.of(dict(zip(self.chain.states, as_point(place), strict=True))))
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chain:
+    """A process that never leaves its state space."""
+
     states: tuple[str, ...]
     start: Mapping[Point, Exact]
-    moves: Mapping[Point, Mapping[Point, Exact]]
-    """From each reachable point, the rate to each other one."""
+    """The chance of each point at which it may start."""
+    space: StateSpace[Exact]
+
+    @classmethod
+    def of(
+        cls, states: tuple[str, ...], start: Mapping[Point, Exact], moves: Mapping[Point, Mapping[Point, Exact]]
+    ) -> Chain:
+        """Returns the chain that has these rates from each of its points to the others."""
+        space = StateSpace[Exact](moves)
+        space.explore(moves.__getitem__)
+        return cls(states, start, space)
 
     @cached_property
     def open_rates(self) -> set[Exact]:
-        """Those that are not plain numbers, and so may be negative."""
-        return {rate for rates in Moves.of(self.moves).rates for rate in rates.values() if type(rate) is not Fraction}
+        """The rates that are not plain numbers, and so may be negative."""
+        return {rate for rates in self.space.rates for rate in rates.values() if type(rate) is not Fraction}
+
+    def values(self, names: set[str] | None = None) -> list[dict[str, Exact]]:
+        """Returns each combination of values that the states take, or the states among these names."""
+        read = self.states if names is None else states_read(names, self.states)
+        coordinates = on_points(lambda point: point, read, self.states)
+        return [values_at(point, read) for point in dict.fromkeys(map(coordinates, self.space.points))]
 
     def closed_system(self, observables: Sequence[Exact]) -> ClosedSystem:
-        """Its unknowns are the probabilities of the points."""
-        moves = Moves.of(self.moves)
-        rows: list[dict[int, Exact]] = [{} for _ in moves.places]
-        for source, rates in enumerate(moves.rates):
-            for target, rate in rates.items():
-                rows[target][source] = rate
-            if leaving := _negated_sum(list(rates.values())):
-                rows[source][source] = leaving
-        values = (map(at_places(observable, self.states), moves.places) for observable in observables)
-        outputs = [{i: value for i, value in enumerate(row) if value} for row in values]
-        start: list[Exact] = [ZERO] * len(rows)
+        points = self.space.points
+        columns = (map(self._function(observable), points) for observable in observables)
+        outputs = [{number: value for number, value in enumerate(column) if value} for column in columns]
+        start: list[Exact] = [ZERO] * len(points)
         for point, chance in self.start.items():
-            start[moves.numbers[point]] = chance
-        chains = ((range(len(rows)), frozenset(self.states)),)
-        return ClosedSystem(Functions(moves.places, _Indicators(self)), rows, start, outputs, chains=chains)
+            start[self.space.numbers[point]] = chance
+        rows, chains = self.space.master_equation(), ((range(len(points)), frozenset(self.states)),)
+        return ClosedSystem(Functions(points, self._indicator), rows, start, outputs, chains=chains)
 
+    def _indicator(self, point: Point) -> Exact:
+        return symbol(Indicator.of(values_at(point, self.states)))
 
-def _negated_sum(values: Sequence[Exact]) -> Exact:
-    """One reduction to lowest terms in place of one for each summand."""
-    above, below = 0, 1
-    for value in values:
-        if type(value) is not Fraction:
-            return -total(values)
-        numerator, denominator = value.as_integer_ratio()
-        above, below = above * denominator - numerator * below, below * denominator
-    return Fraction(above, below)
+    def _function(self, observable: Exact) -> Callable[[Point], Exact]:
+        read = states_read(states_in(observable), self.states)
+        indicators = [name for name in symbols(observable) if isinstance(name, Indicator)]
 
+        def with_indicators(coordinates: Point) -> Exact:
+            at = values_at(coordinates, read)
+            tests: dict[str, Exact] = {name: ONE if name.values.items() <= at.items() else ZERO for name in indicators}
+            return continuous_substitution(at | tests)(observable)
 
-def at_places(value: Exact, states: Sequence[str]) -> Callable[[Place], Exact]:
-    """A polynomial with rational coefficients is worked out in ints, and anything else once for each case."""
-    position = {state: number for number, state in enumerate(states)}
-    terms = numerator_terms(value)
-    if not denominator_factors(value) and all(name in position for monomial in terms for name, _ in monomial):
-        below = math.lcm(*(c.denominator for c in terms.values()))
-        whole = [(int(c * below), [(position[name], n) for name, n in monomial]) for monomial, c in terms.items()]
-        fraction = lru_cache(1 << 16)(lambda above: Fraction(above, below))
-
-        def polynomial(place: Place) -> Exact:
-            above: Any = 0
-            for term, powers in whole:
-                for number, power in powers:
-                    term *= place[number] ** power
-                above += term
-            return fraction(above) if type(above) is int else above / below
-
-        return polynomial
-    read = sorted(states_in(value) & position.keys())
-    known = cache(lambda values: _value_at(value, dict(zip(read, as_point(values), strict=True))))
-    return lambda place: known(tuple([place[position[state]] for state in read]))
-
-
-def _value_at(observable: Exact, at: Mapping[str, Exact]) -> Exact:
-    indicators = (name for name in symbols(observable) if isinstance(name, Indicator))
-    tests: dict[str, Exact] = {name: ONE if name.values.items() <= at.items() else ZERO for name in indicators}
-    return continuous_substitution({**at, **tests})(observable)
+        return on_points(with_indicators if indicators else compiled(observable, read), read, self.states)

@@ -1,88 +1,171 @@
-"""Finds the states of a jump process that can reach finitely many.
+"""Finds the chain of a jump process that can reach finitely many states, with its exact rates.
 
-From A = 2, the reaction A -> B at the rate A reaches (2, 0), (1, 1) and (0, 2). The search is breadth first. It gives
-up at a limit, or sooner where some moves are seen to repeat for ever.
+The search gives up at a limit, or sooner where some moves are seen to repeat for ever.
 """
 
 from __future__ import annotations
 
 import weakref
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import cache
-from itertools import pairwise, product
-from operator import add, sub
+from functools import lru_cache
+from itertools import pairwise
+from operator import sub
 
-from eme._closure.chain import Chain, Moves, Place, Point, as_place, as_point, at_places, spelled
-from eme._errors import InputError
+from eme._closure.chain import Chain
+from eme._closure.states import JumpProcess, Point, StateSpace, compiled, spelled, values_at
+from eme._errors import InputError, needs_arb
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics, Jump
 from eme_backends.errors import UndefinedError
-from eme_backends.progress import report
+from eme_backends.forms import LinearSystem
+from eme_backends.graph import components
 from eme_backends.scalars import (
     ONE,
     ZERO,
     Exact,
     calls,
+    cancel,
     denominator_factors,
     numerator_terms,
+    substitute,
     substitution,
     symbol,
     symbols,
+    total,
 )
-from eme_backends.scalars import product as multiplied
 
 MAX_STATES = 1000
-"""For a closed form."""
+"""The default limit for a closed form."""
 _MAX_BITS = 4096
 _MAX_TERMS = 16
 _LONGEST_CYCLE = 12
+_MOST_BRANCHING_FOR_ELIMINATION = 30
+_MOST_BRANCHING_STATES = 1000
+"""Past this the exact stationary chances grow too long, unless the states lie in a row."""
+
+_in_use: weakref.WeakKeyDictionary[Chain, object] = weakref.WeakKeyDictionary()
+"""The large chains that a closed system still holds, each with its model. The proof of validity asks for them again."""
+
+
+class ExactProcess(JumpProcess[Exact]):
+    """Its rates may hold symbols. Each of its random numbers must have finitely many outcomes."""
+
+    def draws(self, names: Sequence[str]) -> list[list[tuple[Exact, Exact]]]:
+        return [self.dynamics.laws[name].outcomes() or [] for name in names]
+
+    def rate_of(self, jump: Jump, read: Sequence[str]) -> Callable[[Point], Exact]:
+        return compiled(jump.rate, read)
+
+    def check_rate(self, jump: Jump, rate: Exact, at: Mapping[str, Exact]) -> None:
+        if _is_negative(rate, self.dynamics.assumptions):
+            cause = f"the rate of {jump.name} is negative at the reachable state {spelled(dict(sorted(at.items())))}"
+            if any(isinstance(value, Fraction) and value.denominator > 1 for value in at.values()):
+                cause += "; a count, such as of molecules, must start at a whole number"
+            raise InputError(cause)
+
+
+@lru_cache(maxsize=4096)
+def _is_negative(rate: Exact, assumptions: tuple[Condition, ...]) -> bool:
+    return Condition(rate, ">=").holds(assumptions) is False
 
 
 def can_be_finite(dynamics: Dynamics, *, or_stationary: bool = False) -> bool:
-    """Whether it only jumps, none of its jumps can plainly repeat for ever, and each has finitely many outcomes."""
+    """Tells whether it only jumps, no jump can plainly repeat for ever, and each has finitely many outcomes."""
     drawn = dynamics.stationary if or_stationary else ()
     if dynamics.drift or dynamics.noise or dynamics.events or symbols(*dynamics.coefficients()) & {*dynamics.given}:
         return False
     moves = ((jump.rate, size) for jump in dynamics.jumps for size in jump.sizes.values() if size)
     if any(not symbols(*move) & dynamics.starts.keys() for move in moves):
         return False
-    finite = {mark for mark, law in dynamics.laws.items() if law.outcomes()}
+    finite = {name for name, law in dynamics.laws.items() if law.outcomes()}
     sizes = (size for jump in dynamics.jumps for size in jump.sizes.values())
     starts = dynamics.starts
     return symbols(*starts.values()) <= {*finite, *drawn} and symbols(*sizes) <= {*finite, *starts}
 
 
-_in_use: weakref.WeakValueDictionary[int, Chain] = weakref.WeakValueDictionary()
-"""The large chains that some closed system still holds, since its validity asks for the same chain again."""
-
-
 def finite_chain(dynamics: Dynamics, max_states: int = MAX_STATES) -> Chain | None:
-    """None unless the process is such a chain, within the limit."""
+    """Returns None unless the process is a finite chain with at most so many states."""
     if not can_be_finite(dynamics, or_stationary=True):
         return None
-    key = dynamics.starts, dynamics.states, dynamics.jumps, dynamics.laws, dynamics.assumptions
-    for known in list(_in_use.values()):
-        if vars(known)["_made_for"] == key and len(known.moves) <= max_states:
+    model = dynamics.starts, dynamics.states, dynamics.jumps, dynamics.laws, dynamics.assumptions
+    for known, its_model in list(_in_use.items()):
+        if its_model == model and len(known.space) <= max_states:
             return known
+    process = ExactProcess(dynamics)
     start: dict[Point, Exact] = {}
     for starts, weight in _stationary_draws(dynamics, max_states):
-        for point, chance in _outcomes(starts, dynamics):
+        for values, chance in process.outcomes(starts):
+            point = process.point(values)
             start[point] = start.get(point, ZERO) + chance * weight
             if len(start) > max_states:
                 return None
-    if not start:
+    if not start or (space := _reachable(process, start, max_states)) is None:
         return None
-    if (moves := _explored(dynamics, start, max_states)) is None:
-        return None
-    chain = Chain(dynamics.states, start, moves)
-    if len(moves) > MAX_STATES:
-        vars(chain)["_made_for"], _in_use[id(chain)] = key, chain
+    chain = Chain(dynamics.states, start, space)
+    if len(space) > MAX_STATES:
+        _in_use[chain] = model
     return chain
 
 
+def _reachable(process: ExactProcess, roots: Iterable[Point], max_states: int) -> StateSpace[Exact] | None:
+    space = StateSpace[Exact](roots)
+    dynamics = process.dynamics
+    sizes = (size for jump in dynamics.jumps for size in jump.sizes.values())
+    sizes_vary = not symbols(*sizes).isdisjoint(dynamics.starts)
+
+    def gives_up(number: int) -> bool:
+        if len(space.points) > max_states or (sizes_vary and any(map(_is_unwieldy, space.points[number]))):
+            return True
+        return number >= MAX_STATES and number.bit_count() == 1 and _never_ends(process, space)
+
+    return space if space.explore(process.moves, gives_up=gives_up) else None
+
+
+def _is_unwieldy(value: Exact | int) -> bool:
+    """Under a jump such as x^2 the values outgrow the memory long before their number reaches the limit."""
+    if isinstance(value, Fraction | int):
+        return value.numerator.bit_length() + value.denominator.bit_length() > _MAX_BITS
+    return len(value.terms) > _MAX_TERMS or any(map(_is_unwieldy, value.terms.values()))
+
+
+def _never_ends(process: ExactProcess, space: StateSpace[Exact]) -> bool:
+    """Tells whether the moves that led to one of the latest points can repeat for ever, as A -> 2 B, B -> A can."""
+    dynamics = process.dynamics
+    rates: dict[Point, list[Exact]] = {}
+    for jump in dynamics.jumps:
+        for sizes, _ in process.outcomes(jump.sizes.get(state, ZERO) for state in dynamics.states):
+            rates.setdefault(process.point(sizes), []).append(jump.rate)
+
+    def repeats(source: Point, target: Point, shift: Point) -> bool:
+        at, along = values_at(source, dynamics.states), values_at(shift, dynamics.states)
+        return any(_stays_positive(rate, at, along) for rate in rates.get(tuple(map(sub, target, source)), ()))
+
+    for last in range(len(space) - 1, 0, -len(space) // 16):
+        path = [last]
+        while len(path) <= _LONGEST_CYCLE and space.parents[path[0]] != path[0]:
+            path.insert(0, space.parents[path[0]])
+            points = [space.points[number] for number in path]
+            shift = tuple(map(sub, points[-1], points[0]))
+            if all(repeats(source, target, shift) for source, target in pairwise(points)):
+                return True
+    return False
+
+
+def _stays_positive(rate: Exact, at: dict[str, Exact], along: dict[str, Exact]) -> bool:
+    """Tells whether the rate is plainly positive at each of the points at + n along, for n = 0, 1, ..."""
+    try:
+        on_ray = substitute(rate, {state: value + symbol("#n") * along[state] for state, value in at.items()})
+        first = substitute(on_ray, {"#n": ZERO})
+    except UndefinedError:
+        return False
+    below = (c for factor in denominator_factors(on_ray) for _, c in factor)
+    has_no_negative_term = all(c > 0 for c in numerator_terms(on_ray).values()) and all(c > 0 for c in below)
+    return bool(first) and not calls(on_ray) and has_no_negative_term
+
+
 def _stationary_draws(dynamics: Dynamics, max_states: int) -> Iterator[tuple[Iterable[Exact], Exact]]:
-    """The starts under each draw from the stationary law, with its chance. Nothing if that law is not finite.
+    """Yields the starts under each draw from the stationary law, with its chance, or nothing if that law is not finite.
 
     The law is that of the states which are reached from draws of 0. If a draw of 1 leads elsewhere, as it does
     where a total is conserved, there is no single law, and so nothing.
@@ -90,123 +173,39 @@ def _stationary_draws(dynamics: Dynamics, max_states: int) -> Iterator[tuple[Ite
     if not (drawn := symbols(*dynamics.starts.values()) & dynamics.stationary.keys()):
         yield dynamics.starts.values(), ONE
         return
-    from eme._closure.stationary_law import stationary_law
-
     if not {dynamics.stationary[name] for name in drawn} <= dynamics.starts.keys():
         return
     part = dynamics.upstream(dynamics.stationary[name] for name in drawn)
+    process = ExactProcess(part)
 
-    def seed(**draws: Exact) -> Point:
-        return tuple(map(substitution({**dict.fromkeys(dynamics.stationary, ZERO), **draws}), part.starts.values()))
+    def starts(**draws: Exact) -> list[Exact]:
+        return list(map(substitution({**dict.fromkeys(dynamics.stationary, ZERO), **draws}), part.starts.values()))
 
-    if symbols(*seed()) or (moves := _explored(part, [seed()], max_states)) is None:
+    if symbols(*starts()) or (space := _reachable(process, [process.point(starts())], max_states)) is None:
         return
-    names = sorted(symbols(*part.starts.values()))
-    if not all(seed(**{name: ONE}) in moves.numbers for name in names):
+    if not all(process.point(starts(**{name: ONE})) in space.numbers for name in symbols(*part.starts.values())):
         return
-    rows = Chain(part.states, {}, moves).closed_system([]).rows
-    for number, chance in stationary_law(rows, moves.rates).items():
-        at = dict(zip(part.states, as_point(moves.places[number]), strict=True))
+    for number, chance in _stationary_law(space).items():
+        at = values_at(space.points[number], part.states)
         draws = {name: at[dynamics.stationary[name]] for name in drawn}
         yield list(map(substitution(draws), dynamics.starts.values())), chance
 
 
-def _explored(dynamics: Dynamics, start: Iterable[Point], max_states: int) -> Moves | None:
-    steps = [_Step(jump, dynamics) for jump in dynamics.jumps]
-    numbers = {as_place(point): number for number, point in enumerate(start)}
-    found, parents = list(numbers), list(range(len(numbers)))
-    rates: list[dict[int, Exact]] = []
-    is_plain = all(step.is_plain for step in steps) and all(type(x) is int for place in found for x in place)
-    for done, place in enumerate(found):
-        if not (is_plain and done % 64):
-            report("listing reachable states", done)
-        if len(found) > max_states or (not is_plain and any(map(_is_unwieldy, as_point(place)))):
-            return None
-        if done >= MAX_STATES and not done & (done - 1) and _never_ends(steps, found, parents):
-            return None
-        row: dict[int, Exact] = {}
-        for step in steps:
-            for change, rate in step.changes(place):
-                target = tuple(map(add, place, change))
-                if (number := numbers.setdefault(target, len(found))) == len(found):
-                    found.append(target if is_plain else as_place(target))
-                    parents.append(done)
-                row[number] = row[number] + rate if number in row else rate
-        rates.append(row)
-    return Moves(dict(zip(found, numbers.values(), strict=True)), rates)
-
-
-def _never_ends(steps: Sequence[_Step], found: Sequence[Place], parents: Sequence[int]) -> bool:
-    """Whether the moves that led to one of the latest places can be repeated for ever, as A -> 2 B, B -> A can."""
-    for last in range(len(found) - 1, 0, -len(found) // 16):
-        path = [last]
-        while len(path) <= _LONGEST_CYCLE and parents[path[0]] != path[0]:
-            path.insert(0, parents[path[0]])
-            places = [found[number] for number in path]
-            drift = tuple(map(sub, places[-1], places[0]))
-            if all(any(step.goes_on(a, b, drift) for step in steps) for a, b in pairwise(places)):
-                return True
-    return False
-
-
-class _Step:
-    """A jump, as the changes that it can make at a place, each with its rate."""
-
-    def __init__(self, jump: Jump, dynamics: Dynamics) -> None:
-        self._jump, self._dynamics = jump, dynamics
-        self._rate = at_places(jump.rate, dynamics.states)
-        outcomes = list(_outcomes((jump.sizes.get(state, ZERO) for state in dynamics.states), dynamics))
-        self._fixed = [(as_place(sizes), chance) for sizes, chance in outcomes if any(sizes) and not symbols(*sizes)]
-        self._varying = [
-            ([at_places(size, dynamics.states) for size in sizes], chance)
-            for sizes, chance in outcomes
-            if symbols(*sizes)
-        ]
-        self.is_plain = not self._varying and all(type(x) is int for change, _ in self._fixed for x in change)
-        self._is_certain = len(outcomes) == len(self._fixed) == 1 and outcomes[0][1] == 1
-        self._is_negative = cache(lambda rate: Condition(rate, ">=").holds(dynamics.assumptions) is False)
-
-    def changes(self, place: Place) -> Sequence[tuple[Place, Exact]]:
-        if not (rate := self._rate(place)):
-            return ()
-        if rate.as_integer_ratio()[0] < 0 if isinstance(rate, Fraction) else self._is_negative(rate):
-            raise self._negative_rate(place)
-        if self._is_certain:
-            return ((self._fixed[0][0], rate),)
-        varying = [(as_place(size(place) for size in sizes), chance) for sizes, chance in self._varying]
-        return [(change, rate * chance) for change, chance in self._fixed + varying if any(change)]
-
-    def goes_on(self, source: Place, target: Place, drift: Place) -> bool:
-        """Whether it makes this move, and does so again from source + n drift for every n."""
-        if not any(change == tuple(map(sub, target, source)) for change, _ in self._fixed):
-            return False
-        ray = (symbol("#n") * d + x for x, d in zip(as_point(source), as_point(drift), strict=True))
-        try:
-            rate = substitution(dict(zip(self._dynamics.states, ray, strict=True)))(self._jump.rate)
-        except UndefinedError:
-            return False
-        below = (c for factor in denominator_factors(rate) for _, c in factor)
-        is_positive = not calls(rate) and min(numerator_terms(rate).values(), default=0) > 0 < min(below, default=1)
-        return is_positive and bool(self._rate(source))
-
-    def _negative_rate(self, place: Place) -> InputError:
-        read = symbols(self._jump.rate, *self._jump.sizes.values())
-        at = {x: value for x, value in sorted(zip(self._dynamics.states, as_point(place), strict=True)) if x in read}
-        cause = f"the rate of {self._jump.name} is negative at the reachable state {spelled(at)}"
-        is_fractional = any(isinstance(value, Fraction) and value.denominator > 1 for value in at.values())
-        return InputError(cause + "; a count, such as of molecules, must start at a whole number" * is_fractional)
-
-
-def _is_unwieldy(value: Exact) -> bool:
-    """Under a jump such as x^2 the values outgrow the memory long before their number reaches the limit."""
-    if isinstance(value, Fraction):
-        return value.numerator.bit_length() + value.denominator.bit_length() > _MAX_BITS
-    return len(value.terms) > _MAX_TERMS or any(map(_is_unwieldy, value.terms.values()))
-
-
-def _outcomes(values: Iterable[Exact], dynamics: Dynamics) -> Iterator[tuple[Point, Exact]]:
-    values = list(values)
-    marks = sorted(symbols(*values) & dynamics.laws.keys())
-    for draws in product(*(dynamics.laws[mark].outcomes() or () for mark in marks)):
-        drawn = substitution({mark: value for mark, (value, _) in zip(marks, draws, strict=True)})
-        yield tuple(map(drawn, values)), multiplied(chance for _, chance in draws)
+def _stationary_law(space: StateSpace[Exact]) -> dict[int, Exact]:
+    """Returns the stationary chances of the points, by one linear solve. It is empty unless there is just one law."""
+    with needs_arb():
+        from eme._formulas.long_run.steady.blocks import Block
+        from eme._formulas.long_run.steady.elimination import EXACT, PATIENT, Elimination
+    rates, rows = space.rates, space.master_equation()
+    classes = map(set, components(range(len(rates)), rates.__getitem__))
+    closed = [members for members in classes if all(members.issuperset(rates[state]) for state in members)]
+    first, *others = sorted(closed[0])
+    branching = sum(len(rates[state]) > 2 for state in others)
+    if len(closed) > 1 or branching > _MOST_BRANCHING_STATES:
+        return {}
+    balance = LinearSystem(rows, [], []).block_rows(others)
+    inflow = [-rows[state].get(first, ZERO) for state in others]
+    is_dense = branching > _MOST_BRANCHING_FOR_ELIMINATION and len(others) <= PATIENT.most_dense
+    weights = [ONE, *(Block(balance).solve(inflow, PATIENT) if is_dense else Elimination(balance, EXACT).solve(inflow))]
+    share = cancel(1 / total(weights))
+    return {state: weight * share for state, weight in zip([first, *others], weights, strict=True)}

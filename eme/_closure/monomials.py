@@ -1,101 +1,84 @@
-"""The closure of monomials under the generator: Algorithm 1 of the paper."""
+"""The closure of monomials under the generator: Algorithm 1 of the paper.
+
+For dx = -k x dt + dW, the image of x^2 is 1 - 2 k x^2, which brings in the monomial 1. Its image is 0, so these two
+are closed.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import compress
+from fractions import Fraction
+from typing import Any
 
-from eme._closure.generator import Generator, Polynomial, Short
+from eme._closure.generator import Factors, Generator, Polynomial, lexicographic
 from eme._closure.system import DEFAULT_MAX_SIZE, MAX_SIZE_FOR_VALUES, ClosedSystem, ClosureTooLargeError
-from eme._model.dynamics import Dynamics
-from eme._model.laws import expectation
-from eme_backends.forms import Exponents, Row
+from eme_backends.forms import Row
 from eme_backends.progress import report
-from eme_backends.scalars import ZERO, Exact, product
+from eme_backends.scalars import Exact
+
+Images = Callable[[Sequence[Factors]], Sequence[Polynomial]]
+Watch = Callable[[Factors, Polynomial], None]
 
 _BATCH = 500
 
 
-def explore(generator: Generator, seeds: Iterable[Exponents]) -> Iterator[tuple[Exponents, Polynomial]]:
-    """Each monomial that the seeds lead to, with its image, nearest first. There may be no end."""
-    found = list(dict.fromkeys(seeds))
-    seen, done = set(found), 0
-    while batch := found[done : done + _BATCH]:
-        report("closing the equations", done)
-        done += len(batch)
-        for monomial, image in zip(batch, generator.apply(batch), strict=True):
-            yield monomial, image
-            if not seen.issuperset(image):
-                found += [other for other in image if other not in seen]
-                seen.update(image)
+class Closure:
+    """The monomials that some polynomials lead to under a linear map, numbered nearest first."""
+
+    def __init__(self, images: Images, targets: Iterable[Mapping[Factors, Exact]]) -> None:
+        self._images = images
+        self._numbers: dict[Factors, int] = {}
+        self.monomials: list[Factors] = []
+        self.rows: list[Row] = []
+        """The image of each monomial, as far as the search has come."""
+        self.outputs: list[Row] = []
+        """Each target, as a combination of the monomials."""
+        for target in targets:
+            self._number(sorted((m for m in target if m not in self._numbers), key=lexicographic))
+            self.outputs.append(self._row(target))
+
+    def search(self) -> Iterator[tuple[Factors, Polynomial]]:
+        """Yields each monomial with its image. There may be no end."""
+        while batch := self.monomials[len(self.rows) : len(self.rows) + _BATCH]:
+            report("closing the equations", len(self.rows))
+            for monomial, image in zip(batch, self._images(batch), strict=True):
+                self.rows.append(self._row(image))
+                yield monomial, image
+
+    def complete(self, max_size: int, watch: Watch | None = None) -> None:
+        """Searches to the end. `watch` sees each monomial with its image, and may stop the search by raising."""
+        for monomial, image in self.search():
+            if watch:
+                watch(monomial, image)
+            # A watch may yet find a better reason to stop in the monomials that are waiting.
+            if len(self.rows if watch else self.monomials) - (() in self._numbers) > max_size:
+                most = "1 monomial" if max_size == 1 else f"{max_size:,} monomials"
+                raise ClosureTooLargeError(f"the closure is beyond the limit of {most} (see --max-size)")
+
+    def _row(self, polynomial: Mapping[Factors, Exact]) -> Row:
+        """Returns the row of a polynomial. New monomials are numbered, first those whose coefficients are rational."""
+        places: list[Any] = list(map(self._numbers.get, polynomial))
+        if None in places:
+            new = [monomial for monomial, place in zip(polynomial, places, strict=True) if place is None]
+            if len(new) > 1:
+                new.sort(key=lambda monomial: (type(polynomial[monomial]) is not Fraction, lexicographic(monomial)))
+            self._number(new)
+            places = list(map(self._numbers.get, polynomial))
+        return dict(zip(places, polynomial.values(), strict=True))
+
+    def _number(self, monomials: Iterable[Factors]) -> None:
+        for monomial in monomials:
+            self._numbers[monomial] = len(self.monomials)
+            self.monomials.append(monomial)
 
 
 def close_monomials(
-    generator: Generator,
-    observables: Sequence[Exact],
-    max_size: int,
-    watch: Callable[[Exponents, Polynomial], None] | None = None,
+    generator: Generator, observables: Sequence[Exact], max_size: int, watch: Watch | None = None
 ) -> ClosedSystem:
-    """`watch` sees each monomial with its image, and may stop the search by raising."""
+    """Returns the closed system of the monomials. A search that may have no end is given a `watch`."""
     if watch and max_size == MAX_SIZE_FOR_VALUES:
         max_size = DEFAULT_MAX_SIZE  # only a closure that is known to end is followed so far
-    if not watch and (generator.is_wide or max_size > DEFAULT_MAX_SIZE):
-        shorts = [generator.short_polynomial(observable) for observable in observables]
-        found, equations, outputs = close_short(generator.image, shorts, max_size)
-        starts = [short_start_moment(generator.dynamics, monomial) for monomial in found]
-        return ClosedSystem(list(map(generator.short_monomial, found)), equations, starts, outputs)
-    targets = [generator.polynomial(observable) for observable in observables]
-    one = generator.exponents(())
-    images: dict[Exponents, Polynomial] = {}
-    for monomial, image in explore(generator, (monomial for target in targets for monomial in sorted(target))):
-        images[monomial] = image
-        if watch:
-            watch(monomial, image)
-        if len(images) - (one in images) > max_size:
-            raise _too_large(max_size)
-    index = {monomial: position for position, monomial in enumerate(images)}
-    rows = [{index[monomial]: c for monomial, c in row.items()} for row in (*images.values(), *targets)]
-    start = [start_moment(generator.dynamics, monomial) for monomial in images]
-    return ClosedSystem(list(map(generator.monomial, images)), rows[: len(images)], start, rows[len(images) :])
-
-
-def close_short(
-    image_of: Callable[[Short], Mapping[Short, Exact]], targets: Sequence[Mapping[Short, Exact]], max_size: int
-) -> tuple[list[Short], list[Row], list[Row]]:
-    """The same search in the same order, on short monomials: these, the row of each, and that of each target."""
-    found: list[Short] = []
-    index: dict[Short, int] = {}
-
-    def row(polynomial: Mapping[Short, Exact]) -> Row:
-        if new := [monomial for monomial in polynomial if monomial not in index]:
-            for monomial in sorted(new, key=lambda m: [-i for i in m]) if len(new) > 1 else new:
-                index[monomial] = len(found)
-                found.append(monomial)
-            if len(found) - (() in index) > max_size:
-                raise _too_large(max_size)
-        return {index[monomial]: c for monomial, c in polynomial.items()}
-
-    outputs, rows = list(map(row, targets)), []
-    for done, monomial in enumerate(found):  # which grows meanwhile
-        if not done % _BATCH:
-            report("closing the equations", done)
-        rows.append(row(image_of(monomial)))
-    return found, rows, outputs
-
-
-def _too_large(max_size: int) -> ClosureTooLargeError:
-    most = f"{max_size:,} monomial{'s' * (max_size != 1)}"
-    return ClosureTooLargeError(f"the closure is beyond the limit of {most} (see --max-size)")
-
-
-def short_start_moment(dynamics: Dynamics, monomial: Short) -> Exact:
-    starts = [dynamics.starts[dynamics.states[index]] for index in monomial]
-    if not all(starts):
-        return ZERO
-    return expectation(product(starts), dynamics.laws) if dynamics.laws else product(starts)
-
-
-def start_moment(dynamics: Dynamics, monomial: Exponents) -> Exact:
-    """Stationary starts stay in it as symbols."""
-    if not all(compress(dynamics.starts.values(), monomial)):
-        return ZERO
-    powers = (start**power for start, power in zip(dynamics.starts.values(), monomial, strict=True) if power)
-    return expectation(product(powers), dynamics.laws)
+    # The closures that are allowed beyond the usual limit have many states and low degrees, which a ring is slow at.
+    images = generator.images_by_terms if max_size > DEFAULT_MAX_SIZE and not watch else generator.images
+    closure = Closure(images, map(generator.polynomial, observables))
+    closure.complete(max_size, watch)
+    functions = list(map(generator.monomial, closure.monomials))
+    return ClosedSystem(functions, closure.rows, list(map(generator.start_moment, closure.monomials)), closure.outputs)

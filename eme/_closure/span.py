@@ -3,54 +3,51 @@
 Under dx = v dt, dv = -x^3 dt + dW the monomials never close, yet L (v^2/2 + x^4/4) = 1/2.
 """
 
-from eme._closure.generator import Generator, Polynomial
-from eme._closure.monomials import start_moment
+from eme._closure.generator import Factors, Generator, Polynomial, lexicographic
 from eme._closure.system import ClosedSystem
-from eme_backends.forms import Exponents
 from eme_backends.progress import report
 from eme_backends.scalars import ONE, ZERO, Exact, numerator_terms, total
 
 _MAX_WORK = 20_000
-"""Products of two terms: a fraction of a second, since this is tried before every refusal."""
+"""Work counts products of two terms. This much takes a fraction of a second, since it is tried before every refusal."""
 _WORK_PER_TERM = 200
 _MAX_RISE = 24
 """How far the degree may rise above twice the observable's."""
 
 
 class _OutOfWorkError(Exception):
-    pass
+    """The search has done all the work that it may."""
 
 
 def close_span(generator: Generator, observable: Exact) -> ClosedSystem | None:
-    """Applies the generator until the results are linearly dependent. None if that is not seen soon."""
+    """Applies the generator until the results are linearly dependent, and returns None if that is not seen soon."""
     target = generator.polynomial(observable)
-    span = _Span(generator, _MAX_WORK + _WORK_PER_TERM * len(numerator_terms(observable)))
-    highest = 2 * max(map(sum, target)) + _MAX_RISE
+    span = _Span(_MAX_WORK + _WORK_PER_TERM * len(numerator_terms(observable)))
+    highest = 2 * max(map(len, target)) + _MAX_RISE
     rows: list[dict[int, Exact]] = []
     try:
         output = span.coordinates(target)
         for element in span.basis:  # which grows meanwhile
             report("closing the polynomial", len(rows))
-            if max(map(sum, element)) > highest:
+            if max(map(len, element)) > highest:
                 return None
             image: Polynomial = {}
-            for c, part in zip(element.values(), generator.apply(list(element)), strict=True):
+            for c, part in zip(element.values(), generator.images(list(element)), strict=True):
                 span.add_multiple(image, c, part)
             rows.append(span.coordinates(image))
     except _OutOfWorkError:
         return None
     functions = [total(generator.monomial(m) * c for m, c in element.items()) for element in span.basis]
-    start = [total(start_moment(generator.dynamics, m) * c for m, c in element.items()) for element in span.basis]
+    start = [total(generator.start_moment(m) * c for m, c in element.items()) for element in span.basis]
     return ClosedSystem(functions, rows, start, [output])
 
 
 class _Span:
     """A basis whose leading monomials differ. It starts with 1."""
 
-    def __init__(self, generator: Generator, work: int) -> None:
-        one = generator.exponents(())
-        self.basis: list[Polynomial] = [{one: ONE}]
-        self._leaders: dict[Exponents, int] = {one: 0}
+    def __init__(self, work: int) -> None:
+        self.basis: list[Polynomial] = [{(): ONE}]
+        self._leaders: dict[Factors, int] = {(): 0}
         self._work_left = work
 
     def add_multiple(self, target: Polynomial, factor: Exact, source: Polynomial) -> None:
@@ -62,11 +59,11 @@ class _Span:
                 target[monomial] = value
 
     def coordinates(self, polynomial: Polynomial) -> dict[int, Exact]:
-        """What the basis does not reach joins it."""
+        """Returns the polynomial in the basis. The part of it that the basis does not reach joins the basis."""
         rest = dict(polynomial)
         row: dict[int, Exact] = {}
         while rest:
-            leader = max(rest, key=lambda monomial: (sum(monomial), monomial))
+            leader = max(rest, key=lambda monomial: (len(monomial), lexicographic(monomial)))
             if leader not in self._leaders:
                 self._leaders[leader] = len(self.basis)
                 self.basis.append(rest)

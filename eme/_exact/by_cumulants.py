@@ -9,8 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from eme._closure.cumulants import NotAffineError, cumulant_system, moment_in_cumulants
-from eme._closure.generator import Generator, Short
-from eme._closure.monomials import short_start_moment
+from eme._closure.generator import Factors, Generator
 from eme._closure.polynomial import obstacle
 from eme._closure.system import ClosureTooLargeError
 from eme._exact.plan import Plan, Source
@@ -70,13 +69,13 @@ def _is_linear(value: Exact, names: set[str]) -> bool:
 
 def _restated(planned: Planned, observables: dict[str, Exact], dynamics: Dynamics, worker: Worker) -> Plan:
     plan, generator = planned.plan, Generator(dynamics, worker.backend)
-    polynomials = {name: generator.short_polynomial(observable) for name, observable in observables.items()}
+    polynomials = {name: generator.polynomial(observable) for name, observable in observables.items()}
     if sum(map(_partitions, {monomial for p in polynomials.values() for monomial in p})) > _MOST_PARTITIONS:
         return plan
-    cumulants: dict[str, Short] = {}
-    known: dict[Short, Terms] = {}
+    cumulants: dict[str, Factors] = {}
+    known: dict[Factors, Terms] = {}
 
-    def name_of(cumulant: Short) -> str:
+    def name_of(cumulant: Factors) -> str:
         cumulants[name := f"K#{'.'.join(map(str, cumulant))}"] = cumulant
         return name
 
@@ -96,10 +95,10 @@ def _restated(planned: Planned, observables: dict[str, Exact], dynamics: Dynamic
     used = symbols(*expressions)
     names = [name for name in cumulants if name in used]
 
-    def start_moment(monomial: Short) -> Exact:
+    def start_moment(monomial: Factors) -> Exact:
         if not dynamics.stationary or not monomial:
-            return short_start_moment(dynamics, monomial)
-        if (function := generator.short_monomial(monomial)) not in planned.closed.functions:
+            return generator.start_moment(monomial)
+        if (function := generator.monomial(monomial)) not in planned.closed.functions:
             raise _UnknownStartError
         return planned.closed.start[planned.closed.functions.index(function)]
 
@@ -109,7 +108,7 @@ def _restated(planned: Planned, observables: dict[str, Exact], dynamics: Dynamic
     return Plan(expressions, replace(source, system=pruned(source.system)))
 
 
-def _partitions(monomial: Short) -> float:
+def _partitions(monomial: Factors) -> float:
     """Roughly how many terms its moment has in cumulants."""
     return 1.45 ** len(monomial) * math.prod(count + 1 for count in Counter(monomial).values()) / (len(monomial) + 1)
 

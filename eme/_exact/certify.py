@@ -77,9 +77,9 @@ def _for_constant_model(dynamics: Dynamics, worker: Worker) -> Certificate:
     if not has_related_clocks(dynamics) and (growth := find_growth(dynamics, worker.backend)):
         certificate = replace(_with_growth(certificate, growth), all_moments_close=False)
     if chain := finite_chain(dynamics, worker.max_size or MAX_STATES):
-        finite = f"yet {len(chain.moves)} states are reachable, and every moment is solved exactly on those"
+        finite = f"yet {len(chain.space)} states are reachable, and every moment is solved exactly on those"
         return replace(
-            certificate, reachable_states=len(chain.moves), explanation=f"{certificate.explanation}\n{finite}"
+            certificate, reachable_states=len(chain.space), explanation=f"{certificate.explanation}\n{finite}"
         )
     return certificate
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from eme._closure.chain import Indicator, states_in
 from eme._closure.finite_states import MAX_STATES, can_be_finite, finite_chain
-from eme._closure.generator import Generator, Polynomial
+from eme._closure.generator import Factors, Generator, Polynomial
 from eme._closure.monomials import close_monomials
 from eme._closure.polynomial import NOT_POLYNOMIAL, degree_in, obstacle
 from eme._closure.span import close_span
@@ -19,7 +19,6 @@ from eme._solvability.partition import find_offence
 from eme._solvability.weights import find_weights
 from eme_backends import Backend
 from eme_backends.errors import UndefinedError
-from eme_backends.forms import Exponents
 from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, calls, symbols
 
@@ -148,10 +147,10 @@ def _close_watchfully(generator: Generator, observables: Sequence[Exact], max_si
     search = GrowthSearch(generator)
     highest = 4 * max(degree_in(p, generator.dynamics.starts) for p in observables) + _MAX_RISE
 
-    def watch(monomial: Exponents, image: Polynomial) -> None:
+    def watch(monomial: Factors, image: Polynomial) -> None:
         if growth := search.observe(monomial, image):
             raise GrowsForEverError(str(growth), growth)
-        if sum(monomial) > highest:
+        if len(monomial) > highest:
             raise ClosureTooLargeError(f"the closure is beyond the limit of degree {highest}")
 
     return close_monomials(generator, observables, max_size, watch)

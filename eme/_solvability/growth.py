@@ -5,17 +5,16 @@ m d^n to m d^(n+1) unless a coefficient vanishes, and each coefficient is a poly
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import compress, count, pairwise
-from operator import le, sub
+from itertools import count, pairwise
 
-from eme._closure.generator import Generator, Polynomial
+from eme._closure.generator import Factors, Generator, Polynomial, joined
 from eme._closure.polynomial import degree_in
 from eme._formulas.conditions import Condition, possible_signs
 from eme._model.dynamics import Dynamics
-from eme_backends.forms import Exponents
 from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, collect, powers_of, product, symbol, symbols, total, variables
 
@@ -46,7 +45,7 @@ class GrowthSearch:
     def __init__(self, generator: Generator, *, anywhere: bool = False) -> None:
         self._generator, self._anywhere = generator, anywhere
         self._dynamics = dynamics = generator.dynamics
-        self._parents: dict[Exponents, Exponents | None] = {}
+        self._parents: dict[Factors, Factors | None] = {}
         self._attempts = 0
         self._round = next(
             name for k in count() if (name := f"n{k or ''}") not in (*dynamics.parameters, *dynamics.starts)
@@ -56,22 +55,22 @@ class GrowthSearch:
             for state, size in jump.sizes.items():
                 self._jump_degrees[state].add((degree_in(jump.rate, dynamics.starts), degree_in(size, dynamics.starts)))
 
-    def observe(self, monomial: Exponents, image: Polynomial) -> Growth | None:
+    def observe(self, monomial: Factors, image: Polynomial) -> Growth | None:
         self._parents.setdefault(monomial, None)
         for successor in image:
             self._parents.setdefault(successor, monomial)
             path = [successor]
-            ancestor: Exponents | None = monomial
+            ancestor: Factors | None = monomial
             while ancestor is not None and len(path) <= _MAX_ANCESTORS and self._attempts < _MAX_ATTEMPTS:
                 path.insert(0, ancestor)
-                if ancestor != successor and all(map(le, ancestor, successor)) and (growth := self._prove(path)):
+                if _divides_properly(ancestor, successor) and (growth := self._prove(path)):
                     return growth
                 ancestor = self._parents[ancestor]
         return None
 
-    def _prove(self, path: Sequence[Exponents]) -> Growth | None:
+    def _prove(self, path: Sequence[Factors]) -> Growth | None:
         self._attempts += 1
-        gain = tuple(map(sub, path[-1], path[0]))
+        gain = tuple(sorted((Counter(path[-1]) - Counter(path[0])).elements()))
         coefficients, conditions = [], []
         for source, target in pairwise(path):
             coefficient = self._coefficient(source, target, gain)
@@ -84,7 +83,7 @@ class GrowthSearch:
             conditions += needed
         monomial = self._generator.monomial
         chain = [*path, *(_moved(step, gain, 1) for step in path[1:])]
-        steepest = max(pairwise(path), key=lambda step: sum(step[1]) - sum(step[0]))
+        steepest = max(pairwise(path), key=lambda step: len(step[1]) - len(step[0]))
         return Growth(
             tuple(map(monomial, chain)),
             monomial(gain),
@@ -94,15 +93,15 @@ class GrowthSearch:
             tuple(dict.fromkeys(conditions)),
         )
 
-    def _coefficient(self, source: Exponents, target: Exponents, gain: Exponents) -> Exact | None:
+    def _coefficient(self, source: Factors, target: Factors, gain: Factors) -> Exact | None:
         """The step's coefficient in round n, by interpolation. None where it is no polynomial in n."""
-        rise = sum(target) - sum(source)
-        present = compress(self._generator.states, _moved(source, gain, 1))
+        rise = len(target) - len(source)
+        present = {self._generator.states[index] for index in source + gain}
         jumps = {degrees for state in present for degrees in self._jump_degrees[state]}
         if any(size > 1 or (size == 1 and rise <= rate) for rate, size in jumps):
             return None
         degree = max([2, *(rate - rise for rate, _ in jumps)])
-        images = self._generator.apply([_moved(source, gain, n) for n in range(degree + 1)])
+        images = self._generator.images([_moved(source, gain, n) for n in range(degree + 1)])
         differences = [image.get(_moved(target, gain, n), ZERO) for n, image in enumerate(images)]
         terms = []
         for k in range(degree + 1):
@@ -131,9 +130,9 @@ class GrowthSearch:
             return [f"{Condition.of(coefficient, '!=')} for {self._round} = 0, 1, 2, ..."]
         return None
 
-    def _culprits(self, source: Exponents, target: Exponents) -> Iterator[str]:
+    def _culprits(self, source: Factors, target: Factors) -> Iterator[str]:
         generator, dynamics = self._generator, self._dynamics
-        present = {state for state, power in zip(generator.states, source, strict=True) if power}
+        present = {generator.states[index] for index in source}
         shift = generator.monomial(target) / generator.monomial(source)
         places: list[tuple[tuple[str, ...], str, Exact]] = [
             *(((x,), f"the drift of {x}", value) for x, value in dynamics.drift.items()),
@@ -143,9 +142,9 @@ class GrowthSearch:
         ]
         for states, role, value in places:
             if present.issuperset(states):
-                for exponents, c in generator.polynomial(value).items():
-                    if generator.monomial(exponents) == shift * product(map(symbol, states)):
-                        yield f"the term {text(generator.monomial(exponents) * c)} in {role}"
+                for factors, c in generator.polynomial(value).items():
+                    if generator.monomial(factors) == shift * product(map(symbol, states)):
+                        yield f"the term {text(generator.monomial(factors) * c)} in {role}"
 
 
 def has_related_clocks(dynamics: Dynamics) -> bool:
@@ -163,8 +162,12 @@ def has_related_clocks(dynamics: Dynamics) -> bool:
     return (len(speeds) > 1 and not is_one_way) or len(waves) > 1
 
 
-def _moved(monomial: Exponents, gain: Exponents, rounds: int) -> Exponents:
-    return tuple(power + rounds * step for power, step in zip(monomial, gain, strict=True))
+def _moved(monomial: Factors, gain: Factors, rounds: int) -> Factors:
+    return joined(monomial, gain * rounds)
+
+
+def _divides_properly(divisor: Factors, monomial: Factors) -> bool:
+    return len(divisor) < len(monomial) and all(divisor.count(i) <= monomial.count(i) for i in set(divisor))
 
 
 def _shape(coefficients: Sequence[Exact]) -> list[Fraction] | None:

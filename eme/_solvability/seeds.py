@@ -1,16 +1,15 @@
 """The search for a chain that grows for ever, where no query says which monomials to start from."""
 
 from collections.abc import Iterator
-from functools import reduce
 from itertools import combinations_with_replacement, islice
 
 from eme._closure.generator import Generator
-from eme._closure.monomials import explore
+from eme._closure.monomials import Closure
 from eme._model.dynamics import Dynamics
 from eme._solvability.growth import Growth, GrowthSearch
 from eme._solvability.weights import troubled_states
 from eme_backends import Backend
-from eme_backends.terms import Monomial, monomial_product
+from eme_backends.scalars import Exact, product, symbol
 
 _MAX_EXPLORED = 1500
 _MAX_EXPONENTS = 30_000
@@ -26,8 +25,8 @@ def find_growth(dynamics: Dynamics, backend: Backend) -> Growth | None:
     limit = max(min(_MAX_EXPLORED, _MAX_EXPONENTS // len(generator.states)), 10)
     for seeds in _seeds(suspects, limit // 10):
         search = GrowthSearch(generator, anywhere=True)
-        for monomial, image in islice(explore(generator, map(generator.exponents, seeds)), limit):
-            if (growth := search.observe(monomial, image)) or sum(monomial) > _MAX_DEGREE:
+        for monomial, image in islice(Closure(generator.images, map(generator.polynomial, seeds)).search(), limit):
+            if (growth := search.observe(monomial, image)) or len(monomial) > _MAX_DEGREE:
                 if growth and not growth.conditions:
                     return growth
                 found = found or growth
@@ -35,7 +34,7 @@ def find_growth(dynamics: Dynamics, backend: Backend) -> Growth | None:
     return found
 
 
-def _seeds(states: list[str], most: int) -> Iterator[list[Monomial]]:
+def _seeds(states: list[str], most: int) -> Iterator[list[Exact]]:
     for degree in range(1, 5):
         choices = islice(combinations_with_replacement(states, degree), most)
-        yield [reduce(monomial_product, (((state, 1),) for state in choice)) for choice in choices]
+        yield [product(map(symbol, choice)) for choice in choices]

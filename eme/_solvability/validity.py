@@ -148,7 +148,7 @@ def _by_any_argument(
         return Validity(False, Doubt.EVENT(time=dynamics.events[0].time))
     if chain := finite_chain(dynamics, max(max_states or 0, MAX_STATES)):
         if (provisos := consistent(all_of(_on_chain(chain, dynamics)), dynamics.assumptions)) is not None:
-            return Validity(True, Proof.FINITE_CHAIN(count=len(chain.moves))).given(provisos)
+            return Validity(True, Proof.FINITE_CHAIN(count=len(chain.space))).given(provisos)
         return _outside(dynamics)
     resting = [] if bounded or cause or not _is_unique(dynamics) else resting_states(dynamics)
     if len(resting) == len(dynamics.states) and (at_rest := _by_resting(dynamics, resting)):
@@ -223,10 +223,8 @@ def _on_chain(chain: Chain, dynamics: Dynamics) -> Iterator[Provisos]:
     yield sorted((rate for rate in rates if not rate.holds(dynamics.assumptions)), key=str)
     facts = [*dynamics.assumptions, *mark_facts(dynamics)]
     for guard in open_guards(dynamics, dynamics.guards):
-        places = [place for place, state in enumerate(chain.states) if state in symbols(guard.value)]
-        for values in dict.fromkeys(tuple(point[place] for place in places) for point in chain.moves):
+        for at in chain.values(symbols(guard.value)):
             try:
-                at = {chain.states[place]: x for place, x in zip(places, values, strict=True)}
                 here = Condition.of(continuous_substitution(at)(guard.value), guard.relation)
             except UndefinedError:
                 yield None

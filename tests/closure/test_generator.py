@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import eme
-from eme._closure.generator import Generator
+from eme._closure.generator import Generator, factors_of
 from eme._model.loading import specification_of
 from eme_backends import get_backend
 from eme_backends.printing import to_sympy
@@ -21,7 +21,8 @@ exponents = st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=1
 
 def images(model, monomials, backend):
     generator = Generator(specification_of(model).dynamics, get_backend(backend))
-    return [sum(to_sympy(c) * x**i * y**j for (i, j), c in image.items()) for image in generator.apply(monomials)]
+    found = generator.images([factors_of(exponents) for exponents in monomials])
+    return [sum(to_sympy(c) * x ** m.count(0) * y ** m.count(1) for m, c in image.items()) for image in found]
 
 
 @settings(max_examples=15)

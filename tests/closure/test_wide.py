@@ -17,7 +17,7 @@ def dynamics_of(text):
 
 
 @pytest.mark.parametrize("name", ["gene", "bates", "hawkes", "ou-env", "two-stage-gene", "levy-area"])
-def test_short_monomials_close_as_the_ring_does(name):
+def test_dictionaries_close_as_the_ring_does(name):
     dynamics = specification_of(name).dynamics
     first, last = symbol(dynamics.states[0]), symbol(dynamics.states[-1])
     narrow, wide = (Generator(dynamics, get_backend("flint")) for _ in range(2))
@@ -30,7 +30,7 @@ def test_short_monomials_close_as_the_ring_does(name):
 
 def test_an_epidemic_has_a_triangle_of_states():
     chain = finite_chain(dynamics_of("S + I -> 2 I @ S I; I -> R @ I; S(0) = 60; I(0) = 1; R(0) = 0"), 10**6)
-    assert len(chain.moves) == math.comb(62, 2) + 61
+    assert len(chain.space) == math.comb(62, 2) + 61
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_a_chain_without_end_is_given_up_early(text):
 
 
 def test_a_far_ceiling_is_no_endless_chain():
-    assert len(finite_chain(dynamics_of("0 -> A @ (3000 - A)^2; A(0) = 0"), 10**6).moves) == 3001
+    assert len(finite_chain(dynamics_of("0 -> A @ (3000 - A)^2; A(0) = 0"), 10**6).space) == 3001
 
 
 def test_a_count_that_grows_at_a_constant_rate_is_not_explored():

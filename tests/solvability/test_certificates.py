@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import eme
-from eme._closure.generator import Generator
+from eme._closure.generator import Generator, factors_of
 from eme._closure.monomials import close_monomials
 from eme._closure.system import ClosureTooLargeError
 from eme._model.loading import specification_of
@@ -110,19 +110,18 @@ def test_no_certificate_contradicts_the_closure_algorithm(text):
     system = model(text)
     certificate = eme.check(system)
     generator = Generator(specification_of(system).dynamics, get_backend("flint"))
-    x, y = (generator.monomial(exponents) for exponents in [(1, 0), (0, 1)])
+    x, y = (generator.monomial((index,)) for index in (0, 1))
     if certificate.all_moments_close:
         closed = close_monomials(generator, [x**3, x * y, y**2], 5000)
         if weights := certificate.weights:
-            degrees = [
-                weights["x"] * i + weights["y"] * j for f in closed.functions for i, j in generator.polynomial(f)
-            ]
+            degrees = [sum(weights["xy"[i]] for i in m) for f in closed.functions for m in generator.polynomial(f)]
             assert all(degrees[j] <= degrees[i] for i, row in enumerate(closed.rows) for j in row)
     elif certificate.chain:
         chain = [sympy.Poly(link.replace("^", "**"), *sympy.symbols("x y")).monoms()[0] for link in certificate.chain]
         length = len(chain) // 2
         while len(chain) < 8 * length:
             chain.append(tuple(2 * near - far for near, far in zip(chain[-length], chain[-2 * length], strict=True)))
-        assert all(target in generator.apply([source])[0] for source, target in pairwise(chain))
+        chain = list(map(factors_of, chain))
+        assert all(target in generator.images([source])[0] for source, target in pairwise(chain))
         with pytest.raises(ClosureTooLargeError):
             close_monomials(generator, [generator.monomial(chain[0])], 12)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eme._approximation.equations.indices import splits
 from eme._approximation.equations.moment_system import MomentSystem
 from eme._approximation.equations.moments import Moment, Moments
-from eme._closure.coefficients import Average, derivatives, summands
+from eme._closure.generator import splits
+from eme._closure.ito import Average, derivatives, summands
 from eme._model.dynamics import Dynamics
 from eme._numbers.jets import Expansion, Index
 from eme._numbers.layers import Layers

@@ -13,8 +13,8 @@ from collections import Counter
 from collections.abc import Callable
 from functools import cache
 
-from eme._approximation.equations.indices import joined, splits
 from eme._approximation.equations.moments import Moment, Moments
+from eme._closure.generator import joined, splits
 from eme._numbers.jets import Index
 from eme._numbers.tape import Tape, Value
 

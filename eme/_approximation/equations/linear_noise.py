@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from eme._approximation.equations.indices import joined
 from eme._approximation.equations.moment_system import MomentSystem
 from eme._approximation.equations.moments import Moments
-from eme._closure.coefficients import Average, derivatives, summands
+from eme._closure.generator import joined
+from eme._closure.ito import Average, derivatives, summands
 from eme._model.dynamics import Dynamics
 from eme._numbers.jets import Expansion, Index, Jet
 from eme._numbers.layers import Layers

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from eme._approximation.equations.indices import splits, up_to
 from eme._approximation.equations.moments import Moments
 from eme._approximation.equations.structure import never_falls_below_zero
-from eme._closure.coefficients import Average
+from eme._closure.generator import monomials_up_to, splits
+from eme._closure.ito import Average
 from eme._closure.polynomial import obstacle
 from eme._model.dynamics import Dynamics, Event
 from eme._numbers.jets import Expansion, Index, number
@@ -35,7 +35,7 @@ class MomentSystem(ABC):
     def __init__(self, dynamics: Dynamics, moments: Moments, average: Average) -> None:
         self.average = average
         self.dynamics, self.moments, self.states = dynamics, moments, moments.structure.kept
-        self.indices = [index for index in up_to(moments.order, len(self.states)) if moments.is_kept(index)]
+        self.indices = [index for index in monomials_up_to(moments.order, len(self.states)) if moments.is_kept(index)]
         self.position = {index: place for place, index in enumerate(self.indices)}
         self._events: dict[int, Layers] = {}
         self._positive: dict[tuple[str, int], bool] = {}

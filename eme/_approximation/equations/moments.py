@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from itertools import combinations
 
-from eme._approximation.equations.indices import joined, splits
 from eme._approximation.equations.structure import Structure
+from eme._closure.generator import joined, splits
 from eme._numbers.jets import Expansion, Index, Jet
 from eme._numbers.tape import Tape, Value
 from eme_backends.progress import report

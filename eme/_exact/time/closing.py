@@ -101,7 +101,7 @@ class Closer:
 
     def _on_chain(self, chain: Chain, targets: Sequence[Exact]) -> ClosedSystem:
         """A target with an indicator is 0 at all points but one, which keeps this linear in their number."""
-        places = [dict(zip(chain.states, point, strict=True)) for point in chain.moves]
+        places = chain.values()
         index: dict[str, int] = {Indicator.of(at): n for n, at in enumerate(places)}
         outputs = []
         for target in targets:
@@ -126,15 +126,15 @@ class Closer:
             if chain:
                 moves = {
                     point[:size]: {
-                        target[:size]: plain
-                        for target, rate in targets.items()
+                        chain.space.points[target][:size]: plain
+                        for target, rate in rates.items()
                         if (plain := substitute(rate, {_EVENT_RATE: ZERO}))
                     }
-                    for point, targets in chain.moves.items()
+                    for point, rates in zip(chain.space.points, chain.space.rates, strict=True)
                 }
                 start = settled.start if settled else {point[:size]: p for point, p in chain.start.items()}
                 if start.keys() <= moves.keys() and _EVENT_RATE not in symbols(*start.values()):
-                    return Chain(self._dynamics.states, start, moves)
+                    return Chain.of(self._dynamics.states, start, moves)
         raise ClosureTooLargeError(
             f"the moments do not close, and with its events the process is no chain within the limit of {most:,} "
             "states (see --max-size); eme simulate can estimate it"
@@ -180,7 +180,7 @@ class Closer:
     def _indicators_before(self, event: Event, chain: Chain) -> dict[str, Exact]:
         if symbols(*event.values.values()) & self._dynamics.laws.keys():
             raise NotClosedError("an event of a finite chain must not be random; eme simulate can estimate it")
-        places = [dict(zip(chain.states, point, strict=True)) for point in chain.moves]
+        places = chain.values()
         sources: dict[str, list[Exact]] = {Indicator.of(at): [] for at in places}
         for at in places:
             after = Indicator.of(at | {x: substitute(value, at) for x, value in event.values.items()})

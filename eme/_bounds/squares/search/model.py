@@ -13,12 +13,11 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from eme._bounds.squares.certificate import Region, Terms
 from eme._bounds.squares.search.faces import centre_of, corner_of, kept_faces
 from eme._bounds.squares.search.matrices import number
-from eme._closure.generator import Generator
+from eme._closure.generator import Generator, exponents_of, factors_of
 from eme._model.dynamics import Coordinate, Dynamics, into_coordinates
-from eme._model.laws import expectation
 from eme_backends import Backend
 from eme_backends.forms import Exponents
-from eme_backends.scalars import Exact, substitution
+from eme_backends.scalars import Exact
 
 
 def terms_of(polynomial: fmpq_mpoly) -> dict[Exponents, fmpq]:
@@ -63,8 +62,8 @@ class Model:
     def images(self, monomials: Sequence[Exponents]) -> list[Terms]:
         """Under the generator."""
         if new := [monomial for monomial in monomials if monomial not in self._images]:
-            for monomial, image in zip(new, self._generator.apply(new), strict=True):
-                self._images[monomial] = {m: number(c) for m, c in image.items()}
+            for monomial, image in zip(new, self._generator.images(list(map(factors_of, new))), strict=True):
+                self._images[monomial] = {exponents_of(m, self.size): number(c) for m, c in image.items()}
         return [self._images[monomial] for monomial in monomials]
 
     def image(self, terms: Terms) -> dict[Exponents, fmpq]:
@@ -72,10 +71,9 @@ class Model:
         return terms_of(sum((self.ring.from_dict(image) * c for c, image in parts), self.ring.constant(0)))
 
     def at_start(self, monomial: Exponents) -> fmpq:
-        dynamics = self._dynamics
-        if dynamics.stationary:
+        if self._dynamics.stationary:
             return fmpq(not any(monomial))
-        return number(expectation(substitution(dynamics.starts)(self._generator.monomial(monomial)), dynamics.laws))
+        return number(self._generator.start_moment(factors_of(monomial)))
 
     def multipliers(self) -> Iterator[tuple[tuple[int, ...], Terms]]:
         """The products of at most two faces, each with the faces' numbers."""
@@ -94,7 +92,7 @@ class Model:
         return [flip for flip in flips if all(sum(a[i] + b[i] for i in flip) % 2 == 0 for a, b in pairs)]
 
     def _terms(self, value: Exact) -> dict[Exponents, fmpq]:
-        return {m: number(c) for m, c in self._generator.polynomial(value).items()}
+        return {exponents_of(m, self.size): number(c) for m, c in self._generator.polynomial(value).items()}
 
     def _is_cap(self, face: Terms) -> bool:
         slopes = all(c < 0 and m.index(1) in self.signed for m, c in face.items() if any(m))
