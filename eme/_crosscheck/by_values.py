@@ -156,7 +156,7 @@ def _times(plan: TimePlan) -> Iterator[tuple[Timeline, Exact]]:
     """One in each piece, of the first few and the last, before any pole and soon enough for a large system."""
     rough = Numerics(15)
     for order, timeline in (*plan.cases[:-1][: _MOST_PIECES - 1], plan.cases[-1]):
-        if timeline is None or (span := order.span()) is None:
+        if timeline is None or (span := order.span) is None:
             continue
         first, _, last = span
         guards = [Guard(need, stage.start, stage.end) for stage in timeline.stages for need in stage.needs]

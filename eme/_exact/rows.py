@@ -1,6 +1,6 @@
 """Sparse rows of a linear system, and their derivatives by a parameter. The row {0: a, 2: b} is a m_0 + b m_2."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 
 from eme_backends.forms import Row
 from eme_backends.graph import reachable
@@ -56,7 +56,7 @@ def sensitivity(row: Row, parameter: str, size: int) -> dict[int, Exact]:
     return {**mapped(row, lambda c: differentiate(c, parameter)), **{size + j: c for j, c in row.items()}}
 
 
-def chained(value: Exact, parameter: str, outputs: set[str], suffix: str) -> Exact:
+def chained(value: Exact, parameter: str, outputs: Set[str], suffix: str) -> Exact:
     """The derivative of an expression in outputs. That of an output is the symbol with its name and the suffix."""
     inner = (differentiate(value, name) * symbol(name + suffix) for name in symbols(value) & outputs)
     return total([differentiate(value, parameter), *inner])

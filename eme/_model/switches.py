@@ -148,6 +148,8 @@ class Switches:
     def _sum(self, terms: Iterable[Exact]) -> Exact:
         """Adds terms up. Many that differ only by a number and a linear step become one multiple of a staircase."""
         value = total(terms)
+        if len(numerator_terms(value)) < _FEWEST_STAIRS:
+            return value
         groups: dict[Monomial, list[tuple[Monomial, LinearSwitch | None]]] = {}
         for monomial in numerator_terms(value):
             steps = {pair: step for pair in monomial if (step := self._linear_step(pair[0]))}

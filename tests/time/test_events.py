@@ -185,3 +185,21 @@ def test_a_state_that_events_reach_only_out_of_order_is_no_error(events, expecte
 def test_an_event_that_can_take_a_count_below_zero_is_an_error():
     with pytest.raises(eme.InputError, match="X = -1"):
         eme.moment(eme.parse("X -> 0 @ X; X(0) = 3; at t = 1: X = X - 1"), "X")
+
+
+def test_the_stages_of_many_pieces_are_shared():
+    """Each of the orders of t adds about two stages, where a list for each order would hold n²/2 in all."""
+    count = 80
+    rate = "piecewise(" + "".join(f"{n % 7}, t < {n + 1}, " for n in range(count)) + "2)"
+    moment = eme.moment(eme.parse(f"0 -> X @ {rate}; X(0) = 0"), "Var[X]", formula=False)
+    for t in (3, 40, 80):
+        assert moment(t + 0.5) == sum(n % 7 for n in range(t)) + (t % 7 if t < count else 2) / 2
+    pieces = moment._answer.solution.pieces
+    assert len({id(stage) for piece in pieces for stage in piece.solution.timeline.stages}) <= 3 * count
+
+
+def test_a_floor_is_followed_from_jump_to_jump_and_too_many_are_refused():
+    moment = eme.moment(eme.parse("dx = floor(t) dt; x(0) = 0"), "x")
+    assert moment(100.5) == 99 * 100 / 2 + 50
+    with pytest.raises(eme.EmeError, match="jump 1,000,000,001 times"):
+        eme.moment(eme.parse("dx = floor(t) dt; x(0) = 0"), "x")(10**9)

@@ -21,7 +21,7 @@ from eme_backends.scalars import Exact, substitute, substitution, symbol, symbol
 
 def followed(timeline: Timeline, t: Exact, numerics: Numerics) -> Number:
     now = substitution({"t": t})
-    vector = list(map(numerics.scalar, timeline.first))
+    vector = list(map(numerics.scalar, timeline.stages[0].first_vector))
     readings: dict[str, Number] = {}
     for stage in timeline.stages:
         vector = _through(stage, vector, numerics.scalar(now(stage.start)), numerics.scalar(now(stage.end)), numerics)

@@ -4,6 +4,7 @@ The rate piecewise(1, t < 2, 1/(5 - t)) switches at 2. Once that is passed it is
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
@@ -11,21 +12,37 @@ from eme._exact.rows import Change
 from eme._exact.time.domain import simplified
 from eme._exact.time.onset import after_zero
 from eme._exact.time.process import coefficients, needs_from_zero, needs_of, powers_at_zero
-from eme._exact.time.running import NOW, is_running, slope_of, switches_in, with_functions
+from eme._exact.time.running import NOW, is_running, slope_of, switches_in
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
+from eme._model.switches import Switches
 from eme_backends.errors import UndefinedError
-from eme_backends.scalars import ONE, ZERO, Exact, symbol, symbols
+from eme_backends.scalars import ONE, ZERO, Exact, rewriting, symbol, symbols
 
 
-class Piece(NamedTuple):
+class PassedSwitches(NamedTuple):
+    """The switches that lie before a piece."""
+
+    latest: Fraction | None
+    """The last of those whose times are rational."""
+    others: frozenset[Exact]
+    """The times of the rest."""
+
+    def holds(self, time: Exact) -> bool:
+        """Tells whether the switch at this time is among them."""
+        if isinstance(time, Fraction):
+            return self.latest is not None and time <= self.latest
+        return time in self.others
+
+
+class _Resolved(NamedTuple):
     resolve: Change
-    """Puts in the values of the switches."""
+    """The map that puts in the values of the switches."""
     needs: tuple[Condition, ...]
 
 
 class Pieces:
-    """A piece is known by the numbers of the switches that are passed.
+    """The coefficients of a process, piece by piece.
 
     `late` puts in the values of the parameters that stay symbols until a derivative is taken.
     """
@@ -40,15 +57,16 @@ class Pieces:
         self._guards = [guard for guard in (*guards, *more_needs) if is_running(guard.value)]
         switching = [*self._coefficients, *meanings.values(), *(guard.value for guard in self._guards)]
         found = (self._switch(call.argument) for call in switches_in(switching) if call.function == "step")
-        self.switches = {time: n for n, time in enumerate(dict.fromkeys(one[0] for one in found if one))}
+        self.switch_times = dict.fromkeys(one[0] for one in found if one)
+        self._staircases = Switches(NOW)
         self.after = cache(self._new_piece)
 
-    def needs_with(self, values: Iterable[Exact], passed: frozenset[int]) -> tuple[Condition, ...]:
-        """Those of a piece, and of further values in it."""
+    def needs_with(self, values: Iterable[Exact], passed: PassedSwitches) -> tuple[Condition, ...]:
+        """Returns the needs of a piece, and of further values in it."""
         return self._open([*self.after(passed).needs, *self._needs(values, passed)])
 
     def _switch(self, argument: Exact) -> tuple[Exact, bool] | None:
-        """When a step of this argument switches, and whether it switches on. In t/T, T is taken to be positive."""
+        """Returns when a step of this argument switches, and whether it switches on. In t/T, T counts as positive."""
         if not self._is_of_time(argument) or not (slope := slope_of(argument)):
             return None
         pace, assumptions = self._late(slope), self._dynamics.assumptions
@@ -63,34 +81,36 @@ class Pieces:
     def _is_of_time(self, value: Exact) -> bool:
         return is_running(value) and symbols(value).isdisjoint({*self._dynamics.starts, *self._dynamics.laws})
 
-    def _new_piece(self, passed: frozenset[int]) -> Piece:
+    def _new_piece(self, passed: PassedSwitches) -> _Resolved:
         def known(function: str, argument: Exact) -> Exact | None:
-            if function != "step" or not (switch := self._switch(argument)) or switch[0] not in self.switches:
+            if function != "step" or not (switch := self._switch(argument)) or switch[0] not in self.switch_times:
                 return None
-            return ONE if (self.switches[switch[0]] in passed) == switch[1] else ZERO
+            return ONE if passed.holds(switch[0]) == switch[1] else ZERO
 
-        @cache
         def resolve(value: Exact) -> Exact:
-            return with_functions(value, known) if self.switches else value
+            return put_in(self._staircases.with_levels(value, passed.latest)) if self.switch_times else value
 
+        put_in = rewriting(known)
         try:
             values = list(map(resolve, self._coefficients))
             sizes = [resolve(size) for jump in self._dynamics.jumps for size in jump.sizes.values()]
             guards = [Condition.of(resolve(guard.value), guard.relation) for guard in self._guards]
         except UndefinedError:
-            return Piece(lambda _: ZERO, (Condition(ZERO, "!="),))
+            return _Resolved(lambda _: ZERO, (Condition(ZERO, "!="),))
         guards = [guard for guard in guards if self._is_of_time(guard.value) or not symbols(guard.value)]
         if self._may_hold_zero(passed):
             waived = {need for value in values for need, _ in powers_at_zero(value, self._is_of_time)}
             guards = [after_zero(guard) for guard in guards if guard not in waived or after_zero(guard) != guard]
         # A rate may be unbounded and still add up, but the size of a jump may not.
-        return Piece(resolve, self._open([*self._needs(values, passed), *self._needs(sizes, passed, ZERO), *guards]))
+        return _Resolved(
+            resolve, self._open([*self._needs(values, passed), *self._needs(sizes, passed, ZERO), *guards])
+        )
 
-    def _may_hold_zero(self, passed: frozenset[int]) -> bool:
-        starts = (Condition(time, ">") for time, n in self.switches.items() if n in passed)
+    def _may_hold_zero(self, passed: PassedSwitches) -> bool:
+        starts = (Condition(time, ">") for time in (passed.latest or ZERO, *passed.others))
         return not any(start.holds(self._dynamics.assumptions) for start in starts)
 
-    def _needs(self, values: Iterable[Exact], passed: frozenset[int], least: Exact = -ONE) -> Iterator[Condition]:
+    def _needs(self, values: Iterable[Exact], passed: PassedSwitches, least: Exact = -ONE) -> Iterator[Condition]:
         is_first, of_time = self._may_hold_zero(passed), self._is_of_time
         for value in dict.fromkeys(filter(is_running, values)):
             yield from needs_from_zero(value, of_time, least) if is_first else needs_of(value, of_time)

@@ -18,7 +18,7 @@ from eme._exact.time.closing import Closer
 from eme._exact.time.domain import always_holds
 from eme._exact.time.gaussian import in_two_moments, is_gaussian, without_exponentials
 from eme._exact.time.observables import observables_of
-from eme._exact.time.orders import Mark, Order, TooManyOrdersError, implies, orders
+from eme._exact.time.orders import Breakpoint, Order, TooManyOrdersError, implies, orders, require_few_times
 from eme._exact.time.pieces import Pieces
 from eme._exact.time.process import coefficients, in_running_time
 from eme._exact.time.running import NOW, is_given, runs, with_functions
@@ -78,6 +78,7 @@ def _plan(task: Task, table: MeanTable, expression: Exact, written: Exact, prove
         expression = in_two_moments(table, expression) if coefficients(dynamics) else expression
     observables, times = observables_of(table.query, expression, asked)
     at_one_time = substitution({name: meanings.get(state, symbol(state)) for name, (state, _) in times.items()})
+    require_few_times((event.time for event in dynamics.events), [later.time for later in times.values()])
     lifetime = prover.lifetime(written)
 
     def settle(means: Sequence[Exact], functions: Sequence[Exact]) -> StationaryStart:
@@ -87,18 +88,17 @@ def _plan(task: Task, table: MeanTable, expression: Exact, written: Exact, prove
     close = Closer(dynamics, worker, is_at_one_time=not query.times_behind(asked))
     pieces = Pieces(dynamics, meanings, lifetime, change)
     stages = Stages(Subject(dynamics, meanings, observables, times), pieces, close, settle)
-    marks = [mark._replace(time=change(mark.time)) for mark in stages.marks()]
-    _refuse_ties(stages.marks(), marks, task.derivatives)
+    points = [point._replace(time=change(point.time)) for point in stages.breakpoints]
+    _refuse_ties(stages.breakpoints, points, task.derivatives)
     assumptions = task.model.dynamics.assumptions
-    premises, found = _orders(marks, assumptions, [*pieces.premises])
+    premises, found = _orders(points, assumptions, [*pieces.premises])
     known = [*assumptions, *premises, Condition(TIME, ">=")]
     cases: list[tuple[Order, Timeline | None]] = []
     spans: list[Span] = []
     # The orders for large t reach all the times that the others do, unless a time runs backwards.
-    runs_back = not all(Condition(differentiate(mark.time, "t"), ">=").holds(known) for mark in marks)
+    runs_back = not all(Condition(differentiate(point.time, "t"), ">=").holds(known) for point in points)
     for order in found:
-        keys = [(mark.kind, mark.number) for mark in order.marks]
-        if (built := stages.along(keys)) is None:
+        if (built := stages.along(order)) is None:
             cases.append((order, None))
             continue
         timeline = Timeline(built, _with_steps_decided(expression, [*known, *order.facts], task))
@@ -107,7 +107,7 @@ def _plan(task: Task, table: MeanTable, expression: Exact, written: Exact, prove
             timeline = timeline.differentiated(parameter, depth)
         cases.append((order, timeline.mapped(change) if task.values else timeline))
         if order.is_late or runs_back:
-            spans += [Span(change(a), change(b), resolve) for a, b, resolve in stages.resolved(keys)]
+            spans += [Span(change(a), change(b), resolve) for a, b, resolve in stages.spans(order)]
     factors = (at_one_time(symbol(call)) for p in observables.values() for call in sorted(calls(p)))
     stationary = (own for start in stages.stationary for own in start.obligations)
     obligations = (*stationary, *close.obligations(), Integrable(tuple(factors)))
@@ -130,11 +130,11 @@ def _suits_clocks(stage: Stage) -> bool:
 
 
 def _orders(
-    marks: Sequence[Mark], assumptions: Sequence[Condition], premises: list[Condition]
+    points: Sequence[Breakpoint], assumptions: Sequence[Condition], premises: list[Condition]
 ) -> tuple[list[Condition], list[Order]]:
     """A symbol in a time is taken not to be negative. Where there would be too many orders, so is the one written."""
-    names = sorted(symbols(*(mark.time for mark in marks if mark.kind == "reading")) - {"t"})
-    fixed = [mark.time for mark in marks if mark.kind != "reading" or "t" not in symbols(mark.time)]
+    names = sorted(symbols(*(point.time for point in points if point.kind == "reading")) - {"t"})
+    fixed = [point.time for point in points if point.kind != "reading" or "t" not in symbols(point.time)]
 
     def grant(values: Iterable[Exact]) -> list[Condition]:
         for value in values:
@@ -144,11 +144,12 @@ def _orders(
         return [*assumptions, *premises, Condition(TIME, ">=")]
 
     try:
-        return premises, orders(marks, grant([*map(symbol, names), *fixed]))
+        return premises, orders(points, grant([*map(symbol, names), *fixed]))
     except TooManyOrdersError:
-        written = ([mark.time for mark in marks if mark.kind == kind] for kind in ("switch", "event", "reading"))
-        gaps = (b - a for times in written for a, b in pairwise(time for time in times if time in fixed))
-        return premises, orders(marks, grant(gaps))
+        is_fixed = set(fixed)
+        written = ([point.time for point in points if point.kind == kind] for kind in ("switch", "event", "reading"))
+        gaps = (b - a for times in written for a, b in pairwise(time for time in times if time in is_fixed))
+        return premises, orders(points, grant(gaps))
 
 
 def _with_steps_decided(expression: Exact, facts: Sequence[Condition], task: Task) -> Exact:
@@ -167,14 +168,14 @@ def _with_steps_decided(expression: Exact, facts: Sequence[Condition], task: Tas
         return expression  # it is undefined in this order only, which its values will show
 
 
-def _refuse_ties(general: Sequence[Mark], marks: Sequence[Mark], derivatives: Sequence[str]) -> None:
+def _refuse_ties(general: Sequence[Breakpoint], points: Sequence[Breakpoint], derivatives: Sequence[str]) -> None:
     """A moment has a kink, or a jump, where one time passes another."""
     first: dict[Exact, Exact] = {}
-    for one, mark in zip(general, marks, strict=True):
-        gap = one.time - first.setdefault(mark.time, one.time)
+    for one, point in zip(general, points, strict=True):
+        gap = one.time - first.setdefault(point.time, one.time)
         if moved := symbols(gap) & {*derivatives} - {"t"}:
             raise NoExactAnswerError(
-                f"there may be no derivative by {min(moved)} where two times meet, as they do at {text(mark.time)}; "
+                f"there may be no derivative by {min(moved)} where two times meet, as they do at {text(point.time)}; "
                 f"leave {min(moved)} symbolic for the derivative on each side"
             )
 

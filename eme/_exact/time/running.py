@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from eme._formulas.conditions import Condition
+from eme._model import switches as model_switches
 from eme._model.symbols import FunctionAt
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import (
@@ -62,8 +63,7 @@ def spoken(value: object) -> str:
 
 def switches_in(values: Iterable[Exact]) -> list[Call]:
     """The functions of the running time that jump."""
-    found = {call for value in values for call in calls(value) if call.function in ("step", "floor")}
-    return sorted(call for call in found if NOW in symbols(call.argument))
+    return model_switches.switches_in(values, NOW)
 
 
 @lru_cache(maxsize=1024)

@@ -31,8 +31,8 @@ class _UnsettledError(NoExactAnswerError):
 
 def settled(timeline: Timeline, assumptions: Sequence[Condition], solve: Solver) -> LongRun | None:
     """For a query at the time t alone. None where the argument does not apply."""
-    *early, last = timeline.stages
-    if last.end != TIME or len(last.rows) > _MOST_UNKNOWNS or any("t" in stage.names for stage in early):
+    last, early = timeline.last, timeline.last.previous
+    if last.end != TIME or len(last.rows) > _MOST_UNKNOWNS or early is None or "t" in early.names_so_far:
         return None
     outputs = (c for row in last.readings.values() for c in row.values())
     if "t" in symbols(timeline.expression, *outputs) or any(map(is_given, timeline.names())):
@@ -55,7 +55,7 @@ def settled(timeline: Timeline, assumptions: Sequence[Condition], solve: Solver)
         return limit(as_formula(_continuous(at_time(c, TIME)), Placeholders())) if is_running(c) else c
 
     with suppress(NoExactAnswerError, UndefinedError):
-        entering, readings = plain_values(replace(timeline, stages=tuple(early)), TIME)
+        entering, readings = plain_values(replace(timeline, last=early), TIME)
         start = [symbol(Placeholder(f"?{i}")) if row else entering[i] for i, row in enumerate(last.rows)]
         system = LinearSystem([mapped(row, at_last) for row in last.rows], start, [{i: ONE} for i in range(len(start))])
         vector = [limit(Formula.of(form)) for form in solve(system)]

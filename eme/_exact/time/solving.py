@@ -22,7 +22,7 @@ from eme._exact.time.orders import Order, fewest, implies, sides_with_t_first
 from eme._exact.time.plan import TimePlan
 from eme._exact.time.running import NOW, is_given, spoken
 from eme._exact.time.solutions import ByOrder, Followed, Guarded
-from eme._exact.time.timeline import Timeline
+from eme._exact.time.timeline import Stage, Timeline
 from eme._exact.time.values import timeline_scalar
 from eme._exact.time.variation import EARLY, Variation
 from eme._formulas.conditions import Condition
@@ -34,6 +34,9 @@ from eme_backends.errors import BackendDeclinedError, EmeError, NoExactAnswerErr
 from eme_backends.forms import ClosedForm
 from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, differentiate, substitute, substitution, symbol, symbols
+
+_Guards = dict[tuple[Condition, Exact], Guard]
+"""Each guard, under its need and its end."""
 
 _UNDEFINED = NotFinite("undefined")
 _MOST_PIECES_WITH_FORMULAS = 64
@@ -53,7 +56,7 @@ def solved(plan: TimePlan, task: Task) -> Answer:
         solver.reason = "it was not asked for"
     elif len(plan.cases) > _MOST_PIECES_WITH_FORMULAS:
         solver.reason = f"it would have {len(plan.cases)} pieces"
-    is_chain = all(order.span() for order, _ in plan.cases)
+    is_chain = all(order.span for order, _ in plan.cases)
     cases = [(order, solver.piece(timeline, order, may_shift=is_chain)) for order, timeline in plan.cases]
     if all(piece.solution is _UNDEFINED for _, piece in cases):
         raise solver.refusal
@@ -97,7 +100,7 @@ class _Solver:
         self.formulas: list[Formula] = []
 
     def piece(self, timeline: Timeline | None, order: Order, *, may_shift: bool) -> Piece:
-        first, includes_first, _ = order.span() or (ZERO, True, None)
+        first, includes_first, _ = order.span or (ZERO, True, None)
         try:
             if timeline is None:
                 return Piece(first, _UNDEFINED, includes_first)
@@ -149,13 +152,8 @@ class _Solver:
 
 def _open_guards(timeline: Timeline, order: Order, known: Sequence[Condition]) -> Iterator[Guard]:
     """Those that are not shown to hold for every t. Raises `UndefinedError` if one fails for every t."""
-    first, _, last = order.span() or (ZERO, True, None)
-    guards: dict[tuple[Condition, Exact], Guard] = {}
-    for stage in timeline.stages:
-        for need in stage.needs:
-            before = guards.pop((need, stage.start), None)
-            guards[need, stage.end] = Guard(need, before.start if before else stage.start, stage.end)
-    for guard in guards.values():
+    first, _, last = order.span or (ZERO, True, None)
+    for guard in timeline.last.accumulated("guards", _with_guards_of, _Guards()).values():
         if guard.holds_between(first, last, [*known, *order.facts]):
             continue
         if not guard.parameters() and "t" not in symbols(guard.start):
@@ -171,6 +169,15 @@ def _open_guards(timeline: Timeline, order: Order, known: Sequence[Condition]) -
                     end = text(substitute(shortest.end, {"t": first}))
                     raise UndefinedError(f"a coefficient needs {spoken(guard.need)}, which fails by t = {end}")
         yield guard
+
+
+def _with_guards_of(stage: Stage, earlier: _Guards) -> _Guards:
+    """Adds the needs of a stage. One that the stage before it has too makes that guard longer."""
+    guards = dict(earlier) if stage.needs else earlier
+    for need in stage.needs:
+        before = guards.pop((need, stage.start), None)
+        guards[need, stage.end] = Guard(need, before.start if before else stage.start, stage.end)
+    return guards
 
 
 def _with_start(pieces: list[Piece], timeline: Timeline | None) -> list[Piece]:
@@ -201,5 +208,5 @@ def _by_order(cases: Sequence[tuple[Order, Piece]], known: Sequence[Condition]) 
         ):
             facts = kept.pop()[0].facts
             order = replace(order, facts=tuple(fact for fact in order.facts if implies([*known, *facts], fact)))
-        kept.append((replace(order, marks=()), piece.solution))
+        kept.append((replace(order, numbers=()), piece.solution))
     return ByOrder(tuple(kept)) if len(kept) > 1 else kept[0][1]

@@ -1,4 +1,4 @@
-"""Builds the timeline of a query, backwards from its last time.
+"""Builds the stages of a query, backwards from its last time.
 
 Between two times, E[p f(X)] obeys the same equations as E[f(X)], for any `past` p that is already settled: the Markov
 property. So E[x(1) x(2)] is the unknown (x(1), x) from 1 to 2, which starts as the unknown (1, x^2) from 0 to 1 ends.
@@ -6,18 +6,18 @@ Pasts stay whole, so the cube of an average over twelve times has four of them i
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
-from itertools import pairwise
+from typing import NamedTuple
 
 from eme._closure.chain import states_in
 from eme._errors import NotClosedError
 from eme._exact.rows import Change, entries, mapped, scaled, summed
 from eme._exact.stationary import StationaryStart
 from eme._exact.time.closing import Closer
-from eme._exact.time.orders import Mark
-from eme._exact.time.pieces import Pieces
+from eme._exact.time.orders import Breakpoint, Order
+from eme._exact.time.pieces import PassedSwitches, Pieces
 from eme._exact.time.running import at_time, parted
 from eme._exact.time.timeline import Stage
 from eme._formulas.time_function import TIME
@@ -30,12 +30,36 @@ from eme_backends.progress import report
 from eme_backends.scalars import ONE, ZERO, Exact, numerator_terms, substitute, symbol, symbols, total
 from eme_backends.terms import split_content
 
-Key = tuple[str, int]
-"""The kind and number of a mark."""
-Unknown = tuple[Exact, Exact]
-"""A past, and a function of the present states."""
-Demand = list[tuple[Exact, Exact, Exact]]
-"""A sum of products of a past, a function of the present states, and a constant."""
+_START = 0
+"""The number of the breakpoint at time 0."""
+
+
+class _Unknown(NamedTuple):
+    """The mean of a function of the past states times a function of the present ones."""
+
+    past: Exact
+    function: Exact
+
+
+_Key = tuple[tuple[int, ...], tuple[_Unknown, ...]]
+"""The breakpoints up to the end of a stage, and the unknowns that it must give to the next."""
+
+
+class _Term(NamedTuple):
+    """A multiple of an unknown."""
+
+    past: Exact
+    function: Exact
+    factor: Exact
+
+
+class _Built(NamedTuple):
+    """A stage that is not yet joined to the one before it, and what it needs from that one."""
+
+    stage: Stage
+    unknowns: tuple[_Unknown, ...]
+    starts: tuple[Exact, ...]
+    """The mean of each unknown's function at time 0."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +75,7 @@ class Subject:
 
 
 class Stages:
-    """`settle` gives the means of some functions at the start, with the moments of a stationary law put in."""
+    """Builds the stages of each order of the `breakpoints`. Orders that begin alike share those stages."""
 
     def __init__(
         self,
@@ -60,149 +84,159 @@ class Stages:
         close: Closer,
         settle: Callable[[Sequence[Exact], Sequence[Exact]], StationaryStart],
     ) -> None:
+        """`settle` gives the means of some functions at the start, with the moments of a stationary law put in."""
         self._subject, self._pieces, self._close, self._settle = subject, pieces, close, settle
-        self._reading_times = list(dict.fromkeys(later.time for later in subject.times.values())) or [TIME]
-        self._stage, self._first = cache(self._new_stage), cache(self._new_first)
-        self._plain = cache(self._new_plain)
+        reading_times = list(dict.fromkeys(later.time for later in subject.times.values())) or [TIME]
+        self.breakpoints = [
+            Breakpoint(ZERO, "start"),
+            *(Breakpoint(time, "switch") for time in pieces.switch_times),
+            *(Breakpoint(event.time, "event", event) for event in subject.dynamics.events),
+            *(Breakpoint(time, "reading") for time in reading_times),
+        ]
+        numbered = list(enumerate(self.breakpoints))
+        self._readings = {point.time: n for n, point in numbered if point.kind == "reading"}
+        switches = {n: point.time for n, point in numbered if point.kind == "switch"}
+        self._rational_switches = {n: time for n, time in switches.items() if isinstance(time, Fraction)}
+        self._other_switches = frozenset(switches.keys() - self._rational_switches.keys())
+        self._joined: dict[_Key, Stage] = {}
+        self._built, self._first = cache(self._new_stage), cache(self._new_first)
+        self._without_factor = cache(self._new_without_factor)
         self.stationary: list[StationaryStart] = []
         self.size = 0
+        """The largest number of equations that one closure had."""
 
-    def marks(self) -> list[Mark]:
-        return [
-            Mark(ZERO, "start"),
-            *(Mark(time, "switch", n) for time, n in self._pieces.switches.items()),
-            *(Mark(event.time, "event", n) for n, event in enumerate(self._subject.dynamics.events)),
-            *(Mark(time, "reading", n) for n, time in enumerate(self._reading_times)),
-        ]
-
-    def along(self, order: Sequence[Key]) -> tuple[Stage, ...] | None:
-        """For the marks in this order. None if a state is read before the start."""
-        place = {key: n for n, key in enumerate(order)}
-        read = [place["reading", n] for n in range(len(self._reading_times))]
-        if min(read) < place["start", 0]:
+    def along(self, order: Order) -> Stage | None:
+        """Returns the last stage of an order, or None if a state is read before the start."""
+        numbers = order.numbers
+        places = {time: numbers.index(n) for time, n in self._readings.items()}
+        start, first_reading = numbers.index(_START), min(places.values())
+        if first_reading < start:
             return None
         due: dict[int, list[str]] = {}
         for name, observable in self._subject.observables.items():
             times = [self._subject.times[x].time for x in symbols(observable) if x in self._subject.times]
-            latest = max((read[self._reading_times.index(time)] for time in times), default=min(read))
-            due.setdefault(latest, []).append(name)
-        unknowns: tuple[Unknown, ...] = ()
-        starts: tuple[Exact, ...] = ()
-        stages: list[Stage] = []
-        for n, (start, end, passed) in reversed(list(self._spans(order))):
-            report("closing the equations between times", len(stages))
-            stage, unknowns, starts = self._stage(start, end, passed, order[n], unknowns, tuple(due.get(n, ())))
-            stages.append(stage)
-        return self._first(unknowns, starts), *reversed(stages)
+            due.setdefault(max((places[time] for time in times), default=first_reading), []).append(name)
 
-    def resolved(self, order: Sequence[Key]) -> list[tuple[Exact, Exact, Change]]:
-        """Each span between marks, with the map that puts in the values of the switches."""
-        return [(start, end, self._pieces.after(passed).resolve) for _, (start, end, passed) in self._spans(order)]
+        pending: list[tuple[_Key, Stage]] = []
+        unknowns: tuple[_Unknown, ...] = ()
+        for place in range(max(places.values()), start, -1):
+            report("closing the equations between times", len(self._joined) + len(pending))
+            if last := self._joined.get(key := (numbers[: place + 1], unknowns)):
+                break
+            ends, passed = numbers[place - 1 : place + 1], self._passed(numbers, place)
+            stage, unknowns, starts = self._built(*ends, passed, unknowns, tuple(due.get(place, ())))
+            pending.append((key, stage))
+        else:
+            last = self._first(unknowns, starts)
+        for key, stage in reversed(pending):
+            last = self._joined[key] = replace(stage, previous=last)
+        return last
 
-    def _spans(self, order: Sequence[Key]) -> Iterator[tuple[int, tuple[Exact, Exact, frozenset[int]]]]:
-        """The place of each mark from the start to the last reading; the span before it; and the switches passed."""
-        times: dict[Key, Exact] = {(mark.kind, mark.number): mark.time for mark in self.marks()}
-        first, last = order.index(("start", 0)), max(n for n, (kind, _) in enumerate(order) if kind == "reading")
-        passed: frozenset[int] = frozenset()
-        for n, (one, other) in enumerate(pairwise(order[: last + 1])):
-            passed |= {one[1]} if one[0] == "switch" else set()
-            if n >= first:
-                yield n + 1, (times[one], times[other], passed)
+    def spans(self, order: Order) -> Iterator[tuple[Exact, Exact, Change]]:
+        """Yields the ends of each stage of an order, and the map that puts in the values of the switches there."""
+        numbers = order.numbers
+        for place in range(numbers.index(_START) + 1, max(map(numbers.index, self._readings.values())) + 1):
+            start, end = (self.breakpoints[n].time for n in numbers[place - 1 : place + 1])
+            yield start, end, self._pieces.after(self._passed(numbers, place)).resolve
+
+    def _passed(self, numbers: tuple[int, ...], place: int) -> PassedSwitches:
+        """Returns the switches that come before a place in an order."""
+        rational, latest = self._rational_switches, None
+        if rational:
+            latest = next((rational[numbers[n]] for n in reversed(range(place)) if numbers[n] in rational), None)
+        others = self._other_switches.intersection(numbers[:place]) if self._other_switches else ()
+        return PassedSwitches(latest, frozenset(self.breakpoints[n].time for n in others))
 
     def _new_stage(
-        self,
-        start: Exact,
-        end: Exact,
-        passed: frozenset[int],
-        mark: Key,
-        following: tuple[Unknown, ...],
-        names: tuple[str, ...],
-    ) -> tuple[Stage, tuple[Unknown, ...], tuple[Exact, ...]]:
-        """The stage that ends at a mark; its unknowns; and the means of their functions at time 0."""
-        resolve = self._pieces.after(passed).resolve
-        wanted = [*following, *((self._subject.observables[name], ONE) for name in names)]
-        demands = self._demands(wanted, mark, lambda value: at_time(resolve(value), end))
-        targets = list(dict.fromkeys(f for demand in demands for _, f, _ in demand if f != 1))
+        self, first: int, last: int, passed: PassedSwitches, following: tuple[_Unknown, ...], names: tuple[str, ...]
+    ) -> _Built:
+        """Builds the stage between two breakpoints that gives the following unknowns, and the readings so named."""
+        resolve, end = self._pieces.after(passed).resolve, self.breakpoints[last]
+        wanted = [*following, *(_Unknown(self._subject.observables[name], ONE) for name in names)]
+        sums = self._just_before(end, wanted, lambda value: at_time(resolve(value), end.time))
+        targets = list(dict.fromkeys(term.function for terms in sums for term in terms if term.function != 1))
         closed = self._close(targets)
         self.size = max(self.size, closed.size(range(len(targets))))
         output_of = dict(zip(targets, closed.outputs, strict=True))
         rows = [mapped(row, resolve) for row in closed.rows]
         # A pole may hide in a divisor that holds a state too.
         needs = self._pieces.needs_with(entries(rows), passed)
-        functions, means = [*closed.functions], [*closed.start]
+        functions, starts = [*closed.functions], [*closed.start]
         if ONE not in functions:
-            functions, rows, means = [*functions, ONE], [*rows, {}], [*means, ONE]
+            functions, rows, starts = [*functions, ONE], [*rows, {}], [*starts, ONE]
         output_of[ONE] = {functions.index(ONE): ONE}
 
+        # Each past has a copy of the equations that it needs. Their order is fixed, so that like stages are equal.
         read: dict[Exact, set[int]] = {}
-        for past, f, _ in (term for demand in demands for term in demand):
-            read.setdefault(past, set()).update(output_of[f])
-        # In an order of their own, so that like stages are equal and can be shared.
+        for term in (term for terms in sums for term in terms):
+            read.setdefault(term.past, set()).update(output_of[term.function])
         spellings = list(map(text, functions))
         index: dict[Exact, dict[int, int]] = {}
         for past, roots in read.items():
             kept = sorted(reachable(roots, rows.__getitem__), key=spellings.__getitem__)
             index[past] = {j: n for n, j in enumerate(kept, sum(map(len, index.values())))}
 
-        def moved(row: Row, past: Exact) -> Row:
+        def in_copy(row: Row, past: Exact) -> Row:
             return {index[past][j]: c for j, c in row.items()}
 
-        results = [summed(scaled(moved(output_of[f], past), c) for past, f, c in demand) for demand in demands]
+        results = [summed(scaled(in_copy(output_of[f], past), c) for past, f, c in terms) for terms in sums]
         own = [(past, j) for past, places in index.items() for j in places]
         stage = Stage(
-            start,
-            end,
-            [moved(rows[j], past) for past, j in own],
-            results[: len(following)],
-            dict(zip(names, results[len(following) :], strict=True)),
-            needs,
+            previous=None,
+            start=self.breakpoints[first].time,
+            end=end.time,
+            rows=[in_copy(rows[j], past) for past, j in own],
+            outputs=results[: len(following)],
+            readings=dict(zip(names, results[len(following) :], strict=True)),
+            needs=needs,
         )
-        return stage, tuple((past, functions[j]) for past, j in own), tuple(means[j] for _, j in own)
+        return _Built(stage, tuple(_Unknown(past, functions[j]) for past, j in own), tuple(starts[j] for _, j in own))
 
-    def _demands(self, wanted: Sequence[Unknown], mark: Key, at_end: Change) -> list[Demand]:
-        """What is wanted just after a mark, in terms of what holds just before it."""
-        kind, number = mark
-        subject, functions = self._subject, [f for _, f in wanted]
+    def _just_before(self, point: Breakpoint, wanted: Sequence[_Unknown], at_point: Change) -> list[list[_Term]]:
+        """Returns each unknown that is wanted just after a breakpoint, as a sum of unknowns just before it."""
+        subject, functions = self._subject, [unknown.function for unknown in wanted]
         present: dict[str, Exact] = {}
-        if kind == "event":
-            functions = self._close.before(subject.dynamics.events[number], functions)
-        if kind == "reading":
+        if point.event:
+            functions = self._close.before(point.event, functions)
+        if point.kind == "reading":
             present = {
-                name: at_end(subject.meanings[state]) if state in subject.meanings else symbol(state)
+                name: at_point(subject.meanings[state]) if state in subject.meanings else symbol(state)
                 for name, (state, time) in subject.times.items()
-                if time == self._reading_times[number]
+                if time == point.time
             }
         split = {past: self._split(substitute(past, present)) for past in dict.fromkeys(past for past, _ in wanted)}
         return [
-            [(earlier, *self._plain(product * c)) for earlier, g, c in split[past] if (product := g * f)]
+            [_Term(earlier, *self._without_factor(product * c)) for earlier, g, c in split[past] if (product := g * f)]
             for (past, _), f in zip(wanted, functions, strict=True)
         ]
 
-    def _split(self, value: Exact) -> Demand:
-        """Apart into pasts and present: x(1) x + x(2) x + x^2 has the past x(1) + x(2) for x, and 1 for x^2."""
+    def _split(self, value: Exact) -> list[_Term]:
+        """Takes past and present apart: x(1) x + x(2) x + x^2 has the past x(1) + x(2) for x, and 1 for x^2."""
+        is_past = self._subject.times.__contains__
         groups: dict[Exact, list[Exact]] = {}
-        for earlier, rest in parted(value, self._subject.times.__contains__).products():
+        for earlier, rest in parted(value, is_past).products():
             if symbols(earlier) & self._subject.dynamics.starts.keys():
                 raise NotClosedError(
                     f"{text(earlier)} does not split into functions of the states at one time each; "
                     "eme simulate can estimate it"
                 )
-            g, c = self._plain(rest)
-            groups.setdefault(g, []).append(earlier * c)
-        pasts = ((g, _without_factor(total(terms), self._subject.times.__contains__)) for g, terms in groups.items())
-        return [(past, g, c) for g, (past, c) in pasts]
+            function, factor = self._without_factor(rest)
+            groups.setdefault(function, []).append(earlier * factor)
+        pasts = {function: _random_and_constant(total(terms), is_past) for function, terms in groups.items()}
+        return [_Term(past, function, factor) for function, (past, factor) in pasts.items()]
 
-    def _new_plain(self, function: Exact) -> tuple[Exact, Exact]:
+    def _new_without_factor(self, function: Exact) -> tuple[Exact, Exact]:
         states = self._subject.dynamics.starts
-        return _without_factor(function, lambda name: not states.keys().isdisjoint(states_in(symbol(name))))
+        return _random_and_constant(function, lambda name: not states.keys().isdisjoint(states_in(symbol(name))))
 
-    def _new_first(self, unknowns: tuple[Unknown, ...], means: tuple[Exact, ...]) -> Stage:
-        self.stationary.append(found := self._settle(means, [f for _, f in unknowns]))
-        return Stage(ZERO, ZERO, [{}], [{0: mean} if mean else {} for mean in found.start])
+    def _new_first(self, unknowns: tuple[_Unknown, ...], starts: tuple[Exact, ...]) -> Stage:
+        found = self._settle(starts, [unknown.function for unknown in unknowns])
+        self.stationary.append(found)
+        return Stage(None, ZERO, ZERO, [{}], [{0: mean} if mean else {} for mean in found.start])
 
 
-def _without_factor(value: Exact, is_random: Callable[[str], bool]) -> tuple[Exact, Exact]:
-    """A random part and a constant factor, so that multiples have the same random part."""
+def _random_and_constant(value: Exact, is_random: Callable[[str], bool]) -> tuple[Exact, Exact]:
+    """Returns a random part and a constant factor, such that multiples of a value have the same random part."""
     match parted(value, is_random).products():
         case [single]:
             return single

@@ -20,12 +20,14 @@ from eme._exact.time.estimates import Entries, area_under, largest, matrix_of, n
 from eme._exact.time.factors import with_plain_poles
 from eme._exact.time.onset import onsets
 from eme._exact.time.ranges import Range, are_steady, ranges_over
-from eme._exact.time.running import NOW, parted, switches_in, with_functions
+from eme._exact.time.running import NOW, parted, switches_in
+from eme._model.switches import LinearSwitch, Switches
 from eme._numbers.balls import ball, precision
+from eme._reasons.exact import Refusal
 from eme_backends.errors import LimitError
 from eme_backends.forms import Row
 from eme_backends.progress import report
-from eme_backends.scalars import ONE, Exact, symbols
+from eme_backends.scalars import FUNCTIONS, ONE, Call, Exact, rewriting, symbols
 
 _LARGEST_WITH_MATRICES = 16
 _MOST_STEPS = 20_000
@@ -67,6 +69,7 @@ class Flow:
                 {(i, j): c * self._scales[j] / self._scales[i] for (i, j), c in part.items()} for part in terms.values()
             ]
         self._functions, self._switches = list(terms), switches_in(terms)
+        self._linear = Switches(NOW)
         self._matrices = [matrix_of(part, self._size) for part in self._entries]
         self._norms = [norm_of(part) for part in self._entries]
         first = arb_mat([[value / scale] for value, scale in zip(vector, self._scales, strict=True)])
@@ -87,6 +90,7 @@ class Flow:
         if time < self._step.start or last.time > self._step.end:
             self._step, self._vector = _Step(last.time, last.time, [], arb(0), ()), last.vector
             self._products, self._length = list(last.products), last.length
+        self._require_few_jumps(time)
         for count in range(_MOST_STEPS):
             if time <= self._step.end:
                 _, vector = self._rounded(end, self._carried(max(time, self._step.start)))
@@ -94,6 +98,13 @@ class Flow:
             report("following the equations in time", count)
             self._advance()
         raise LimitError(f"the equations are too stiff, or the time too late, for the limit of {_MOST_STEPS:,} steps")
+
+    def _require_few_jumps(self, end: Fraction) -> None:
+        """Each jump of a coefficient ends a step, so too many of them are refused before the first."""
+        lines = (LinearSwitch.of(switch.function, switch.argument, NOW) for switch in self._switches)
+        count = max((line.jump_count(min(self._step.end, end), end) for line in lines if line), default=0)
+        if count > _MOST_STEPS:
+            raise LimitError(Refusal.TOO_MANY_JUMPS(count=count, end=end, most=_MOST_STEPS))
 
     def _rounded(self, time: Exact, vector: arb_mat) -> tuple[Fraction, arb_mat]:
         """A rational next to a time, and a vector that is wide enough for both."""
@@ -153,13 +164,17 @@ class Flow:
             self._length = Fraction(1, 1 << math.ceil(self._bits / slowest))
             return _Step(start, self._length, [], self._change(Range(start, self._length)), ())
         length, tiny = 2 * self._length, self._tiny * min(ONE, start or ONE)
-        if (functions := self._resolved(Range(start, start + tiny))) is not None:
+        functions, until = self._linear.held(self._functions, start) if self._switches else (self._functions, None)
+        switches = switches_in(functions) if self._switches else []
+        if are_steady(switches, first := Range(start, start + tiny)):
+            functions = _resolved(functions, first) if switches else functions
             while length > tiny:
                 rate = series.bound(functions, self._norms, start, length * series.RATIOS[0])
                 if rate * ball(length) < max(8, self._bits // 16):
                     self._length, self._stalls = length, 0
                     loss = float(rate * ball(length))
-                    return self._taylor(functions, start, self._before_switch(start, length, tiny), loss)
+                    length = length if until is None else min(length, until - start)
+                    return self._taylor(functions, start, self._before_switch(switches, start, length, tiny), loss)
                 length /= 2
             self._length = length
         self._stalls += 1
@@ -174,26 +189,13 @@ class Flow:
             raise LimitError(f"a pole at t = 0 is too steep for the limit of {_MOST_STEPS:,} steps")
         return least
 
-    def _resolved(self, span: Range) -> list[Exact] | None:
-        """The functions with the values of their switches put in, if none switches within the span."""
-        if not are_steady(self._switches, span):
-            return None
-        over = ranges_over(span)
-
-        def known(function: str, argument: Exact) -> Exact | None:
-            if function not in ("step", "floor") or NOW not in symbols(argument):
-                return None
-            return Fraction(over(argument).low >= 0 if function == "step" else math.floor(over(argument).low))
-
-        return [with_functions(function, known) for function in self._functions] if self._switches else self._functions
-
-    def _before_switch(self, start: Fraction, length: Fraction, tiny: Fraction) -> Fraction:
+    def _before_switch(self, switches: Sequence[Call], start: Fraction, length: Fraction, tiny: Fraction) -> Fraction:
         """As much of the length as no switch lies in. Neighbouring spans share an end, so they agree on the values."""
         done, stride = tiny, length
         for _ in range(8 * self._bits):
             if done >= length or stride < tiny:
                 break
-            is_steady = are_steady(self._switches, Range(start + done, start + done + stride))
+            is_steady = are_steady(switches, Range(start + done, start + done + stride))
             done, stride = (done + stride, stride) if is_steady else (done, stride / 2)
         return min(done, length)
 
@@ -203,3 +205,15 @@ class Flow:
             first = self._identity if self._is_small else self._vector.mid()
             terms = series.terms(functions, self._matrices, start, first, count)
         return _Step(start, start + length, terms, tail, functions)
+
+
+def _resolved(functions: Sequence[Exact], span: Range) -> list[Exact]:
+    """Returns the functions with the values that their switches keep all through a span."""
+    over = ranges_over(span)
+
+    def known(function: str, argument: Exact) -> Exact | None:
+        if not FUNCTIONS[function].is_switch or NOW not in symbols(argument):
+            return None
+        return Fraction(over(FUNCTIONS[function](argument)).low)
+
+    return list(map(rewriting(known), functions))

@@ -1,23 +1,27 @@
 """The linear algebra behind a query, for one order of its times: a vector that passes through stages.
 
-With a dose at 1 and t after it, E[X] has three. One of no length gives the start, one from 0 to 1 adds the dose in its
-outputs, and one from 1 to t has the reading E[X].
+With a dose at 1 and t after it, E[X] has three stages. One of no length gives the start, one from 0 to 1 adds the dose
+in its outputs, and one from 1 to t has the reading E[X].
+
+Each stage points to the one before it. The n orders of t among n doses so share their early stages, and whatever is
+computed along them is computed once.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from eme._exact.rows import Change, chained, entries, mapped, scaled, sensitivity, summed
 from eme._exact.time.running import at_time, is_running, switches_in
 from eme._formulas.conditions import Condition
+from eme._formulas.time_function import TIME
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.forms import Row
 from eme_backends.graph import components
-from eme_backends.scalars import ONE, ZERO, Exact, differentiate, substitution, symbol, symbols
+from eme_backends.scalars import ONE, ZERO, Exact, differentiate, substitution, symbols
 
 Value = TypeVar("Value")
 
@@ -31,8 +35,10 @@ class Passed(NamedTuple, Generic[Value]):
 
 @dataclass(frozen=True)
 class Stage:
-    """m' = A m from `start` to `end`, where the `rows` of A may hold the running time."""
+    """The equations m' = A m from `start` to `end`, where the `rows` of A may hold the running time."""
 
+    previous: Stage | None = field(compare=False, repr=False)
+    """The first stage has none, and starts from (1, 0, 0, ...)."""
     start: Exact
     end: Exact
     rows: Sequence[Row]
@@ -44,12 +50,26 @@ class Stage:
     """What must hold all through it, for the coefficients to have a meaning."""
 
     @cached_property
-    def memory(self) -> dict[Any, Any]:
-        """Timelines share their early stages, so what is found about a stage is kept with it. It is not pickled."""
+    def memory(self) -> dict[Hashable, Any]:
+        """What has been computed about this stage."""
         return {}
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {one.name: getattr(self, one.name) for one in fields(self)}
+    def since(self, is_known: Callable[[Stage], bool]) -> list[Stage]:
+        """Returns the stages up to this one that follow the last known one, earliest first."""
+        found, stage = [], self
+        while not is_known(stage):
+            found.append(stage)
+            if stage.previous is None:
+                break
+            stage = stage.previous
+        return found[::-1]
+
+    def accumulated(self, key: Hashable, step: Callable[[Stage, Value], Value], first: Value) -> Value:
+        """Carries a value through the stages up to this one. Each remembers its result under the key."""
+        for stage in self.since(lambda earlier: key in earlier.memory):
+            stage.memory[key] = step(stage, stage.previous.memory[key] if stage.previous else first)
+        result: Value = self.memory[key]
+        return result
 
     @cached_property
     def groups(self) -> list[list[int]]:
@@ -66,11 +86,24 @@ class Stage:
         """The symbols, other than those of its needs."""
         return symbols(self.start, self.end, *entries([*self.rows, *self.outputs, *self.readings.values()]))
 
+    @property
+    def names_so_far(self) -> frozenset[str]:
+        """The symbols of this stage and of all earlier ones."""
+        return self.accumulated("names", lambda stage, names: names | stage.names, frozenset[str]())
+
+    @property
+    def first_vector(self) -> list[Exact]:
+        """The vector that enters it, if it is the first stage."""
+        return [ONE, *[ZERO] * (len(self.rows) - 1)]
+
     def passed(self, value_of: Callable[[Row], Value]) -> Passed[Value]:
+        """Returns what leaves it, given the value of a row at its end."""
         return Passed([*map(value_of, self.outputs)], {name: value_of(row) for name, row in self.readings.items()})
 
-    def mapped(self, change: Change) -> Stage:
+    def mapped(self, change: Change, previous: Stage | None) -> Stage:
+        """Returns the stage with every scalar changed, to follow another stage."""
         return Stage(
+            previous,
             change(self.start),
             change(self.end),
             [mapped(row, change) for row in self.rows],
@@ -79,8 +112,11 @@ class Stage:
             tuple(Condition.of(change(need.value), need.relation) for need in self.needs),
         )
 
-    def differentiated(self, parameter: str, suffix: str) -> Iterator[Stage]:
-        """With s = dm/dθ, s' = A s + (dA/dθ) m. An end that moves adds A m times its speed; a start takes it off."""
+    def differentiated(self, parameter: str, suffix: str, previous: Stage | None) -> Stage:
+        """Returns the stage with the sensitivities s = dm/dθ as further unknowns, to follow another stage.
+
+        They obey s' = A s + (dA/dθ) m. An end that moves adds A m times its speed, and a start takes that off.
+        """
         if any(parameter in symbols(switch.argument) for switch in switches_in(entries(self.rows))):
             raise NoExactAnswerError(
                 f"a derivative by {parameter} moves a switch whose time is not known as a formula; give it as t < T"
@@ -96,60 +132,73 @@ class Stage:
 
         lost, gained = drift(self.start, -1), drift(self.end, 1)
         if any(lost):
-            entering: list[Row] = [
-                *({i: ONE} for i in range(size)),
-                *({size + i: ONE, **row} for i, row in enumerate(lost)),
-            ]
-            yield Stage(self.start, self.start, [{}] * 2 * size, entering)
-        rows: list[Row] = [*self.rows, *(sensitivity(row, parameter, size) for row in self.rows)]
-        outputs: list[Row] = [*self.outputs, *map(output_slope, self.outputs)]
-        readings = {**self.readings, **{name + suffix: output_slope(row) for name, row in self.readings.items()}}
-        yield Stage(self.start, self.end, rows, outputs, readings, self.needs)
+            kept: list[Row] = [{i: ONE} for i in range(size)]
+            corrected: list[Row] = [{size + i: ONE, **row} for i, row in enumerate(lost)]
+            previous = Stage(previous, self.start, self.start, [{}] * 2 * size, [*kept, *corrected])
+        return replace(
+            self,
+            previous=previous,
+            rows=[*self.rows, *(sensitivity(row, parameter, size) for row in self.rows)],
+            outputs=[*self.outputs, *map(output_slope, self.outputs)],
+            readings={**self.readings, **{name + suffix: output_slope(row) for name, row in self.readings.items()}},
+        )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Timeline:
-    """The first stage starts from (1, 0, 0, ...). The query is `expression`, in the readings and t."""
+    """The stages up to the `last`, and the query as an `expression` in their readings and t."""
 
-    stages: tuple[Stage, ...]
+    last: Stage
     expression: Exact
 
-    @property
-    def first(self) -> list[Exact]:
-        return [ONE, *[ZERO] * (len(self.stages[0].rows) - 1)] if self.stages else []
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Timeline) or (self.expression, self.last) != (other.expression, other.last):
+            return False
+        return self.stages == other.stages
+
+    __hash__ = None  # type: ignore[assignment]
 
     @property
-    def readings(self) -> set[str]:
-        return {name for stage in self.stages for name in stage.readings}
+    def stages(self) -> list[Stage]:
+        """All the stages, earliest first."""
+        return self.last.since(lambda _: False)
+
+    @property
+    def readings(self) -> frozenset[str]:
+        """The names of the readings of all stages."""
+        return self.last.accumulated("readings", lambda stage, names: names.union(stage.readings), frozenset[str]())
 
     def names(self) -> set[str]:
-        return symbols(self.expression).union(*(stage.names for stage in self.stages)) - self.readings - {"t"}
+        """Returns its symbols, other than t and the readings."""
+        return (symbols(self.expression) | self.last.names_so_far) - self.readings - {"t"}
 
     def mapped(self, change: Change) -> Timeline:
-        stages = (_remembered(stage, change, lambda one: one.mapped(change)) for stage in self.stages)
-        return Timeline(tuple(stages), change(self.expression))
+        """Returns the system with every scalar changed."""
+        return self._rebuilt(change, lambda stage, previous: stage.mapped(change, previous), change(self.expression))
 
     def shifted(self, origin: Exact) -> Timeline:
-        """With t counted from the origin."""
-        change = substitution({"t": symbol("t") + origin})
-        stages = (stage.mapped(change) if "t" in stage.names else stage for stage in self.stages)
-        return Timeline(tuple(stages), change(self.expression))
+        """Returns the system with t counted from the origin."""
+        change = substitution({"t": TIME + origin})
+
+        def shift(stage: Stage, previous: Stage | None) -> Stage:
+            return stage.mapped(change, previous) if "t" in stage.names_so_far else stage
+
+        return self._rebuilt(change, shift, change(self.expression))
 
     def differentiated(self, parameter: str, depth: int) -> Timeline:
+        """Returns the system of the derivative. `depth` counts the derivatives that were taken before."""
         suffix = f"'{depth}"
-        parts = (
-            _remembered(stage, (parameter, suffix), lambda one: list(one.differentiated(parameter, suffix)))
-            for stage in self.stages
-        )
         expression = chained(self.expression, parameter, self.readings, suffix)
-        return Timeline(tuple(stage for part in parts for stage in part), expression)
+        return self._rebuilt(
+            (parameter, suffix), lambda stage, previous: stage.differentiated(parameter, suffix, previous), expression
+        )
 
-
-def _remembered(stage: Stage, key: object, make: Callable[[Stage], Any]) -> Any:
-    if key not in stage.memory:
-        stage.memory[key] = make(stage)
-    return stage.memory[key]
+    def _rebuilt(self, key: Hashable, step: Callable[[Stage, Stage | None], Stage], expression: Exact) -> Timeline:
+        last = self.last.accumulated(key, step, None)
+        assert last is not None
+        return Timeline(last, expression)
 
 
 def is_constant(rows: Iterable[Row]) -> bool:
+    """Tells whether a matrix is free of the running time."""
     return not is_running(*entries(rows))

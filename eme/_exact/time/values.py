@@ -21,23 +21,27 @@ _Follower = Callable[[Exact], list[arb]]
 _LARGEST_DENSE = 16
 _LARGEST = 2000
 _MOST_KEPT = 8
-_FIRST = Passed[arb]([], {})
 
 
 def timeline_ball(timeline: Timeline, t: Exact, until: Exact | None = None) -> arb:
-    """At the time t, or at all from t to `until`. Stages that do not depend on t are passed once for each precision."""
-    passed = _FIRST
-    readings: dict[str, arb] = {}
-    for stage in timeline.stages:
-        key = ctx.prec, id(passed)
-        if (known := stage.memory.get(key)) is None:
-            for old in [old for old, kept in stage.memory.items() if isinstance(kept, _Passage)][:-_MOST_KEPT]:
-                del stage.memory[old]
-            vector = list(map(ball, timeline.first)) if passed is _FIRST else passed.vector
-            known = stage.memory[key] = _Passage(stage, passed, vector)
-        passed = known.at(t, until)
-        readings |= passed.readings
-    return _ball(timeline.expression, t, until, readings)
+    """Returns the value at the time t, or a ball of all values from t to `until`.
+
+    The stages before the first that depends on t are passed once for each precision.
+    """
+    moving = timeline.last.since(lambda stage: "t" not in stage.names_so_far)
+    fixed = moving[0].previous if moving else timeline.last
+    passed: Passed[arb] | None = None
+    if fixed:
+        passed = fixed.accumulated(("balls", ctx.prec), lambda stage, before: _Passage(stage, before).at(t, None), None)
+    for stage in moving:
+        passages = stage.memory.setdefault("passages", {})
+        if (key := (ctx.prec, id(passed))) not in passages:
+            for old in list(passages)[:-_MOST_KEPT]:
+                del passages[old]
+            passages[key] = _Passage(stage, passed)
+        passed = passages[key].at(t, until)
+    assert passed is not None
+    return _ball(timeline.expression, t, until, passed.readings)
 
 
 def _ball(value: Exact, t: Exact, until: Exact | None, readings: Mapping[str, arb] = MappingProxyType({})) -> arb:
@@ -47,11 +51,11 @@ def _ball(value: Exact, t: Exact, until: Exact | None, readings: Mapping[str, ar
 
 
 class _Passage:
-    """One vector through one stage."""
+    """One vector on its way through one stage. The readings of the earlier stages are handed on with it."""
 
-    def __init__(self, stage: Stage, source: Passed[arb], vector: list[arb]) -> None:
-        self._stage, self._vector = stage, vector
-        self._source = source  # kept alive, since its identity is the key to this passage
+    def __init__(self, stage: Stage, entering: Passed[arb] | None) -> None:
+        self._stage = stage
+        self._entering = entering or Passed(list(map(ball, stage.first_vector)), {})
         self._followers: dict[int, _Follower] = {}
         self._last: tuple[object, Passed[arb]] | None = None
 
@@ -59,7 +63,7 @@ class _Passage:
         stage, now = self._stage, substitution({"t": t})
         if self._last and (self._last[0] == (t, until) or "t" not in stage.names):
             return self._last[1]
-        vector, start, end = list(self._vector), now(stage.start), now(stage.end)
+        vector, start, end = list(self._entering.vector), now(stage.start), now(stage.end)
         if "t" in symbols(stage.start):
             self._followers = {}
             vector = vector if until is None else _blurred(stage.rows, vector, _ball(stage.start, t, until))
@@ -75,7 +79,8 @@ class _Passage:
         def value_of(row: Row) -> arb:
             return sum((_ball(c, t, until) * vector[j] for j, c in row.items()), arb(0))
 
-        result = stage.passed(value_of)
+        leaving, readings = stage.passed(value_of)
+        result = Passed(leaving, self._entering.readings | readings)
         self._last = (t, until), result
         return result
 
@@ -116,9 +121,10 @@ def timeline_scalar(timeline: Timeline, t: Exact) -> Exact | None:
 
 def plain_values(timeline: Timeline, t: Exact) -> tuple[list[Exact], dict[str, Exact]]:
     """What leaves the last stage, and the readings. Whatever has had time to change is a symbol "#?..." in them."""
-    now, vector = substitution({"t": t}), timeline.first
+    now, stages = substitution({"t": t}), timeline.stages
+    vector = stages[0].first_vector
     readings: dict[str, Exact] = {}
-    for number, stage in enumerate(timeline.stages):
+    for number, stage in enumerate(stages):
         if now(stage.start) != now(stage.end):
             vector = [symbol(Placeholder(f"?{number}.{i}")) if row else vector[i] for i, row in enumerate(stage.rows)]
         readings |= {name: applied(mapped(row, now), vector) for name, row in stage.readings.items()}

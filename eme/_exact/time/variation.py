@@ -75,11 +75,12 @@ class Variation:
         if hide_early:
             self._effort = Effort(_EFFORT // 4)
         readings: dict[str, Exact] = {}
-        for number, stage in enumerate(timeline.stages):
-            report("solving between times", number, len(timeline.stages))
+        stages = timeline.stages
+        for number, stage in enumerate(stages):
+            report("solving between times", number, len(stages))
             is_hidden &= "t" not in stage.names
             if (key := (id(stage), id(passed), is_hidden)) not in self._passed:
-                entering = passed.vector if passed else timeline.first
+                entering = passed.vector if passed else stage.first_vector
                 self._passed[key] = stage, (self._hidden if is_hidden else self._through)(stage, entering)
             passed = self._passed[key][1]
             readings |= passed.readings
