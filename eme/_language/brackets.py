@@ -4,7 +4,7 @@ from eme._language.syntax import Call, Expression, Name, Number, Product, Sum, n
 
 
 def lone(bracket: Expression) -> Expression | None:
-    """The one name or number in a bracket. Nobody writes a factor so."""
+    """Returns the one name or number in a bracket, if that is all it holds. Nobody writes a factor so."""
     match bracket:
         case Sum([(1, Name() | Number() | Call(_, [Name("t")]) as only)]):
             return only
@@ -12,13 +12,13 @@ def lone(bracket: Expression) -> Expression | None:
 
 
 def starts_with_time(bracket: Expression) -> bool:
-    """As (2t) and (t - 1) do. (1 + t) may as well be a factor."""
+    """Tells whether a bracket starts with t, as (2t) and (t - 1) do. (1 + t) may as well be a factor."""
     first = bracket.terms[:1] if isinstance(bracket, Sum) else ()
     return looks_like_time(bracket) and any(name.text == "t" for _, term in first for name in names_in(term))
 
 
 def looks_like_time(bracket: Expression) -> bool:
-    """As (2), (s), (2t), (t - 1) and (h + t) do, and (1 - p) and (T - t) do not."""
+    """Tells (2), (s), (2t), (t - 1) and (h + t), which look like times, from (1 - p) and (T - t)."""
     if not isinstance(bracket, Sum):
         return False
     parts = [

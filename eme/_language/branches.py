@@ -23,12 +23,12 @@ from eme_backends.scalars import (
 
 
 def only_where(indicator: Exact, value: Exact) -> Exact:
-    """The value where the condition holds, and 1 elsewhere."""
+    """Returns the value where the condition holds, and 1 elsewhere."""
     return indicator * (value - 1) + 1
 
 
 def shielded(value: Exact, indicator: Exact, varies: Callable[[str], bool]) -> Exact:
-    """Equal to the value where the condition holds, and defined elsewhere."""
+    """Returns a scalar that equals the value where the condition holds, and is defined elsewhere."""
     tested = symbols(indicator)
 
     def shield(argument: Exact) -> Exact:

@@ -48,7 +48,7 @@ def _place(token: Token) -> Place:
 
 @v_args(inline=True)
 class Builder(Transformer[Token, Any]):
-    """Called by the parser for each rule of the grammar."""
+    """The parser calls the method of this class that has the name of each rule that it reduces."""
 
     def number(self, token: Token) -> Number:
         if token[0] in FRACTIONS:
@@ -138,7 +138,7 @@ class Builder(Transformer[Token, Any]):
     def interval_tail(
         self, token: Token, a: Expression, first: Token, p: Expression, last: Token, b: Expression
     ) -> Tail:
-        """a < p < b is |p - (a + b)/2| < (b - a)/2."""
+        """Builds a < p < b as |p - (a + b)/2| < (b - a)/2."""
         if "<" not in _relation(first) or "<" not in _relation(last):
             raise InputError("an event with two ends is written P(a <= p <= b)", _place(first))
 
@@ -188,6 +188,7 @@ def _conditions(*nodes: Expression) -> tuple[Expression, ...]:
 
 
 def _juxtaposition(before: Expression, factor: Expression) -> str:
+    """Returns how a factor joins the one before it when no sign stands between them."""
     head = factor.base if isinstance(factor, Power) else factor
     if isinstance(before, Number) and isinstance(head, Number):
         raise InputError("two numbers in a row; write one number without spaces, or put * between them", head.place)
@@ -198,7 +199,7 @@ def _juxtaposition(before: Expression, factor: Expression) -> str:
 
 
 def _at_time(before: Expression, bracket: Expression) -> Expression | None:
-    """x^2(t) is x(t)^2, and Var[x](t) is Var[x]."""
+    """Returns x(t)^2 for x^2(t), Var[x] for Var[x](t), and None for any other product with a bracket."""
     match before, bracket:
         case Power(Name(name, place), exponent), Sum([(1, Name("t") | Number(0) as time)]) if name not in ("t", "e"):
             return Power(Call(name, (time,), place), exponent, place)

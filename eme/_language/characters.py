@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Container
 
-from eme._language.latex.pieces import Line
+from eme._language.latex.fragments import Line
 
 FRACTIONS = "¼½¾⅓⅔⅕⅙⅛"
 
@@ -38,11 +38,12 @@ def _plain(character: str) -> str:
 
 
 def clean(line: str) -> str:
+    """Returns the line with a plain character for each typeset one, so that no column moves."""
     return line if line.isascii() and line.isprintable() else "".join(map(_plain, line))
 
 
 def has_dots(text: str, known: Container[str] | None) -> bool:
-    """Whether ẋ is a derivative here, and not a letter of its own: it stands on a left side, and dx does not."""
+    """Tells whether ẋ is a derivative here, and no letter of its own: it stands on a left side, and dx does not."""
     text = unicodedata.normalize("NFD", text)
     if known is not None:
         return any(f"{found[1]}'" in known for found in _DOTTED.finditer(text))
@@ -56,6 +57,7 @@ def has_dots(text: str, known: Container[str] | None) -> bool:
 
 
 def with_primes(line: Line) -> Line:
+    """Returns the line with x' for ẋ, and x'' for ẍ."""
     columns = line.columns or range(len(line.text))
     pairs = [(part, at) for c, at in zip(line.text, columns, strict=True) for part in unicodedata.normalize("NFD", c)]
     texts = [part for part, _ in pairs]
@@ -66,7 +68,7 @@ def with_primes(line: Line) -> Line:
 
 
 def plain_name(typed: str) -> str:
-    """W₁ is W1, xₜ and x_{t} are x_t, x₀ is x_0, π is pi, x'_1 is x_1', and x_t' is x'_t."""
+    """Returns the one spelling of a name: W₁ is W1, xₜ is x_t, x₀ is x_0, π is pi, x'_1 is x_1', x_t' is x'_t."""
     if not typed.isascii():
         typed = unicodedata.normalize("NFKC", re.sub("(?<![₀-₉_])(?=₀$)|(?=ₜ$)", "_", typed))
     name = typed.replace("{", "").replace("}", "").replace("′", "'")

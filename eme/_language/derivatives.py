@@ -26,6 +26,7 @@ from eme._language.syntax import (
 
 
 def solved(left: Expression, right: Expression) -> Equation:
+    """Returns the equation of the state whose differential or highest derivative stands on the left."""
     unknown = _unknown(left)
     if sum(name.text.removesuffix("_t") == unknown for name in names_in(left)) > 1:
         raise InputError(f"{unknown} may stand on the left only once; put its factors in one bracket", left.place)
@@ -38,7 +39,7 @@ def solved(left: Expression, right: Expression) -> Equation:
 
 
 def _unknown(left: Expression) -> str:
-    """The highest derivative, or else the differential."""
+    """Returns the highest derivative, or else the differential."""
     terms = [term for _, term in left.terms] if isinstance(left, Sum) else [left]
     # A factor stands before its differential, so each term is searched from its end.
     names = [name.text.removesuffix("_t") for term in terms for name in reversed(list(names_in(term)))]
@@ -52,6 +53,8 @@ def _unknown(left: Expression) -> str:
 
 
 def _isolated(unknown: str, left: Expression, right: Expression) -> Expression:
+    """Returns the right side once everything but the unknown has been moved to it."""
+
     def holds(node: Expression) -> bool:
         return any(name.text.removesuffix("_t") == unknown for name in names_in(node))
 
@@ -72,7 +75,7 @@ def _isolated(unknown: str, left: Expression, right: Expression) -> Expression:
 
 
 def with_lower_orders(statements: Sequence[Statement]) -> Iterator[Statement]:
-    """The state x' brings dx = x' dt."""
+    """Yields the statements, with dx = x' dt for each state x'."""
     equations = {s.state: s for s in statements if isinstance(s, Equation)}
     for statement in statements:
         if isinstance(statement, Equation):
@@ -89,7 +92,7 @@ def with_lower_orders(statements: Sequence[Statement]) -> Iterator[Statement]:
 
 
 def _refuse_primed_constants(statements: Sequence[Statement], equations: dict[str, Equation]) -> None:
-    """k' = 2 would make a state of k, where k' may be meant as a second constant."""
+    """Refuses k' = 2, which would make a state of k, where k' may be meant as a second constant."""
     read = {name.text: name.place for name in names_in(*statements) if name.text.endswith("'")}
     started = {s.name for s in statements if isinstance(s, Definition)} if read else set()
     for name, place in read.items():

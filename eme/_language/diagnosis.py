@@ -95,7 +95,7 @@ def _fault_beside_value(text: str, offset: int, *, is_statement: bool) -> str | 
 
 
 def _is_conditional(text: str, bar: int) -> bool:
-    """Whether the bar is the only one in its bracket, and stands between two operands, as in E[x | y]."""
+    """Tells whether the bar is the only one in its bracket, and stands between two operands, as in E[x | y]."""
     before, after = text[:bar], re.split("[])]", text[bar + 1 :])[0]
     is_inside = len(re.findall(r"[(\[]", before)) > len(re.findall("[])]", before))
     return is_inside and bool(re.search(r"[\w)\]}'] *$", before[-200:]) and after.strip()) and "|" not in after

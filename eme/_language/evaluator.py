@@ -32,14 +32,14 @@ _SCIENTIFIC = re.compile(r"(?!1e)([0-9][0-9.]*)([eE][0-9]+)(?!\w)")
 
 
 class Evaluator(Arithmetic, ABC):
-    """Walks the syntax tree. A subclass says what names mean."""
+    """An evaluator walks the syntax tree, and its subclass says what the names mean."""
 
     def __init__(self, states: Container[str]) -> None:
         super().__init__(states)
         self._depth = 0
 
     def is_declared(self, name: str) -> bool:
-        """Whether name(t) and name(0) mean a quantity of the model, though a function has this name."""
+        """Tells whether name(t) and name(0) mean a quantity of the model, though a function has this name."""
         return name in self.states
 
     @abstractmethod
@@ -47,14 +47,14 @@ class Evaluator(Arithmetic, ABC):
 
     @abstractmethod
     def call(self, node: Call) -> Exact:
-        """A call of anything but an elementary function."""
+        """Evaluates a call of anything but an elementary function."""
 
     @abstractmethod
     def check_bracket(self, before: Expression, operator: Operator, bracket: Expression) -> None:
-        """Refuse a bracket after a factor where reading it as a product would likely be a misreading."""
+        """Refuses a bracket after a factor where reading it as a product would likely be a misreading."""
 
     def check_base(self, base: Expression) -> None:
-        """Refuse what cannot be raised to a power."""
+        """Refuses what cannot be raised to a power."""
 
     def __call__(self, node: Expression) -> Exact:
         self._depth += 1
@@ -145,7 +145,7 @@ class Evaluator(Arithmetic, ABC):
         return self.add(parts, place)
 
     def _within(self, indicator: Exact, node: Expression, *, is_test: bool = False) -> Exact:
-        """The value where the indicator is 1, and 0 elsewhere."""
+        """Returns the value where the indicator is 1, and 0 elsewhere."""
         with self.guarded({}) as guards:
             value = self._indicator(node) if is_test else self(node)
         for guard in guards:
@@ -166,7 +166,7 @@ class Evaluator(Arithmetic, ABC):
             before = factor
 
     def _is_unknown_function(self, name: str) -> bool:
-        """As erf and Max are. A known function comes here as a name only where the model has a quantity so called."""
+        """Tells whether a name such as erf or Max is meant as a function, and not as a quantity of the model."""
         is_quantity = name in self.states or name in YIELDING or (name.lower() in YIELDING and self.is_declared(name))
         return name.lower() in OTHER_FUNCTIONS and not is_quantity
 

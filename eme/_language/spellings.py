@@ -64,14 +64,14 @@ _RAISED_INDEX = (
 
 
 def numbered_names(lines: Sequence[str]) -> set[str]:
-    """The letters whose superscript is an index: W beside dW^1, and X beside an equation for dX^1."""
+    """Returns the letters whose superscript is an index: W beside dW^1, and X beside an equation for dX^1."""
     left_side = re.compile(rf"(?:^|[;,]) *d([^\W\d_]+){_RAISED_INDEX} *=")
     states = {found[1] for line in lines if "^" in line for found in left_side.finditer(line) if found["index"] == "1"}
     return states | {letter for line in lines for letter in _FIRST_NOISE.findall(line)}
 
 
 def labelled_motions(lines: Sequence[str]) -> set[str]:
-    """W and W2, in a model that holds dW^2 and never a plain dW. There W_t^2 can only be that motion."""
+    """Returns W and W2 for a model that holds dW^2 and never a plain dW. There W_t^2 is that motion."""
     found = [noise for line in lines for noise in re.finditer(rf"\bd(?P<name>[WB]){_INDICES}", line)]
     plain = {noise["name"] for noise in found if not noise["above"]}
     raised = (noise for noise in found if noise["name"] not in plain)
@@ -98,19 +98,19 @@ def _primed(found: re.Match[str]) -> str:
 
 
 def with_plain_powers(line: str) -> str:
-    """X^2_t is X_t^2."""
+    """Respells X^2_t as X_t^2."""
     return _POWER_FIRST.sub(r"\2\1", line)
 
 
 def with_semicolons(line: str) -> str:
-    """A paper parts statements by commas and words, as in "dx = dW, t >= 0, with x(0) = 1"."""
+    """Puts ; where a paper parts statements by commas and words, as in "dx = dW, t >= 0, with x(0) = 1"."""
     if "piecewise" not in line:
         line = _EQUATION_NUMBER.sub("", _TIME_RANGE.sub(lambda found: " " * len(found[0]), line))
     return ";".join(map(_parted, line.split(";")))
 
 
 def _parted(piece: str) -> str:
-    """A separator parts statements only if one follows it: so in "k = 1, x(0) = 2", but not in "A <-> B @ a, b"."""
+    """Puts ; for each separator that a statement follows: in "k = 1, x(0) = 2", but not in "A <-> B @ a, b"."""
     if re.match(r"\s*((assume|given)\s+[^\s=~]|at\s+t\b)", piece):
         return piece
     characters, end, is_statement = list(piece), len(piece), False
@@ -125,7 +125,7 @@ def _parted(piece: str) -> str:
 
 
 def respelled(line: str, numbered: Set[str], labelled: Set[str]) -> str:
-    """dW_t^1 is dW1, dW^S is dW_S, x(t-) is x(t), and d^2x/dt^2 is x with two primes.
+    """Respells dW_t^1 as dW1, dW^S as dW_S, x(t-) as x(t), and d^2x/dt^2 as x with two primes.
 
     dW^2 is an index only for the letters in `numbered`, and in a correlation.
     """
@@ -139,8 +139,9 @@ def respelled(line: str, numbered: Set[str], labelled: Set[str]) -> str:
         if is_power or is_fractional or not (above or "," in below):
             return found[0]
         index = "_".join(index for index in indices if index != "t")
-        gap = " " * found.string[found.end() : found.end() + 1].isalnum()
-        return ((name + "_" * (not index[:1].isdigit()) + index).rstrip("_") + gap).ljust(len(found[0]))
+        lowered = name + index if index[:1].isdigit() or not index else f"{name}_{index}"
+        is_glued = found.string[found.end() : found.end() + 1].isalnum()
+        return (lowered + " " if is_glued else lowered).ljust(len(found[0]))
 
     def motion(found: re.Match[str]) -> str:
         index = _index(found["above"])
@@ -169,7 +170,7 @@ def respelled(line: str, numbered: Set[str], labelled: Set[str]) -> str:
 
 
 def with_commas(conditions: str) -> str:
-    """`and` parts conditions as a comma does, but not within brackets."""
+    """Puts a comma for each `and` that parts conditions outside brackets."""
     characters = list(conditions)
     for found in outside_brackets(r"(?<=\s)and(?=\s)", conditions):
         characters[found.start() : found.end()] = ",  "
@@ -177,6 +178,7 @@ def with_commas(conditions: str) -> str:
 
 
 def outside_brackets(pattern: str, text: str) -> Iterator[re.Match[str]]:
+    """Yields the matches of a pattern that lie in no bracket."""
     depth = 0
     for found in re.finditer(rf"(?P<opens>[(\[{{])|(?P<closes>[)\]}}])|{pattern}", text):
         depth += bool(found["opens"]) - bool(found["closes"])

@@ -37,7 +37,7 @@ OTHER_MOTION = re.compile(r"d[Zzw](\d+|_\w+)?(_t)?")
 
 
 def assignment(left: Expression, right: Expression) -> list[Statement]:
-    """`dx = ...` is a definition here: only the whole model tells the equation dx from the value delta."""
+    """Reads `left = right`. Here `dx = ...` is a definition, since only the whole model tells dx from delta."""
     place = left.place
     match left:
         case Call(name, [Number(0)]):
@@ -81,6 +81,7 @@ def _noise(argument: Expression) -> str:
 
 
 def draw(left: Expression, law: Expression) -> Statement:
+    """Reads `left ~ law`."""
     match left:
         case Name(name) | Call(name, [Name("t")]):
             return Draw(name.removesuffix("_t"), law, left.place)
@@ -90,6 +91,7 @@ def draw(left: Expression, law: Expression) -> Statement:
 
 
 def reset(time: Expression, settings: Sequence[tuple[Expression, Expression]], place: Place) -> Statement:
+    """Reads an event at a fixed time."""
     usage = "an event sets states, as in at t = 1: X = X + 5"
     return Reset(time, tuple((_function_name(state, usage), value) for state, value in settings), place)
 
@@ -109,7 +111,8 @@ def _function_name(node: Expression, usage: str) -> str:
 def reactions(
     left: Expression | None, right: Expression | None, rates: Sequence[Expression], place: Place, *, reversible: bool
 ) -> list[Statement]:
-    if len(rates) != 1 + reversible:
+    """Reads a reaction, which is two if it is reversible."""
+    if len(rates) != (2 if reversible else 1):
         wanted = "two propensities, as in A <-> B @ a A, b B" if reversible else "one propensity, and no decimal comma"
         raise InputError(f"this reaction takes {wanted}", rates[-1].place)
     sides = tuple(_side(left)), tuple(_side(right))

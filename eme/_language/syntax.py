@@ -53,7 +53,7 @@ class Power:
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """sqrt(v), x(t), Normal(0, 1) or Var[x]. A condition is a call too, of a name such as "<=" or "and"."""
+    """A call is sqrt(v), x(t), Normal(0, 1) or Var[x]. A condition is a call too, of a name such as "<=" or "and"."""
 
     name: str
     arguments: tuple[Expression, ...]
@@ -66,7 +66,7 @@ Expression: TypeAlias = Number | Name | Sum | Product | Power | Call
 
 @dataclass(frozen=True, slots=True)
 class Tail:
-    """P(p >= c), or P(|p| >= c)."""
+    """A tail is the probability P(p >= c), or P(|p| >= c), as a side of a claim."""
 
     variable: Expression
     absolute: bool
@@ -87,7 +87,7 @@ class Comparison:
 
 @dataclass(frozen=True, slots=True)
 class Equation:
-    """d`state` = `right`."""
+    """An equation says d`state` = `right`."""
 
     state: str
     right: Expression
@@ -96,7 +96,7 @@ class Equation:
 
 @dataclass(frozen=True, slots=True)
 class Definition:
-    """`name` = `value`. The start of x has the name "x(0)"."""
+    """A definition says `name` = `value`. The start of x has the name "x(0)"."""
 
     name: str
     value: Expression
@@ -105,7 +105,7 @@ class Definition:
 
 @dataclass(frozen=True, slots=True)
 class Draw:
-    """`name` ~ `law`: a random start, a jump's mark, or a counting process."""
+    """A draw says `name` ~ `law`, of a random start, a jump's mark, or a counting process."""
 
     name: str
     law: Expression
@@ -121,7 +121,7 @@ class Correlation:
 
 @dataclass(frozen=True, slots=True)
 class Reaction:
-    """Each side pairs a count with a species."""
+    """Each side of a reaction pairs a count with a species."""
 
     reactants: tuple[tuple[Expression, str], ...]
     products: tuple[tuple[Expression, str], ...]
@@ -131,7 +131,7 @@ class Reaction:
 
 @dataclass(frozen=True, slots=True)
 class Reset:
-    """An event: at `time` each of these states takes its value, all at once."""
+    """A reset is an event: at `time` each of these states takes its value, all at once."""
 
     time: Expression
     values: tuple[tuple[str, Expression], ...]
@@ -165,7 +165,7 @@ def start_name(state: str) -> str:
 
 
 def state_of(differential: str) -> str | None:
-    """x, for dx or dx_t."""
+    """Returns x for dx or dx_t, and None for a name that is not spelled like a differential."""
     state = differential[1:].removesuffix("_t")
     return state if differential.startswith("d") and state[:1].isalpha() else None
 
@@ -191,7 +191,7 @@ def _is_logical(call: Call) -> bool:
 
 
 def walk(*roots: Statement | Expression | Tail) -> Iterator[Statement | Expression | Tail]:
-    """Every node, in reading order."""
+    """Yields every node, in reading order."""
     pending = list(reversed(roots))
     while pending:
         yield (node := pending.pop())
@@ -199,7 +199,7 @@ def walk(*roots: Statement | Expression | Tail) -> Iterator[Statement | Expressi
 
 
 def names_in(*roots: Statement | Expression | Tail) -> Iterator[Name]:
-    """Every name that is read. x(0) counts as the name "x(0)", and x(t) as x."""
+    """Yields every name that is read. x(0) counts as the name "x(0)", and x(t) as x."""
     for node in walk(*roots):
         match node:
             case Name():

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from eme._errors import InputError, Place
 from eme._language.characters import clean, has_dots, with_primes
-from eme._language.latex.pieces import Line
+from eme._language.latex.fragments import Line
 from eme._language.latex.symbols import IS_LATEX, MATRICES
 from eme._language.limits import MAX_NESTING, MAX_STATEMENT, too_deep, too_long
 from eme._language.spellings import (
@@ -31,7 +31,7 @@ NO_STATEMENT = (
 
 @dataclass(frozen=True)
 class Passage:
-    """One statement, query or claim."""
+    """A passage is one statement, query or claim in plain spelling, which knows where it was typed."""
 
     text: str
     source: str
@@ -42,14 +42,14 @@ class Passage:
     """For each line that was rewritten, where its characters were typed."""
 
     def place(self, line: int, column: int) -> Place:
-        """Both count from 0 within the passage."""
+        """Returns where a character was typed. The line and the column count from 0 within the passage."""
         if moved := self.columns[line]:
             column = moved[column] if column < len(moved) else len(self.lines[line].rstrip())
         return Place(self.source, self.first_line and self.first_line + line, self.lines[line], column)
 
     @cached_property
     def touching(self) -> dict[Place, str]:
-        """The round and square brackets that open with no space before them."""
+        """Returns the round and square brackets that open with no space before them."""
         found = (
             (row, at) for row, line in enumerate(self.text.split("\n")) for at in re.finditer(r"(?<=\S)[(\[]", line)
         )
@@ -60,7 +60,7 @@ class Passage:
 
 
 def _plain_lines(typed: list[str], cleaned: list[str], first: Place, known: Container[str] | None) -> list[Line]:
-    """Without LaTeX, and with a prime for each dot above a letter."""
+    """Returns the lines without LaTeX, and with a prime for each dot above a letter."""
     text = "\n".join(cleaned)
 
     def place(offset: int) -> Place:
@@ -76,7 +76,7 @@ def _plain_lines(typed: list[str], cleaned: list[str], first: Place, known: Cont
 
 
 def single_passage(text: str, source: str, known: Container[str] = (), *, is_claim: bool = False) -> Passage:
-    """A query, a claim or a value."""
+    """Returns the passage of a query, a claim or a value."""
     if len(text) > MAX_STATEMENT:
         raise too_long(Place(source), MAX_STATEMENT)
     text = unicodedata.normalize("NFC", text)
@@ -105,7 +105,7 @@ def lines_of(text: str) -> list[str]:
 
 
 def passages(text: str, source: str) -> Iterator[Passage]:
-    """A statement goes on over an open bracket, after an operator, and onto a line that starts with + or -."""
+    """Yields the statements. One goes on over an open bracket, after an operator, and onto a leading + or -."""
     typed = lines_of(text)
     brackets: list[Place] = []
     held: dict[int, str] = {}

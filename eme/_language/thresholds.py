@@ -21,7 +21,7 @@ from eme_backends.terms import Monomial, split_content
 
 
 def merged(value: Exact) -> Exact:
-    """The same value, in which no term holds two steps of one quantity."""
+    """Returns the same value, in which no term holds two steps of one quantity."""
     terms = numerator_terms(value)
     if all(sum(power for name, power in monomial if _is_step(name)) < 2 for monomial in terms):
         return value

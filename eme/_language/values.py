@@ -20,7 +20,7 @@ def is_no_number(word: str) -> bool:
 
 
 def expression_of(value: object, source: str) -> Expression:
-    """From text in the model language, a number, or a SymPy expression."""
+    """Reads text in the model language, a number, or a SymPy expression."""
     if isinstance(value, str):
         node = parse_expression(value, source)
         warn(map(str, doubts.in_value(node, value, source)))
@@ -38,7 +38,7 @@ def expression_of(value: object, source: str) -> Expression:
 
 
 def named_values(values: Any) -> dict[Any, object]:
-    """From a mapping, a pandas Series, or a DataFrame of one row or one column."""
+    """Reads a mapping, a pandas Series, or a DataFrame of one row or one column."""
     if hasattr(values, "columns") and hasattr(values, "to_dict"):
         if len(values) == 1 and not isinstance(values.index[0], str):
             return dict(values.to_dict("records")[0])
@@ -53,7 +53,7 @@ def named_values(values: Any) -> dict[Any, object]:
 
 
 def settable_name(key: object, source: str) -> str:
-    """A parameter, or a start as "x(0)"."""
+    """Reads the name of a parameter, or of a start such as "x(0)"."""
     match expression_of(key, source):
         case Name(name):
             return name

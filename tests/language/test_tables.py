@@ -1,6 +1,6 @@
 """The parser's cached tables never change what it does."""
 
-from eme._language.tables import cached_parser
+from eme._language.parser import cached_parser
 
 
 def rules(bytecode):

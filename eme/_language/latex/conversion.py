@@ -1,4 +1,4 @@
-r"""Turns LaTeX into the plain language, and keeps where each piece was typed.
+r"""Turns LaTeX into the plain language, and keeps where each fragment was typed.
 
 `\frac{\sigma}{2}\sqrt{r_t}\,\mathrm{d}W_t` becomes `((sigma)/(2)) sqrt(r_t) dW_t`, which the one grammar then reads.
 A line with no sign of LaTeX, outside any display, stays as it is.
@@ -10,9 +10,9 @@ from collections.abc import Callable, Container
 from eme._errors import InputError, Place
 from eme._language.functions import UNRESERVED
 from eme._language.latex import symbols
+from eme._language.latex.fragments import BREAK, GAP, UPRIGHT_D, Fragment, Line, joined, wrapped
 from eme._language.latex.indices import NameScanner
 from eme._language.latex.names import declared_names, letters, word_of
-from eme._language.latex.pieces import BREAK, GAP, UPRIGHT_D, Line, Piece, joined, wrapped
 from eme._language.syntax import ELEMENTARY
 
 _LAW = re.compile(r"\s*(\\\w+\s*\{)?([A-Z][a-z]{2}|stationary|N\}?\()")
@@ -26,11 +26,11 @@ _CLOSING = {"(": ")", "[": "]", "{": "}"}
 
 
 def plain_lines(lines: list[str], place: Callable[[int], Place], known: Container[str] | None = None) -> list[Line]:
-    """`place` is of an offset in the joined lines. A model is read twice, first for the names that it declares."""
+    """Converts the lines. A model is read twice, first for the names that it declares."""
     text = "\n".join(lines)
     if known is None:
-        known = declared_names([line.text for line in joined(_Converter(text, place, None).pieces(), text, ())])
-    return joined(_Converter(text, place, known).pieces(), text, known)
+        known = declared_names([line.text for line in joined(_Converter(text, place, None).fragments(), text, ())])
+    return joined(_Converter(text, place, known).fragments(), text, known)
 
 
 class _Converter(NameScanner):
@@ -40,19 +40,19 @@ class _Converter(NameScanner):
         self._has_conditions = bool(re.search(r"[<>]|\\[lgn]eq?\b", text))
         self._has_variants = {name for name in symbols.VARIANTS.values() if f"\\{name}" in text}
 
-    def pieces(self) -> list[Piece]:
-        found: list[Piece] = []
+    def fragments(self) -> list[Fragment]:
+        found: list[Fragment] = []
         while self._at < len(self._text):
             starts_line = not self._displays and self._text[self._at - 1 : self._at] in ("", "\n")
             line = re.compile(".*").match(self._text, self._at) if starts_line else None
             if line and line[0] and not symbols.IS_LATEX.search(line[0]):
-                found.append(Piece(line[0], self._at, is_verbatim=True))
+                found.append(Fragment(line[0], self._at, is_verbatim=True))
                 self._at = line.end()
             else:
                 found += self._item()
         return found
 
-    def _converted(self, token: str, at: int) -> list[Piece]:
+    def _converted(self, token: str, at: int) -> list[Fragment]:
         if token == "{":
             return self._group(self._until_closed(at), at)
         if token == "\\{" and re.compile(r"\s*\\begin").match(self._text, self._at):
@@ -60,45 +60,45 @@ class _Converter(NameScanner):
         if token in ("\\langle", "⟨") and self._peek() == token and self._is_doubled(at):
             raise InputError("double brackets are ambiguous; a cumulant is written Cumulant[x, 2]", self._place(at))
         if opening := symbols.BRACKETS.get(token, token if token in "([" else ""):
-            return [Piece(opening, at), *self._until_closed(at), Piece(_CLOSING[opening[-1]], self._at - 1)]
+            return [Fragment(opening, at), *self._until_closed(at), Fragment(_CLOSING[opening[-1]], self._at - 1)]
         if token in ("$$", "\\[", "\\]"):
             self._displays = [] if token == "\\]" or (token == "$$" and self._displays) else [token]
         if token in ("$", "$$", "\\[", "\\]", "\\(", "\\)"):
-            return [Piece(";", at)]
+            return [Fragment(";", at)]
         if token == "%" and not self._text[max(at - 2, 0) : at].rstrip(" ")[-1:].isdigit():
             self._take(".*")
             return []
         if token == "^" and self._take(_LONE_MINUS):
-            return [Piece("^{-}", at)]
+            return [Fragment("^{-}", at)]
         if token == "^":
             return wrapped("^{", exponent, "}", at) if (exponent := self._argument()) else []
         if token in ("&", "\\quad", "\\qquad", "\\\\"):
             self._take(r"\[[-\d.]+[a-z]{2}\]")
             if "piecewise" in self._displays:
-                return [Piece(" " if "quad" in token else ",", at)]
-            return [Piece(BREAK if token == "\\\\" else GAP, at)]
+                return [Fragment(" " if "quad" in token else ",", at)]
+            return [Fragment(BREAK if token == "\\\\" else GAP, at)]
         if token == "_" and not self._text.endswith(("]", r"\rangle", "⟩"), 0, at):
             raise InputError("a subscript must follow a name directly", self._place(at))
         if token == ":" and self._peek() == "=":
             return []
         if token == "~" and not _LAW.match(self._text, self._at):
-            return [Piece(" ", at)]
+            return [Fragment(" ", at)]
         if token in ("1", "I") and _CONDITION_BELOW.match(self._text, self._at):
             return self._indicator(at)
         if token[0] == "\\":
             return self._command(token[1:], at)
         if token[0].isalpha():
             *before, last = letters(token, self._known)
-            return [*(Piece(name, at) for name in before), *self._name(last, at)]
-        return [Piece(token, at)]
+            return [*(Fragment(name, at) for name in before), *self._name(last, at)]
+        return [Fragment(token, at)]
 
     def _is_doubled(self, at: int) -> bool:
-        """As in ⟨⟨x²⟩⟩, but not ⟨⟨x⟩ x⟩."""
+        """Tells ⟨⟨x²⟩⟩, whose brackets are doubled, from ⟨⟨x⟩ x⟩."""
         return bool(re.compile(r"(?:(?!⟩|\\rangle).){0,200}(⟩|\\rangle) *(\\!|\\right)* *\1").match(self._text, at))
 
-    def _group(self, inner: list[Piece], at: int) -> list[Piece]:
+    def _group(self, inner: list[Fragment], at: int) -> list[Fragment]:
         """Braces show nothing, so {x}_t is x_t and x{(t)} is x(t)."""
-        texts = [piece.text for piece in inner]
+        texts = [fragment.text for fragment in inner]
         if len(inner) == 1 and texts[0].isidentifier():
             return self._name(texts[0], at)
         is_whole_formula = self._depth == 1 and self._text.startswith(r"{\displaystyle", at)  # as Wikipedia has it
@@ -110,7 +110,7 @@ class _Converter(NameScanner):
             return inner
         return wrapped(" {", inner, "}", at)
 
-    def _command(self, name: str, at: int) -> list[Piece]:
+    def _command(self, name: str, at: int) -> list[Fragment]:
         if name in ("left", "right"):
             self._take(r"\.")
         if name == "in" and self._take(r" *\\mathbb *(R|\{R\})(?! *[_^])"):
@@ -120,7 +120,7 @@ class _Converter(NameScanner):
         if name == "boxed":
             return self._argument()
         if name in symbols.SIGNS:
-            return [Piece(symbols.SIGNS[name], at)] if symbols.SIGNS[name] else []
+            return [Fragment(symbols.SIGNS[name], at)] if symbols.SIGNS[name] else []
         if plain := symbols.VARIANTS.get(name):
             is_own_name = plain in self._has_variants or name in (self._known or ())
             return self._name(name if is_own_name else plain, at)
@@ -129,10 +129,10 @@ class _Converter(NameScanner):
         if name in symbols.FONTS or name in symbols.BOLD:
             return self._in_font(name, at)
         if name in symbols.DIFFERENTIALS or name == "partial":
-            return [Piece("d/dt " if self._take(r"_t|_\{t\}") else UPRIGHT_D, at)]
+            return [Fragment("d/dt " if self._take(r"_t|_\{t\}") else UPRIGHT_D, at)]
         if name in symbols.FRACTIONS:
             if digits := self._take(r" *[0-9] *[0-9]|[0-9](?=[{\\])").replace(" ", ""):
-                above, below = [Piece(digits[0], at)], [Piece(digits[1], at)] if digits[1:] else self._argument()
+                above, below = [Fragment(digits[0], at)], [Fragment(digits[1], at)] if digits[1:] else self._argument()
             else:
                 above, below = self._argument(), self._argument()
             return wrapped(" ((", above, ")/", at) + wrapped("(", below, "))", at)
@@ -153,23 +153,23 @@ class _Converter(NameScanner):
             self._take(r"\*?\s*\{[^{}\n]*\}")
             return []
         if name == "Pr":
-            return [Piece("P", at)]
+            return [Fragment("P", at)]
         raise InputError(symbols.REFUSALS.get(name, f"the LaTeX command \\{name} is not known"), self._place(at))
 
-    def _environment(self, command: str, at: int) -> list[Piece]:
+    def _environment(self, command: str, at: int) -> list[Fragment]:
         name = self._take(r"\s*\{[\w*]+\}").strip(" {}*")
         if "matrix" in name:
             raise InputError(symbols.MATRICES, self._place(at))
         if command == "end":
-            return [Piece(")" if self._displays and self._displays.pop() == "piecewise" else ";", at)]
+            return [Fragment(")" if self._displays and self._displays.pop() == "piecewise" else ";", at)]
         self._take(r"\{[lcr|@{}\d ]*\}" if name in ("array", "alignat", "alignedat") else "")
         before = self._text[max(at - 200, 0) : at].rstrip()
         is_value = name.endswith("cases") and before and not re.search(r"(\$|\\\[|\\begin\{[\w*]+\}|\\\\)$", before)
         is_value = is_value and bool(re.compile(r"(?:(?!\\end).)*?&(?!\s*=)", re.S).match(self._text, self._at))
         self._displays.append("piecewise" if is_value else name)
-        return [Piece("piecewise(" if is_value else ";", at)]
+        return [Fragment("piecewise(" if is_value else ";", at)]
 
-    def _in_font(self, font: str, at: int) -> list[Piece]:
+    def _in_font(self, font: str, at: int) -> list[Fragment]:
         start = self._at
         word = word_of(self._take(r"\*?\s*(\{(?:[^{}\n]|\{[^{}\n]*\})*\}|[A-Za-z1])").lstrip("* "), font)
         if word in ("1", "I") and font in ("mathbb", "mathds", "mathbf"):
@@ -179,7 +179,7 @@ class _Converter(NameScanner):
         if font == "mathop" and not word:
             return []
         if word == "d" and font != "mathit":
-            return [Piece(UPRIGHT_D, at)]
+            return [Fragment(UPRIGHT_D, at)]
         if "piecewise" in self._displays and word in ("if", "for", "when", "otherwise", "else"):
             return []
         if font in ("mathit", "mathtt") and word.replace("'", "").isidentifier():
@@ -192,23 +192,22 @@ class _Converter(NameScanner):
         if word.isidentifier():
             return self._name(word, at)
         if font.startswith(("text", "mbox")):
-            return [
-                Piece(f" {word} " if re.fullmatch(r"(,? *(and|with|where|for( all)?))?[,.]?", word) else ";" + word, at)
-            ]
+            is_separator = re.fullmatch(r"(,? *(and|with|where|for( all)?))?[,.]?", word)
+            return [Fragment(f" {word} " if is_separator else ";" + word, at)]
         self._at = start
         return self._argument()
 
-    def _indicator(self, at: int) -> list[Piece]:
+    def _indicator(self, at: int) -> list[Fragment]:
         condition = self._argument() if self._take(r"\s*_") else []
-        if not any(piece.text in ("<", ">", "<=", ">=", "≤", "≥", "=", "!=") for piece in condition):
+        if not any(fragment.text in ("<", ">", "<=", ">=", "≤", "≥", "=", "!=") for fragment in condition):
             raise InputError(r"an indicator is written like \mathbf{1}_{t < 1}", self._place(at))
         return wrapped(" (", condition, ")", at)
 
-    def _function(self, name: str, at: int) -> list[Piece]:
+    def _function(self, name: str, at: int) -> list[Fragment]:
         if base := self._take(r"_(2|\{2\}|\{10\})" if name == "log" else ""):
             name += base.strip("_{}")
         power = self._item() if self._peek() == "^" else []
-        if any(piece.text == "-" for piece in power):
+        if any(fragment.text == "-" for fragment in power):
             raise InputError(f"write arc{name} for the inverse, or 1/{name}(...)", self._place(at))
         self._take(r"(?:\s|\\[,;! ])*")
         is_bracket = self._peek() in ("(", "[", "{", "\\{")
@@ -216,7 +215,7 @@ class _Converter(NameScanner):
         while not is_bracket and self._peek() == "^":
             argument += self._item()
         if not is_bracket and argument and argument[-1].text[-1].isalnum() and self._take(r"\s*\([t0]\)"):
-            argument.append(Piece(self._text[self._at - 3 : self._at], at))
+            argument.append(Fragment(self._text[self._at - 3 : self._at], at))
         self._peek()
         if not is_bracket and (not argument or argument[0].text in "|-" or _GOES_ON.match(self._text, self._at)):
             raise InputError(f"put the argument of {name} in brackets", self._place(at))

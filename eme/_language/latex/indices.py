@@ -4,8 +4,8 @@ import re
 
 from eme._errors import InputError
 from eme._language.latex import symbols
+from eme._language.latex.fragments import Fragment, wrapped
 from eme._language.latex.names import SUBSCRIPT, subscript_length, word_of
-from eme._language.latex.pieces import Piece, wrapped
 from eme._language.latex.scanner import Scanner
 
 _UPRIGHT = r"\\(?:mathbb|mathrm|text|rm) *(?:\{(?!T\})[A-Za-z]+\}|(?!T)[A-Za-z]\b)"
@@ -14,18 +14,18 @@ r"""The superscript of \kappa^{\mathbb Q}, which is no exponent. A raised T may 
 
 
 class NameScanner(Scanner):
-    def _accented(self, accent: str, at: int) -> list[Piece]:
+    def _accented(self, accent: str, at: int) -> list[Fragment]:
         match self._argument():
-            case [Piece(text)] if text.isidentifier():
+            case [Fragment(text)] if text.isidentifier():
                 if accent in symbols.DOTS:
                     return self._name(text, at, primes=symbols.DOTS[accent])
                 base, line, below = text.partition("_")
                 return self._name(f"{base}_{symbols.ACCENTS[accent]}{line}{below}", at)
         raise InputError(f"\\{accent} goes on one name", self._place(at))
 
-    def _name(self, name: str, at: int, primes: str = "", *, is_literal: bool = False) -> list[Piece]:
-        """With its indices, primes and power in any order."""
-        after: list[Piece] = []
+    def _name(self, name: str, at: int, primes: str = "", *, is_literal: bool = False) -> list[Fragment]:
+        """Reads the indices, the primes and the power of a name, which may come in any order."""
+        after: list[Fragment] = []
         while True:
             if digits := self._take(r"\{\}_\{[0-9]+\}"):
                 name += digits[4:-1]  # how `eme show` tells x1 from x_1
@@ -43,10 +43,10 @@ class NameScanner(Scanner):
             elif self._peek() == "^":
                 after += self._item()
             else:
-                return [Piece(name + primes, at), *after]
+                return [Fragment(name + primes, at), *after]
 
-    def _subscript(self, name: str) -> tuple[str, list[Piece]]:
-        """An index, or else a time such as t + h."""
+    def _subscript(self, name: str) -> tuple[str, list[Fragment]]:
+        """Reads an index, or else a time such as t + h."""
         start = self._at
         typed = self._take(SUBSCRIPT)
         if typed[:1].isalpha():

@@ -20,7 +20,7 @@ _NAME = r"[^\W\d][\w']*"
 
 
 def letters(run: str, known: Container[str] | None) -> list[str]:
-    """The names in a run of letters. With no names known yet, it stays whole."""
+    """Returns the names in a run of letters. With no names known yet, it stays whole."""
     if known is None or run in known or run in _WORDS or len(run) > _LONGEST_PRODUCT:
         return [run]
     if found := re.search(r"d(t|[WBZ][0-9]*[tₜ]?|.ₜ?)$", run):
@@ -46,7 +46,7 @@ def letters(run: str, known: Container[str] | None) -> list[str]:
 
 
 def subscript_length(name: str, run: str, following: str, known: Container[str]) -> int:
-    """TeX lowers one letter only, as in X_tY_t. People who type k_on mean both."""
+    """Returns how many letters are lowered. TeX lowers one, as in X_tY_t, but k_on means both."""
     is_one_letter = (
         re.search(r"^.[A-Z]|^..?d[tWBZN]$", run)
         or (len(run) == 2 and (following == "_" or (run[1] in known and run not in _SHORT_WORDS)))
@@ -56,7 +56,7 @@ def subscript_length(name: str, run: str, following: str, known: Container[str])
 
 
 def word_of(typed: str, font: str) -> str:
-    r"""The text of a group, without its fonts and braces. In \mathit, a Greek command is the letter itself."""
+    r"""Returns the text of a group, without its fonts and braces. In \mathit, a Greek command is the letter itself."""
     typed = re.sub(r"\[U([0-9A-F]{4,5})\]", lambda found: chr(int(found[1], 16)), typed)
     typed = re.sub(r"\\mathit(\{.*\})", lambda found: word_of(found[1], "mathit"), typed) if font != "mathit" else typed
 
@@ -70,13 +70,13 @@ def word_of(typed: str, font: str) -> str:
 
 
 def _without_factor(derivative: str) -> str:
-    """mx'' is m times x''."""
+    """Returns x for mx'', which is m times x''."""
     name = derivative.rstrip("'")
     return name[1] if len(name) == 2 and name.isalpha() and name not in _WORDS else name
 
 
 def declared_names(lines: Iterable[str]) -> set[str]:
-    """The states and the names with values, each also without its indices."""
+    """Returns the states and the names with values, each also without its indices."""
     names: list[str] = []
     for line in lines:
         for left in re.findall(r"(?:^|(?<=[;,]))([^;,=~@]*)(?=[=~@])", line):

@@ -20,7 +20,7 @@ _SIGNS = _RELATIONS | {"~": r"\sim", "->": r"\to", "@": r"\;@\;", ",": ",", ":":
 
 
 def typeset_statement(statement: str, differentials: Container[str]) -> str:
-    """Of a statement as `eme show` writes it."""
+    """Typesets a statement as `eme show` writes it."""
     if keyword := re.match(r"(assume|given|at)(?= \w.*:| [^=~@]*$| .*[<>!](?!.*@))", statement):
         statement = statement[keyword.end() + 1 :]
     parts = _split(statement, r" (?:[<>!]?=|[<>~@]|->) |[,:] ")
@@ -31,14 +31,15 @@ def typeset_statement(statement: str, differentials: Container[str]) -> str:
         elif before == " ~ " or (part.startswith("corr(") and not before):
             name, _, inside = part.partition("(")
             arguments = _split(inside[:-1], ", ")[::2] if inside else []
-            written.append(rf"\mathrm{{{name}}}" + f"({', '.join(map(_formula, arguments))})" * bool(inside))
+            bracket = f"({', '.join(map(_formula, arguments))})" if inside else ""
+            written.append(rf"\mathrm{{{name}}}{bracket}")
         else:
             written.append(_formula(_NAME.sub(lambda name: _upright(name[0], differentials), part)))
     return " ".join(written)
 
 
 def _split(text: str, separator: str) -> list[str]:
-    """The parts, with the separators between them."""
+    """Returns the parts, with the separators between them."""
     cuts = [0, *(end for found in outside_brackets(separator, text) for end in found.span()), len(text)]
     return [text[start:end] for start, end in pairwise(cuts)]
 
@@ -75,7 +76,7 @@ def _typeset(node: Expression) -> str:
 
 
 def _product(factors: tuple[tuple[str, Expression], ...]) -> str:
-    """What stands before a slash goes above the bar."""
+    """Typesets a product. What stands before a slash goes above the bar."""
     written: list[str] = []
     for index, (operator, factor) in enumerate(factors):
         if operator == "/":
@@ -83,7 +84,7 @@ def _product(factors: tuple[tuple[str, Expression], ...]) -> str:
             written = [rf"\frac{{{above}}}{{{_typeset(factor)}}}"]
         else:
             part = _bracketed(factor)
-            written.append(r"\cdot " * bool(written and part[0].isdigit()) + part)
+            written.append(rf"\cdot {part}" if written and part[0].isdigit() else part)
     return r"\,".join(written)
 
 

@@ -20,25 +20,24 @@ from eme._language.syntax import (
     names_in,
     walk,
 )
-from eme._model.doubts.shortages import negative_counts
-from eme._model.doubts.superscripts import raised_labels
 from eme._model.dynamics import Dynamics
 from eme._model.reading.juxtaposition import STRATONOVICH, may_be_time
 from eme._model.scope import Scope
 from eme_backends.scalars import symbols
 
 _SCIENTIFIC = re.compile(r"(?!1e)([0-9][0-9.]*)([eE][0-9]+|[eE](?=[-+][0-9]))")
+_RAISED = re.compile(r"[\w\\{}]{1,80}\^(?!\()")
+_INDEX = re.compile(r"[\w\\{}]{1,80}\^(?:\{?(1)(?![\d./])|\{\(([0-9])\)\})")
 _FUNCTION_LIKE = ("f", "H", "Phi", "Φ", "Theta", "Θ")
 
 
-def doubts(statements: Sequence[Statement], scope: Scope, dynamics: Dynamics) -> list[Iterator[str]]:
-    """One source of warnings for each kind."""
+def ambiguities(statements: Sequence[Statement], scope: Scope, dynamics: Dynamics) -> list[Iterator[str]]:
+    """Returns one source of warnings for each kind."""
     return [
-        negative_counts(scope, dynamics),
         _loose_scopes(statements, scope),
         _divisors(statements, scope),
         _arguments(statements, scope),
-        raised_labels(statements, scope),
+        _raised_labels(statements, scope),
         _increments(statements, scope),
         _numbers(statements, scope),
         _mean_counts(scope),
@@ -49,7 +48,7 @@ def doubts(statements: Sequence[Statement], scope: Scope, dynamics: Dynamics) ->
 
 
 def _loose_scopes(statements: Sequence[Statement], scope: Scope) -> Iterator[str]:
-    """A paper shows by typesetting how far an exponent or a root reaches, and pasting loses that."""
+    """Finds x^1/2 and √2D. A paper shows by typesetting how far these reach, and pasting loses that."""
     for node in walk(*(s for s in statements if isinstance(s, Equation | Definition))):
         for pair in pairwise(node.factors) if isinstance(node, Product) else ():
             match pair:
@@ -63,7 +62,7 @@ def _loose_scopes(statements: Sequence[Statement], scope: Scope) -> Iterator[str
 
 
 def _divisors(statements: Sequence[Statement], scope: Scope) -> Iterator[str]:
-    """A paper means a/(2b) by a/2b, though x/2 by 1/2x."""
+    """Finds a/2b, by which a paper means a/(2b), though it means x/2 by 1/2x."""
     for node in walk(*statements):
         factors = node.factors if isinstance(node, Product) else ()
         for (_, above), (slash, below), (gap, after) in zip(factors, factors[1:], factors[2:], strict=False):
@@ -78,7 +77,7 @@ def _divisors(statements: Sequence[Statement], scope: Scope) -> Iterator[str]:
 
 
 def _arguments(statements: Sequence[Statement], scope: Scope) -> Iterator[str]:
-    """S(mu) of a state, and f(x + y) and k(t - 1), where f and k have no value."""
+    """Finds S(mu) of a state, and f(x + y) and k(t - 1) where f and k have no value."""
     for node in walk(*statements):
         for pair in pairwise(node.factors) if isinstance(node, Product) else ():
             match pair:
@@ -102,7 +101,39 @@ def _arguments(statements: Sequence[Statement], scope: Scope) -> Iterator[str]:
                         )
 
 
+def _raised_labels(statements: Sequence[Statement], scope: Scope) -> Iterator[str]:
+    """Finds superscripts that may be labels. A paper raises those of r^d, mu^1 and sigma^{(2)} as it does exponents.
+
+    An exponent is in doubt if it is 1, is typed as (2), or is a name that stands only above parameters.
+    """
+    powers = [
+        (node.base, lone(node.exponent) or node.exponent)
+        for node in walk(*statements)
+        if isinstance(node, Power) and isinstance(node.base, Name) and _is_parameter(node.base.text, scope)
+    ]
+    exponents = {id(exponent) for _, exponent in powers}
+    elsewhere = {name.text for name in names_in(*statements) if id(name) not in exponents} if powers else set()
+    for base, exponent in powers:
+        name, place = base.text, base.place
+        if isinstance(exponent, Number) and (index := _INDEX.match(place.text, place.column)):
+            label = index[1] or index[2]
+        elif isinstance(exponent, Name) and _RAISED.match(place.text, place.column):
+            label = exponent.text
+            if label in elsewhere or label == "T" or not _is_parameter(label, scope):
+                continue
+        else:
+            continue
+        if f"{name}{label}" not in scope.states and f"{name}_{label}" not in scope.states:
+            hint = f"write {name}_{label} for a label, or {name}^({label}) to confirm"
+            yield f"{place}: the superscript of {name} is read as a power; {hint}"
+
+
+def _is_parameter(name: str, scope: Scope) -> bool:
+    return name not in ("t", "e", "pi") and not scope.is_declared(scope.canonical(name))
+
+
 def _increments(statements: Sequence[Statement], scope: Scope) -> Iterator[str]:
+    """Finds Delta t, which is read as a product."""
     for node in walk(*statements) if "Delta" in scope.used or "Δ" in scope.used else ():
         for pair in pairwise(node.factors) if isinstance(node, Product) else ():
             match pair:
@@ -111,7 +142,7 @@ def _increments(statements: Sequence[Statement], scope: Scope) -> Iterator[str]:
 
 
 def _mean_counts(scope: Scope) -> Iterator[str]:
-    """Textbooks write N_t ~ Poisson(r t) for the process of rate r."""
+    """Finds N_t ~ Poisson(r t), which textbooks write for the process of rate r."""
     for name in scope.counters:
         match draw := scope.draws[name]:
             case Draw(_, Call("Poisson", [Product() | Name() as rate]), place):
@@ -125,6 +156,7 @@ def _mean_counts(scope: Scope) -> Iterator[str]:
 
 
 def _numbers(statements: Sequence[Statement], scope: Scope) -> Iterator[str]:
+    """Finds 2E-1 beside a state E, which is read as one number."""
     for node in walk(*statements):
         found = _SCIENTIFIC.match(node.place.text, node.place.column) if isinstance(node, Number) else None
         if found and (found[2] in scope.states or (found[2][1:] and found[2] in scope.used)):
@@ -133,6 +165,7 @@ def _numbers(statements: Sequence[Statement], scope: Scope) -> Iterator[str]:
 
 
 def _variances(statements: Sequence[Statement]) -> Iterator[str]:
+    """Finds Normal(0, s^2), whose second argument is likely meant as a variance."""
     for statement in statements:
         match statement:
             case Draw(_, Call("Normal" | "LogNormal" as law, [_, Power(_, Number(2) | Sum([(1, Number(2))]))])):
@@ -140,7 +173,7 @@ def _variances(statements: Sequence[Statement]) -> Iterator[str]:
 
 
 def _senses(scope: Scope, dynamics: Dynamics) -> Iterator[str]:
-    """Where Langevin's form does not say which integral is meant, and it matters."""
+    """Finds where Langevin's form does not say which integral is meant, and it matters."""
     names = {motion: name for name, motion in scope.white_noises.items()}
     for state, row in dynamics.noise.items():
         for motion in filter(names.__contains__, row):
@@ -155,7 +188,7 @@ def _senses(scope: Scope, dynamics: Dynamics) -> Iterator[str]:
 
 
 def _strange_motions(scope: Scope) -> Iterator[str]:
-    """W_t beside dW1 alone."""
+    """Finds W_t beside dW1 alone."""
     held = {name[1:] for name in filter(scope.is_differential, scope.used) if name[1] in "WBZ"} - scope.equations.keys()
     for name, place in scope.drivers.items():
         if held and name not in held and name not in scope.draws:

@@ -150,7 +150,7 @@ _GUESSES = (_as_process, _as_product, _as_state, _as_function_or_number, _as_sig
 
 
 def _is_kin_of_noise(name: str, scope: Scope) -> bool:
-    """xi_y, beside the white noise xi_x."""
+    """Tells whether a name is like that of a white noise, as xi_y is like xi_x."""
     return any(re.split(r"[_\d]", noise)[0] == re.split(r"[_\d]", name)[0] for noise in scope.white_noises)
 
 
@@ -160,7 +160,7 @@ def _in_start(state: str, scope: Scope) -> set[str]:
 
 
 def _glued(name: str, known: Container[str], scope: Scope) -> list[str] | None:
-    """Known names, with a state among them, that spell this one; or one letter before a state, as in kx and μS."""
+    """Returns known names, a state among them, that spell this one; or one letter and a state, as for kx and μS."""
     if len(name) > _LONGEST_GLUED_NAME or name in GREEK:
         return None
     spellings: dict[int, list[str]] = {0: []}

@@ -14,7 +14,7 @@ _MOST_COUNTS_TRIED = 10
 
 
 def negative_counts(scope: Scope, dynamics: Dynamics) -> Iterator[str]:
-    """`A + B -> C @ A` fires when no B is left, and `2 A -> B @ A^2` may when one A is."""
+    """Finds `A + B -> C @ A`, which fires when no B is left, and `2 A -> B @ A^2`, which may when one A is."""
     reactions = [jump for jump in dynamics.jumps if jump.name not in scope.counters]
     changes: dict[str, list[Exact]] = {}
     for jump in reactions:
@@ -35,7 +35,7 @@ def negative_counts(scope: Scope, dynamics: Dynamics) -> Iterator[str]:
 
 
 def _low_counts(start: Exact, sizes: Sequence[Exact]) -> list[Fraction]:
-    """The lowest counts that steps of these sizes may reach."""
+    """Returns the lowest counts that steps of these sizes may reach."""
     if not all(isinstance(size, Fraction) for size in sizes):
         return [ZERO]
     numbers = [size for size in sizes if isinstance(size, Fraction)]

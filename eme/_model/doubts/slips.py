@@ -13,8 +13,9 @@ from eme._language.syntax import (
     names_in,
     start_name,
 )
-from eme._model.doubts.ambiguities import doubts
+from eme._model.doubts.ambiguities import ambiguities
 from eme._model.doubts.new_parameters import new_parameters
+from eme._model.doubts.shortages import negative_counts
 from eme._model.dynamics import Dynamics
 from eme._model.reading.juxtaposition import is_written_with_time
 from eme._model.scope import Scope
@@ -50,7 +51,8 @@ def slips(
         _glued_noises(scope),
         (_not_used(s, scope) for s in unused if s.place.line and _is_misspelled(s.name, dynamics)),
         _idle_assumptions(statements, scope),
-        *doubts(statements, scope, dynamics),
+        negative_counts(scope, dynamics),
+        *ambiguities(statements, scope, dynamics),
     ):
         yield from islice(kind, MAX_WARNINGS)
 
@@ -97,7 +99,7 @@ def _glued_noises(scope: Scope) -> Iterator[str]:
 
 
 def _twins(scope: Scope, dynamics: Dynamics) -> Iterator[str]:
-    """Two spellings of what may be one name: θ and theta, or dW1 and dW_1."""
+    """Finds two spellings of what may be one name: θ and theta, or dW1 and dW_1."""
     first = {name.translate(_SKELETON): name for name in (*scope.definitions, *scope.states)}
     for name in (*filter(scope.used.__contains__, dynamics.parameters), *filter(scope.is_differential, scope.used)):
         skeleton = re.sub(r"^(d[WB]\d*)t$", r"\1", name.translate(_SKELETON))

@@ -1,4 +1,4 @@
-"""Marks what the grammar cannot tell by itself, one character for one, so that columns stay true.
+"""Tags what the grammar cannot tell by itself, one character for one, so that columns stay true.
 
 x(t) is a call and k(a - x) a product; a bar opens or closes; and `or` is a name but within a condition.
 
@@ -16,7 +16,7 @@ from eme._language.functions import UNRESERVED, YIELDING
 from eme._language.spellings import SUPERSCRIPTS
 from eme._language.syntax import ELEMENTARY
 
-MARKS = "⟮⟦⟬⦗⟪⟫"
+TAGS = "⟮⟦⟬⦗⟪⟫"
 
 _NAME = r"(?<![^\W\d])[^\W\d](?:_\{\w+\}|\w){0,200}(?:['″]+(?:_t)?)?"
 _BEFORE_BRACKET = re.compile(rf"(?P<name>{_NAME})(?P<gap> *)(?P<bracket>[(\[])")
@@ -27,7 +27,7 @@ _CONNECTIVES = {"and": "∧", "or": "∨", "not": "¬"}
 
 
 class _Brackets:
-    """What each bracket holds, by the position of its opening."""
+    """This records what each bracket of a text holds, by the position of its opening."""
 
     def __init__(self, text: str) -> None:
         self.ends: dict[int, int] = {}
@@ -45,8 +45,8 @@ class _Brackets:
                 self.with_relation.update(opened)
 
 
-def marked(text: str, start: str, states: Container[str] | None, taken: Container[str] | None = None) -> str:
-    """`start` is the grammar's rule. In a statement, `states` are only the names that hide a function.
+def tagged(text: str, start: str, states: Container[str] | None, taken: Container[str] | None = None) -> str:
+    """Tags a text for the grammar's rule `start`. In a statement, `states` are only the names that hide a function.
 
     E(x) is E[x] where the model's names are known, and E is not among those `taken`.
     """
@@ -84,19 +84,19 @@ def marked(text: str, start: str, states: Container[str] | None, taken: Containe
             or (is_query and name in states and touches and (_LATER.match(text, at + 1) or not holds_state(at, end)))
         ):
             characters[at] = "⟮"
-    _mark_connectives(text, brackets, characters)
+    _tag_connectives(text, brackets, characters)
     if start != "claims" and not re.match(r"\s*assume\s", text):
-        _mark_bars(text, characters)
+        _tag_bars(text, characters)
     return "".join(characters)
 
 
 def _is_tail(claim: str, start: int, end: int) -> bool:
-    """Whether P(...) is a whole side, and holds inequalities only. Any other probability is a query."""
+    """Tells whether P(...) is a whole side, and holds inequalities only. Any other probability is a query."""
     is_side = claim[:start].rstrip()[-1:] in ",<>=≤≥" and claim[end + 1 :].lstrip()[:1] in ",<>=≤≥"
     return "|" in claim[start:end] or (is_side and not re.search(r"(?<![<>])=|≠|\b(and|or|not)\b", claim[start:end]))
 
 
-def _mark_connectives(text: str, brackets: _Brackets, characters: list[str]) -> None:
+def _tag_connectives(text: str, brackets: _Brackets, characters: list[str]) -> None:
     done = 0
     for at in sorted(brackets.with_relation):
         if at >= done:
@@ -105,7 +105,7 @@ def _mark_connectives(text: str, brackets: _Brackets, characters: list[str]) -> 
                 characters[found.start() : found.end()] = _CONNECTIVES[found[0]].ljust(len(found[0]))
 
 
-def _mark_bars(text: str, characters: list[str]) -> None:
+def _tag_bars(text: str, characters: list[str]) -> None:
     """A bar closes the last open one in its bracket, unless an operand must follow."""
     opened: list[list[int]] = [[]]
     needs_operand = True
