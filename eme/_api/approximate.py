@@ -10,10 +10,9 @@ from eme._api.request import read_request
 from eme._approximation.result import CLOSURE_NAMES, Approximation
 from eme._errors import InputError, warn
 from eme._model.loading import ModelLike
-from eme._queries.worker import Settings
+from eme._queries.worker import Settings, within_timeout
 from eme_backends import Backend
 from eme_backends.errors import did_you_mean
-from eme_backends.progress import time_limit
 
 MAX_ORDER = 40
 
@@ -38,6 +37,7 @@ def approximate(
 ) -> list[Approximation]: ...
 
 
+@within_timeout
 def approximate(
     model: ModelLike,
     query: Any,
@@ -66,7 +66,7 @@ def approximate(
     request = read_request(model, query, "lna" if closure == "lna" else "closure", [] if times is None else times)
     if not request.queries:
         return []
-    with time_limit(timeout), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         floats = np.array([math.inf if time is None else number(time) for time in request.times])
         asked = list(zip(request.queries, request.labels, strict=True))
         results = approximations(request.model, asked, floats, closure, int(order), settings, with_gaps=gap)

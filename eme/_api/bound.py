@@ -8,7 +8,7 @@ from eme._api.request import read_request
 from eme._errors import needs_arb, warn
 from eme._model.loading import ModelLike
 from eme._queries.times import checked_digits
-from eme._queries.worker import Settings
+from eme._queries.worker import Settings, within_timeout
 from eme_backends import Backend
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ def bound(
 ) -> list[Bound]: ...
 
 
+@within_timeout
 def bound(
     model: ModelLike,
     query: Any,

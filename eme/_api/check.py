@@ -6,11 +6,12 @@ from typing import Any
 from eme._api.request import read_request
 from eme._exact.certify import certify, with_queries
 from eme._model.loading import ModelLike
-from eme._queries.worker import Settings, Worker
+from eme._queries.worker import Settings, Worker, within_timeout
 from eme._solvability.certificate import Certificate
 from eme_backends import Backend
 
 
+@within_timeout
 def check(
     model: ModelLike,
     query: Any = None,

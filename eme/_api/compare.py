@@ -9,15 +9,15 @@ from eme._api.request import read_request
 from eme._errors import InputError, needs
 from eme._exact.question import Question
 from eme._model.loading import ModelLike
-from eme._queries.worker import Settings
+from eme._queries.worker import Settings, within_timeout
 from eme_backends import Backend
-from eme_backends.progress import time_limit
 from eme_backends.selection import backend_names, select
 
 if TYPE_CHECKING:
     from eme._crosscheck.comparison import Comparison
 
 
+@within_timeout
 def compare(
     model: ModelLike,
     query: Any,
@@ -39,8 +39,7 @@ def compare(
     if not request.queries:
         raise InputError("there is no query to compare")
     question = Question(request.model, request.queries, Settings.of("auto", max_size, timeout, formula))
-    with time_limit(timeout):
-        return cross_check(question, request.labels, _chosen(backends))
+    return cross_check(question, request.labels, _chosen(backends))
 
 
 def _chosen(backends: Iterable[str | Backend] | str | Backend | None) -> list[str | Backend]:

@@ -16,10 +16,9 @@ from eme._model.caveats import Caveats
 from eme._model.dynamics import Dynamics
 from eme._model.loading import ModelLike, specification_of
 from eme._queries.reader import read_query
-from eme._queries.worker import Settings, Worker
+from eme._queries.worker import Settings, Worker, within_timeout
 from eme_backends import Backend
 from eme_backends.errors import NoExactAnswerError
-from eme_backends.progress import time_limit
 from eme_backends.scalars import Exact, substitute, symbol, total
 
 if TYPE_CHECKING:
@@ -46,6 +45,7 @@ def equations(
 def equations(model: ModelLike, query: Any = None, *, closure: str, **options: Unpack[_Limits]) -> Hierarchy: ...
 
 
+@within_timeout
 def equations(
     model: ModelLike,
     query: Any = None,
@@ -63,8 +63,7 @@ def equations(
     """
     settings = Settings.of(backend, max_size, timeout)
     if order is not None or closure is not None:
-        with time_limit(timeout):
-            return _hierarchy(model, query, 2 if order is None else order, closure, max_size)
+        return _hierarchy(model, query, 2 if order is None else order, closure, max_size)
     if query is None:
         raise InputError("give a query, or --order N (order=N in Python) for all the moments up to that order")
     request = read_request(model, query)

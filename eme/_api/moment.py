@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from eme._api.request import read_request
 from eme._errors import warn
 from eme._exact.question import Question
 from eme._exact.results.moment import Moment, answered, as_moments, assumed, solve
 from eme._model.loading import ModelLike
-from eme._queries.worker import Settings
+from eme._queries.worker import Settings, within_timeout
 from eme_backends import Backend
 from eme_backends.progress import report
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from concurrent.futures import Executor, Future
+
+Result = TypeVar("Result")
 
 
 @overload
@@ -44,6 +46,7 @@ def moment(
 ) -> list[Moment]: ...
 
 
+@within_timeout
 def moment(
     model: ModelLike,
     query: Any,
@@ -57,7 +60,8 @@ def moment(
     """The closed form of a query such as "E[y^2]" or "Var[P]/E[P]", or of a SymPy polynomial's expectation.
 
     A list of queries gives a list of results. They share one closure and one solve, unless an `executor` is given,
-    which gets each as a task. `max_size` bounds the number of equations, and `timeout` the seconds of a solve.
+    which gets each as a task. `max_size` bounds the number of equations, and `timeout` the seconds of this call
+    and of each later one on its results.
     `formula=False` gives values and the long run without the closed form. By default that happens only past the closed
     form's limit, and with `formula=True` never.
     """
@@ -80,8 +84,17 @@ def solve_all(tasks: Sequence[tuple[Question, list[str]]], executor: Executor | 
     try:
         for done, task in enumerate(tasks):
             report("solving in turn", done, len(tasks))
-            results.append(as_moments(*task, *futures[done].result()) if futures else solve(*task))
+            results.append(as_moments(*task, *_awaited(futures[done])) if futures else solve(*task))
     finally:
         for future in futures[len(results) :]:
             future.cancel()
     return results
+
+
+def _awaited(future: Future[Result]) -> Result:
+    """Waits in short spells, so that the deadline holds while other processes work."""
+    from concurrent.futures import wait
+
+    while not wait([future], timeout=0.05).done:
+        report("waiting for the workers", 0)
+    return future.result()

@@ -15,10 +15,9 @@ from eme._model.loading import ModelLike
 from eme._queries.labels import label_latex
 from eme._queries.reader import read_query
 from eme._queries.times import TIMES, as_time
-from eme._queries.worker import Settings
+from eme._queries.worker import Settings, within_timeout
 from eme._simulation.estimate import Estimate
 from eme_backends import Backend
-from eme_backends.progress import time_limit
 from eme_backends.scalars import Exact
 
 
@@ -40,6 +39,7 @@ def simulate(model: ModelLike, query: str, **options: Unpack[_Options]) -> Estim
 def simulate(model: ModelLike, query: list[Any] | tuple[Any, ...], **options: Unpack[_Options]) -> list[Estimate]: ...
 
 
+@within_timeout
 def simulate(
     model: ModelLike,
     query: Any,
@@ -72,7 +72,7 @@ def simulate(
     settings = Settings.of(backend, max_size, timeout, formula=None)
     if not request.queries:
         return []
-    with time_limit(timeout), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         experiment = Experiment(read_query(request.model, request.queries), int(seed))
         chosen = experiment.default_times() if times is None else _finite(request.times)
         floats = tuple(map(number, chosen))

@@ -14,7 +14,7 @@ from eme._errors import InputError, warn
 from eme._exact.question import Question
 from eme._exact.results.moment import assumed
 from eme._model.loading import ModelLike, specification_of
-from eme._queries.worker import Settings
+from eme._queries.worker import Settings, within_timeout
 from eme_backends import Backend
 from eme_backends.errors import LimitError
 from eme_backends.progress import report
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 MAX_POINTS = 100_000
 
 
+@within_timeout
 def sweep(
     model: ModelLike,
     query: Any,

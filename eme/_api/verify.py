@@ -11,12 +11,13 @@ from eme._numbers.constants import sign
 from eme._queries.labels import claim_latex
 from eme._queries.reader import QueryReader
 from eme._queries.times import END, START, as_time, time_text
-from eme._queries.worker import Settings
+from eme._queries.worker import Settings, within_timeout
 from eme_backends import Backend
 
 _MAX_ORDER = 100
 
 
+@within_timeout
 def verify(
     model: ModelLike,
     claim: str,
@@ -53,7 +54,7 @@ def verify(
         warn([f"a bare state stands for its mean, so the claim is {claim}; one on paths is like P(|x| >= 1) <= 0.1"])
     settings = Settings.of(backend, max_size, timeout)
     finding, provenance = settings.run(
-        lambda worker: Judge(Inquiry(loaded, worker, (first, last), timeout), order).claim(comparisons)
+        lambda worker: Judge(Inquiry(loaded, worker, (first, last)), order).claim(comparisons)
     )
     return Verdict(
         claim=" ".join(claim.split()),

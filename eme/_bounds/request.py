@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -13,7 +13,7 @@ from time import process_time
 from eme._bounds.bound import Bound, as_bound, outward
 from eme._bounds.enclosure import EXACT, NO_VALUE, Enclosure, Enclosures, Key
 from eme._bounds.methods import means_in, sources_at
-from eme._bounds.turns import DEFAULT_SECONDS, Source, Turns
+from eme._bounds.turns import Source, Turns, seconds_to_search
 from eme._errors import InputError
 from eme._exact.question import Question
 from eme._exact.results.moment import Moment, solve
@@ -28,10 +28,12 @@ from eme._queries.worker import Settings, Wanted
 from eme._solvability.closing import is_smooth
 from eme_backends import Backend
 from eme_backends.errors import BackendDeclinedError, LimitError, NoExactAnswerError
-from eme_backends.progress import out_of_time, time_limit, watched_by
+from eme_backends.progress import offer, out_of_time, time_limit, until_deadline, watched_by
 from eme_backends.scalars import ZERO, Exact
 
 Times = Sequence[Exact | None]
+Rows = list[tuple[list[Enclosure], str]]
+"""For each query: what is found at each time, and why the work ended where that falls short."""
 
 _SHARE_FOR_EXACT = 1 / 3
 _SECONDS_OF_LISTING = 0.5
@@ -48,14 +50,23 @@ def bounds(
 ) -> list[Bound]:
     if any(time is not None and Interval.of(time).high > sys.float_info.max for time in times):
         raise LimitError("the time of a bound is beyond the limit of floating point, about 1e308; inf is the long run")
-    results = []
-    for query, label, (row, reason) in zip(
-        queries, labels, _rows(model, queries, times, digits, settings), strict=True
-    ):
-        if not any(found.methods and found.is_informative for found in row):
+    latex = [label_latex(label, model.states) for label in labels]
+
+    def as_bounds(rows: Rows) -> list[Bound]:
+        """Returns none unless there is one on each query."""
+        if not all(_tells_something(row) for row, _ in rows):
+            return []
+        return [as_bound(labels[i], latex[i], times, row, digits, reason) for i, (row, reason) in enumerate(rows)]
+
+    rows = _rows(model, queries, times, digits, settings, as_bounds)
+    for query, label, (row, reason) in zip(queries, labels, rows, strict=True):
+        if not _tells_something(row):
             raise NoExactAnswerError(f"no bound on {label} was found: {reason}; {_advice(model, query, times)}")
-        results.append(as_bound(label, label_latex(label, model.states), times, row, digits, reason))
-    return results
+    return as_bounds(rows)
+
+
+def _tells_something(row: Sequence[Enclosure]) -> bool:
+    return any(found.methods and found.is_informative for found in row)
 
 
 def _advice(model: Specification, node: Expression, times: Times) -> str:
@@ -67,22 +78,28 @@ def _advice(model: Specification, node: Expression, times: Times) -> str:
 
 
 def _rows(
-    model: Specification, queries: Sequence[Expression], times: Times, digits: int, settings: Settings
-) -> list[tuple[list[Enclosure], str]]:
-    """For each query: what is found at each time, and why the work ended where that falls short."""
-    turns = Turns(settings.timeout or DEFAULT_SECONDS)
+    model: Specification,
+    queries: Sequence[Expression],
+    times: Times,
+    digits: int,
+    settings: Settings,
+    as_bounds: Callable[[Rows], list[Bound]],
+) -> Rows:
+    """Searches until the digits or the deadline are reached. On the way it offers the bounds that it has."""
+    turns = Turns(seconds_to_search())
     hurried = replace(settings, formula=Wanted.NEVER, timeout=turns.left * _SHARE_FOR_EXACT / max(len(queries), 1))
     query, known = read_query(model, queries), Enclosures(4 * digits + 32)
     expressions = query.expressions
     answers = [_Exact(Question(model, (node,), hurried), digits) for node in queries]
-    for answer in answers:
-        answer.solve(times, _SECONDS_OF_LISTING)
 
     def best(place: int, time: Exact | None) -> Enclosure:
         return answers[place].found.get(time) or known.of(expressions[place], time)
 
     def keys(place: int, own: Times) -> set[Key]:
         return {(name, time) for name in means_in(query, expressions[place]) for time in own}
+
+    def best_so_far() -> list[Bound]:
+        return as_bounds([([best(i, time) for time in times], "the search was stopped") for i in range(len(queries))])
 
     def search(backend: Backend) -> None:
         wanted = [(i, time) for i, answer in enumerate(answers) for time in times if time not in answer.found]
@@ -103,9 +120,19 @@ def _rows(
                 else:
                     short[i, time] = known.loose_means(expressions[i], time)
                     turns.news = "[{}, {}] so far; ".format(*outward(found.interval, digits)) * found.is_informative
+            offer(best_so_far)
 
     try:
-        replace(settings, timeout=None).run(lambda worker: search(worker.backend))
+        with until_deadline():
+            for answer in answers:
+                answer.solve(times, _SECONDS_OF_LISTING)
+            replace(settings, timeout=None).run(lambda worker: search(worker.backend))
+    except KeyboardInterrupt as interrupt:
+        for bound in best_so_far():
+            interrupt.add_note(str(bound))
+        raise
+    except BackendDeclinedError:
+        raise
     except NoExactAnswerError as error:
         return [([answer.found.get(time, Enclosure()) for time in times], str(error)) for answer in answers]
     results = []

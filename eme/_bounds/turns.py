@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -10,11 +11,17 @@ from typing import Generic, TypeVar
 
 from eme._bounds.enclosure import EXACT, Key, NotApplicableError
 from eme_backends.errors import NoExactAnswerError, UndefinedError
-from eme_backends.progress import report, time_limit, watched_by
+from eme_backends.progress import report, seconds_left, time_limit, watched_by
 
 Step = TypeVar("Step", covariant=True)
 
 DEFAULT_SECONDS = 45
+
+
+def seconds_to_search(share: float = 1) -> float:
+    """Returns this share of the time that the request has left, or the default effort if it has no deadline."""
+    left = seconds_left()
+    return DEFAULT_SECONDS if math.isinf(left) else left * share
 
 
 @dataclass(eq=False)

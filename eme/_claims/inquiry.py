@@ -17,7 +17,6 @@ from eme._queries.query import MeanTable
 from eme._queries.reader import QueryReader
 from eme._queries.worker import Worker
 from eme_backends.errors import BackendDeclinedError, NoExactAnswerError
-from eme_backends.progress import report
 from eme_backends.scalars import Exact, calls
 
 _SHOWN_DIGITS = 12
@@ -26,12 +25,10 @@ _SHARE_FOR_BOUNDS = 0.8
 
 
 class Inquiry:
-    def __init__(
-        self, model: Specification, worker: Worker, span: tuple[Exact, Exact | None], timeout: float | None
-    ) -> None:
+    def __init__(self, model: Specification, worker: Worker, span: tuple[Exact, Exact | None]) -> None:
         self.reader, self.worker = QueryReader(model), worker
         self.start, self.end = span
-        self._deadline = timeout and time.monotonic() + timeout * _SHARE_FOR_BOUNDS
+        self._deadline: float | None = None
 
     def solutions(self, expressions: Sequence[Exact], numeric: int | None = None) -> list[TimeFunction]:
         """The first `numeric` of them, by default all, must be free of parameters."""
@@ -41,7 +38,6 @@ class Inquiry:
         except BackendDeclinedError:
             raise
         except NoExactAnswerError as error:
-            report("deciding the claim", 0)  # raises if the time is up
             raise NotExactError(str(error).partition("; eme ")[0]) from None
         for answer in answers:
             if not answer.validity.is_proved:
@@ -75,10 +71,10 @@ class Inquiry:
         It takes this `share` of the time that is left.
         """
         from eme._bounds.bound import certain_digits, outward
-        from eme._bounds.turns import DEFAULT_SECONDS, Turns
+        from eme._bounds.turns import Turns, seconds_to_search
         from eme._claims.by_bounds import Bounder, Gap
 
-        self._deadline = self._deadline or time.monotonic() + DEFAULT_SECONDS
+        self._deadline = self._deadline or time.monotonic() + seconds_to_search(_SHARE_FOR_BOUNDS)
         turns = Turns((self._deadline - time.monotonic()) * share)
         bounder = Bounder(MeanTable(self.reader.query), (self.start, self.end), self.worker.backend, turns)
         try:

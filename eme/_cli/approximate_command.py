@@ -1,18 +1,16 @@
 """`eme approximate`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import click
 
 import eme
 from eme._approximation.result import CLOSURE_NAMES, Approximation
-from eme._cli.formats import as_csv, as_json, as_table, decimal_latex, display_math
-from eme._cli.options import (
-    answer_options,
-    model_command,
-)
+from eme._cli.options import answer_options, model_command
+from eme._cli.report import Column, Report, Table, attributes, decimal_latex, tabulated
+from eme._wording import counted
 
 
 @model_command
@@ -22,7 +20,7 @@ from eme._cli.options import (
 @click.option("--no-gap", is_flag=True, help="Save the time that the estimate of the error takes.")
 def approximate(
     model: eme.Model, queries: Sequence[str], no_gap: bool, style: str, plot: str | None, **options: Any
-) -> str:
+) -> Report:
     """Moment closures, with an estimate of their error.
 
     Each value comes with its gap to the next two orders, which is no bound. The closure lna is the linear noise
@@ -38,40 +36,42 @@ def approximate(
         from eme._approximation.picture import plot_approximations
 
         plot_approximations(results, plot)
-    if style == "json":
-        return as_json({"method": results[0]._method(), "results": list(map(_json, results))})
-    if style == "csv":
-        rows = ([r.query, *point.values(), r.grade, r.closure, r.order] for r in results for point in _points(r))
-        return as_csv([["query", "t", "value", "gap", "grade", "closure", "order"], *rows])
-    if style == "latex":
-        return display_math(formula for result in results for formula in _latex(result))
-    count = results[0].equations
-    heading = f"Approximations: {results[0]._method()}, {count:,} equation{'s' * (count != 1)}"
-    remarks = [*dict.fromkeys(remark for result in results for remark in result._remarks())]
-    remarks += ["the moments close, so eme moment is exact"] * results[0].closes
-    return "\n\n".join(filter(None, [heading, *map(_text, results), "\n".join(remarks)]))
+    method = results[0]._method()
+    notes = list(dict.fromkeys(remark for result in results for remark in result._remarks()))
+    if results[0].closes:
+        notes.append("the moments close, so eme moment is exact")
+    return tabulated(
+        [_ApproximationTable(result) for result in results],
+        heading=f"Approximations: {method}, {counted(results[0].equations, 'equation')}",
+        notes=notes,
+        facts={"method": method},
+    )
 
 
-def _points(result: Approximation) -> Iterator[dict[str, float | str | None]]:
-    for time, value, gap in zip(result.times, result.values, result.gaps, strict=True):
-        numbers = {name: None if math.isnan(number) else number for name, number in (("value", value), ("gap", gap))}
-        yield {"t": time if math.isfinite(time) else "inf", **numbers}
+class _ApproximationTable(Table):
+    csv_facts = ("grade", "closure", "order")
+
+    def __init__(self, result: Approximation) -> None:
+        self.query, self.query_latex = result.query, result._latex
+        self._result = result
+        self._values, self._gaps = zip(*map(result._rounded, range(len(result.times))), strict=True)
+
+    def facts(self) -> dict[str, Any]:
+        names = ("query", "grade", "closure", "order", "equations", "closes", "no_gap_reason", "notes", "warnings")
+        return attributes(self._result, *names)
+
+    def columns(self) -> list[Column]:
+        times, values, gaps = self._result.times, self._result.values, self._result.gaps
+        return [
+            Column("t", (t if math.isfinite(t) else "inf" for t in times), text=(f"{t:.12g}" for t in times)),
+            Column("value", map(_unless_nan, values), heading="approximation", text=self._values),
+            Column("gap", map(_unless_nan, gaps), text=self._gaps, is_shown=not all(map(math.isnan, gaps))),
+        ]
+
+    def remark(self, row: int) -> str:
+        gap = "" if math.isnan(self._result.gaps[row]) else rf";\ \mbox{{gap }} {decimal_latex(self._gaps[row])}"
+        return rf"(\mbox{{{self._result._method()}}}{gap})"
 
 
-def _json(result: Approximation) -> dict[str, Any]:
-    names = ("query", "grade", "closure", "order", "equations", "closes", "no_gap_reason", "notes", "warnings")
-    return {name: getattr(result, name) for name in names} | {"values": list(_points(result))}
-
-
-def _latex(result: Approximation) -> Iterator[str]:
-    for index, time in enumerate(result.times):
-        value, gap = result._rounded(index)
-        shown = rf"\mbox{{: {value}}}" if value == "undefined" else rf"\approx {decimal_latex(value)}"
-        note = rf"\mbox{{{result._method()}}}" + ("" if gap == "none" else rf";\ \mbox{{gap }} {decimal_latex(gap)}")
-        yield rf"{result._latex} {shown} \quad \mbox{{at }} t = {decimal_latex(f'{time:.12g}')} \quad ({note})"
-
-
-def _text(result: Approximation) -> str:
-    rows = [("t", "approximation", "gap"), *((f"{t:.12g}", *result._rounded(i)) for i, t in enumerate(result.times))]
-    has_gaps = not all(map(math.isnan, result.gaps))
-    return f"{result.query}\n{as_table([row[: 2 + has_gaps] for row in rows])}"
+def _unless_nan(number: float) -> float | None:
+    return None if math.isnan(number) else number

@@ -2,75 +2,107 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import click
+
 import eme
-from eme._cli.formats import as_csv, as_json, as_table, decimal_latex, display_math
-from eme._cli.options import (
-    answer_options,
-    digits_option,
-    model_command,
-)
+from eme._cli.options import answer_options, digits_option, model_command
+from eme._cli.report import Column, Report, Table, attributes, decimal_latex, tabulated, time_column
+from eme._cli.supervisor import leave_answer, lift_alarm
+from eme._model.loading import specification_of
 from eme._queries.labels import label_latex
+from eme._queries.times import instants
+from eme_backends.progress import offers_to
+from eme_backends.scalars import Exact
 
 if TYPE_CHECKING:
     from eme._bounds.bound import Bound
 
-_COLUMNS = ("t", "lower", "upper", "method")
+_FREE_SECONDS, _SHARE_OF_DRAFTS = 0.002, 0.05
+"""Drafts that take longer than these seconds get no more than this share of the time."""
 
 
 @model_command
 @answer_options(needs_times=True)
 @digits_option
-def bound(
-    model: eme.Model,
-    queries: Sequence[str],
-    times: str,
-    style: str,
-    plot: str | None,
-    timeout: float | None,
-    **options: Any,
-) -> str:
+def bound(model: eme.Model, queries: Sequence[str], times: str, style: str, plot: str | None, **options: Any) -> Report:
     """Intervals that are proved to hold the moments.
 
-    It works where the moments do not close. The effort rises until --digits is met or --timeout, 45 s by default, is
-    reached; the best intervals so far are then the answer.
+    It works where the moments do not close. The effort rises until --digits is met, or until --timeout, 45 s by
+    default, or Ctrl-C; the best intervals so far are then the answer.
 
     \b
     Examples:
       eme bound double-well "E[x^2]" --at inf
       eme bound double-well "Var[x]" --at 1/2,2 --digits 3
     """
-    bounds = eme.bound(model, list(queries), times=times, timeout=timeout, **options)
+    exact_times = instants(times, specification_of(model))
+
+    def report_on(bounds: Sequence[Bound]) -> Report:
+        return tabulated([_BoundTable(one, exact_times) for one in bounds])
+
+    drafts = _Drafts(lambda bounds: report_on(bounds).render(style), "no picture was drawn" if plot else "")
+    try:
+        with offers_to(drafts.receive):
+            bounds = eme.bound(model, list(queries), times=times, **options)
+    except KeyboardInterrupt:  # it comes here only where there is no supervisor
+        if drafts.latest:
+            click.echo(drafts.latest)
+        raise
+    lift_alarm()
     if plot:
         from eme._bounds.picture import plot_bounds
 
         plot_bounds(bounds, plot)
-    if style == "json":
-        return as_json({"results": list(map(_json, bounds))})
-    if style == "csv":
-        rows = (
-            [one.query, *row, one.validity, one.grade] for one in bounds for row in _rows(one, map(repr, one.times))
-        )
-        return as_csv([["query", *_COLUMNS, "validity", "grade"], *rows])
-    if style == "latex":
-        return display_math(formula for one in bounds for formula in _latex(one))
-    return "\n\n".join("\n".join([one._heading(), as_table([_COLUMNS, *_rows(one)]), *one.notes]) for one in bounds)
+    return report_on(bounds)
 
 
-def _rows(one: Bound, times: Iterable[str] | None = None) -> Iterator[tuple[str, ...]]:
-    return zip(times or one._times, one.lower, one.upper, one.methods, strict=True)
+class _Drafts:
+    """Keeps the supervisor supplied with the best intervals so far, to print if it has to stop the search."""
+
+    def __init__(self, render: Callable[[Sequence[Bound]], str], warning: str) -> None:
+        self._render, self._warning = render, warning
+        self._due = 0.0
+        self.latest = ""
+
+    def receive(self, best_bounds: Callable[[], Sequence[Bound]]) -> None:
+        started = time.process_time()
+        if started >= self._due and (bounds := best_bounds()):
+            self.latest = self._render(bounds)
+            leave_answer(self.latest, self._warning)
+            if (cost := time.process_time() - started) > _FREE_SECONDS:
+                self._due = started + cost / _SHARE_OF_DRAFTS
 
 
-def _json(one: Bound) -> dict[str, Any]:
-    names = ("query", "grade", "validity", "validity_reason", "notes")
-    values = [dict(zip(_COLUMNS, row, strict=True)) for row in _rows(one)]
-    return {name: getattr(one, name) for name in names} | {"values": values}
+class _BoundTable(Table):
+    csv_facts = ("validity", "grade")
 
+    def __init__(self, bound: Bound, times: Sequence[Exact | None]) -> None:
+        self.query, self.query_latex = bound.query, bound._latex
+        self._bound, self._times = bound, times
 
-def _latex(one: Bound) -> Iterator[str]:
-    for time, lower, upper, _ in _rows(one):
-        when = r"\mbox{in the long run}" if time == "inf" else rf"\mbox{{at }} t = {label_latex(time, ())}"
-        claim = rf"{decimal_latex(lower)} \leq {one._latex} \leq {decimal_latex(upper)}"
-        yield rf"{claim} \quad {when} \quad \mbox{{({one.validity})}}"
+    def facts(self) -> dict[str, Any]:
+        return attributes(self._bound, "query", "grade", "validity", "validity_reason", "notes")
+
+    def columns(self) -> list[Column]:
+        bound = self._bound
+        ends = [Column("lower", bound.lower), Column("upper", bound.upper)]
+        return [time_column(self._times), *ends, Column("method", bound.methods)]
+
+    def title(self) -> str:
+        return self._bound._heading()
+
+    def notes(self) -> Sequence[str]:
+        return self._bound.notes
+
+    def claim(self, row: int, value: str) -> str:
+        return rf"{decimal_latex(value)} \leq {self.query_latex} \leq {decimal_latex(self._bound.upper[row])}"
+
+    def place(self, row: int, axis: str, point: str) -> str:
+        return r"\mbox{in the long run}" if self._times[row] is None else rf"\mbox{{at }} t = {label_latex(point, ())}"
+
+    def remark(self, row: int) -> str:
+        return rf"\mbox{{({self._bound.validity})}}"

@@ -12,11 +12,11 @@ _COMMANDS = {
     "equations": "inspect_commands",
     "check": "inspect_commands",
     "verify": "verify_command",
-    "compare": "compare_command",
+    "compare": "inspect_commands",
     "bound": "bound_command",
     "approximate": "approximate_command",
     "simulate": "simulate_command",
-    "show": "show_command",
+    "show": "inspect_commands",
     "backends": "inspect_commands",
     "models": "inspect_commands",
 }

@@ -1,17 +1,42 @@
 """The commands that describe a model or the installation."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import eme
-from eme._cli.formats import as_csv, as_json, as_table, display_math, provenance_json
-from eme._cli.options import backend_option, format_option, max_size_option, model_command
+from eme._cli.options import backend_option, format_option, max_size_option, model_command, queries_argument
+from eme._cli.report import Report, Rows, attributes, displayed, provenance_facts
+from eme._cli.status import DONE, NO_ANSWER, REFUTED
 from eme._model.built_in import built_in_text
+from eme._wording import aligned
 from eme_backends.errors import did_you_mean
 from eme_backends.printing import sympy_syntax, text
+
+if TYPE_CHECKING:
+    from eme._approximation.hierarchy import Hierarchy
+    from eme._exact.results.equations import Equations
+
+
+@model_command
+@format_option("latex", "json")
+def show(model: eme.Model, style: str) -> Report:
+    """The model as it was read, in Ito's sense. The text and the LaTeX are models again.
+
+    \b
+    Example:
+      eme show heston
+    """
+    listing = eme.show(model)
+    return Report(
+        text=listing.__str__,
+        json=lambda: {key: value for key, value in asdict(listing).items() if not key.startswith("_")},
+        latex=listing.latex,
+    )
 
 
 @model_command
@@ -21,7 +46,7 @@ from eme_backends.printing import sympy_syntax, text
 @format_option("latex", "json", "csv")
 @backend_option
 @max_size_option
-def equations(model: eme.Model, queries: Sequence[str], style: str, **options: Any) -> str:
+def equations(model: eme.Model, queries: Sequence[str], style: str, **options: Any) -> Report:
     """The closed linear system m' = A m + c behind a query, or all the moment equations up to an order.
 
     \b
@@ -29,33 +54,40 @@ def equations(model: eme.Model, queries: Sequence[str], style: str, **options: A
       eme equations ou-env "y^2"
       eme equations double-well --order 2 --closure normal
     """
-    if options["order"] is not None or options["closure"] is not None:
-        return _hierarchy(eme.equations(model, list(queries) or None, **options), style)
-    system = eme.equations(model, list(queries) or None, backend=options["backend"], max_size=options["max_size"])
-    if style == "json":
-        document = {
+    system = eme.equations(model, list(queries) or None, **options)
+    is_closed_system = options["order"] is None and options["closure"] is None
+    return _closed_system(system) if is_closed_system else _hierarchy(system)
+
+
+def _closed_system(system: Equations) -> Report:
+    def document() -> dict[str, Any]:
+        return {
             "monomials": list(map(sympy_syntax, system._functions)),
             "matrix": system._dense(sympy_syntax),
             "constant": list(map(sympy_syntax, system.constant)),
             "start": list(map(sympy_syntax, system.start)),
+            **provenance_facts(system.provenance),
         }
-        return as_json(document | provenance_json(system.provenance))
-    if style == "csv":
-        rows = zip(system.monomials, system._dense(text), system.constant, system.start, strict=True)
-        body = ([name, *row, text(constant), text(start)] for name, row, constant, start in rows)
-        return as_csv([["d/dt", *system.monomials, "constant", "start"], *body])
-    return display_math([system.latex()]) if style == "latex" else str(system)
+
+    def rows() -> Rows:
+        names = system.monomials
+        yield ["d/dt", *names, "constant", "start"]
+        for name, row, constant, start in zip(names, system._dense(text), system.constant, system.start, strict=True):
+            yield [name, *row, text(constant), text(start)]
+
+    return Report(text=system.__str__, json=document, csv=rows, latex=lambda: displayed([system.latex()]))
 
 
-def _hierarchy(system: Any, style: str) -> str:
-    if style == "json":
-        facts = {name: getattr(system, name) for name in ("grade", "order", "closure", "unknowns", "missing", "notes")}
-        sides = {"right_sides": system._right_sides(sympy_syntax), "start": system._written_starts(sympy_syntax)}
-        return as_json(facts | sides)
-    if style == "csv":
-        rows = zip(system.unknowns, system._right_sides(text), system._written_starts(text), strict=True)
-        return as_csv([["d/dt", "right side", "start"], *rows])
-    return display_math([system.latex()]) if style == "latex" else str(system)
+def _hierarchy(system: Hierarchy) -> Report:
+    def document() -> dict[str, Any]:
+        facts = attributes(system, "grade", "order", "closure", "unknowns", "missing", "notes")
+        return facts | {"right_sides": system._right_sides(sympy_syntax), "start": system._written_starts(sympy_syntax)}
+
+    def rows() -> Rows:
+        yield ["d/dt", "right side", "start"]
+        yield from zip(system.unknowns, system._right_sides(text), system._written_starts(text), strict=True)
+
+    return Report(text=system.__str__, json=document, csv=rows, latex=lambda: displayed([system.latex()]))
 
 
 @model_command
@@ -63,7 +95,7 @@ def _hierarchy(system: Any, style: str) -> str:
 @format_option("json")
 @backend_option
 @max_size_option
-def check(model: eme.Model, queries: Sequence[str], style: str, backend: str | None, max_size: int | None) -> str:
+def check(model: eme.Model, queries: Sequence[str], style: str, **options: Any) -> Report:
     """Whether every moment closes, or a given one, and why.
 
     \b
@@ -71,8 +103,42 @@ def check(model: eme.Model, queries: Sequence[str], style: str, backend: str | N
       eme check heston
       eme check coupled3d "x1^2 x2^2"
     """
-    certificate = eme.check(model, list(queries) or None, backend=backend, max_size=max_size)
-    return as_json(asdict(certificate)) if style == "json" else str(certificate)
+    certificate = eme.check(model, list(queries) or None, **options)
+    return Report(text=certificate.__str__, json=lambda: asdict(certificate))
+
+
+@model_command
+@queries_argument
+@click.option("--backend", "backends", multiple=True, metavar="NAME", help="Repeatable.  [default: all installed]")
+@click.option("--no-formula", is_flag=True, help="Check the values that are found without a closed form.")
+@format_option("json", "csv")
+@max_size_option
+def compare(
+    model: eme.Model,
+    queries: Sequence[str],
+    backends: Sequence[str],
+    no_formula: bool,
+    style: str,
+    max_size: int | None,
+) -> Report:
+    """Check every backend against the others and against referees.
+
+    The equations and the closed forms must be exactly equal, and match the exact Taylor coefficients and mpmath's
+    exponential. The exit status is 0 if they agree, 1 if not, and 3 if the moments do not close or no backend answers.
+
+    \b
+    Examples:
+      eme compare ou-env "E[y^4]"
+      eme compare heston "Var[x]" --backend flint --backend sympy
+    """
+    result = eme.compare(model, list(queries), backends=backends or None, max_size=max_size, formula=not no_formula)
+    outcomes = [asdict(outcome) for outcome in result.backends]
+    return Report(
+        text=result.__str__,
+        json=lambda: attributes(result, "agree", "answered") | asdict(result) | {"point": dict(result.point)},
+        csv=lambda: [list(outcomes[0]), *(list(outcome.values()) for outcome in outcomes)],
+        status=DONE if result.agree else REFUTED if result.answered else NO_ANSWER,
+    )
 
 
 @click.command()
@@ -86,7 +152,7 @@ def backends(style: str, backend: str | None) -> None:
       EME_BACKEND=sympy eme backends
     """
     found = eme.backends(backend=backend)
-    click.echo(as_json(asdict(found)) if style == "json" else found)
+    click.echo(Report(text=found.__str__, json=lambda: asdict(found)).render(style))
 
 
 @click.command()
@@ -101,8 +167,9 @@ def models(name: str | None, style: str) -> None:
     """
     if name is None:
         listed = eme.models()
-        click.echo(as_json({"models": listed}) if style == "json" else as_table(list(listed.items())))
+        report = Report(text=lambda: "\n".join(aligned(listed.items())), json=lambda: {"models": listed})
     elif (source := built_in_text(name)) is None:
         raise eme.InputError(f"there is no built-in model '{name}'{did_you_mean(name, eme.models())}")
     else:
-        click.echo(as_json({"name": name, "text": source}) if style == "json" else source.rstrip())
+        report = Report(text=source.rstrip, json=lambda: {"name": name, "text": source})
+    click.echo(report.render(style))

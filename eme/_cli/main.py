@@ -5,7 +5,6 @@ Its imports are late, so that the supervisor stands before anything slow can be 
 
 import errno
 import gc
-import io
 import os
 import sys
 import warnings
@@ -13,28 +12,23 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from eme._cli import supervisor
-from eme._cli.status import BAD_INPUT, BUG, INTERRUPTED, NO_EXACT_ANSWER, OUT_OF_MEMORY
+from eme._cli.status import BAD_INPUT, BUG, INTERRUPTED, NO_ANSWER, OUT_OF_MEMORY
+from eme._cli.streams import delivered, open_streams, say
 
 
 def main() -> NoReturn:
     gc.set_threshold(100_000)  # imports and algebra make many objects, and next to no cycles
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on matrices of our sizes, its threads cost more than they save
     try:
+        open_streams()
         supervisor.go_on_in_a_child()
-        for stream in (sys.stdout, sys.stderr):
-            if isinstance(stream, io.TextIOWrapper):
-                stream.reconfigure(errors="backslashreplace")  # a Greek name must not fail in a legacy code page
         status = run()
     except KeyboardInterrupt:
         status = _fail("interrupted", INTERRUPTED)
     except Exception as error:
         status = _unforeseen(error)
-    try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     gc.freeze()  # or Python would search them all for cycles as it ends
-    sys.exit(status)
+    sys.exit(delivered(status))
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
@@ -54,24 +48,22 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     except (click.Abort, KeyboardInterrupt):
         return _fail("interrupted", INTERRUPTED)
-    except eme.NoExactAnswerError as error:
-        return _fail(str(error), NO_EXACT_ANSWER)
+    except eme.NoExactAnswerError as error:  # a limit on input is also an InputError, and counts as a limit
+        return _fail(str(error), NO_ANSWER)
     except eme.EmeError as error:
         return _fail(str(error), BAD_INPUT)
     except RecursionError:
-        return _fail("the limit on the depth of a computation was reached", NO_EXACT_ANSWER)
+        return _fail("the limit on the depth of a computation was reached", NO_ANSWER)
     except MemoryError:
         pass  # reported below, once the frames that hold the memory are gone
-    return _fail(OUT_OF_MEMORY, NO_EXACT_ANSWER)
+    return _fail(OUT_OF_MEMORY, NO_ANSWER)
 
 
 def _unforeseen(error: Exception) -> int:
-    """Python's own status for an exception is 1, which would mean "refuted"."""
-    code = getattr(error, "errno", None)
-    if isinstance(error, MemoryError) or code == errno.ENOMEM or "failed to map segment" in str(error):
-        return _fail(OUT_OF_MEMORY, NO_EXACT_ANSWER)
-    if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF):  # reading names its own errors
-        return _fail(f"cannot write the result: {os.strerror(code)}", BAD_INPUT)
+    """Returns the status for an exception that is not ours. Python's own would be 1, which means "refuted"."""
+    is_memory = isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM
+    if is_memory or "failed to map segment" in str(error):
+        return _fail(OUT_OF_MEMORY, NO_ANSWER)
     import traceback
 
     from eme_backends.selection import load_failure
@@ -83,9 +75,9 @@ def _unforeseen(error: Exception) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"eme: {message}", file=sys.stderr, flush=True)
+    say(message)
     return status
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"eme: warning: {message}", file=sys.stderr, flush=True)
+    say(f"warning: {message}")

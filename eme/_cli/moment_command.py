@@ -1,28 +1,23 @@
 """`eme moment`."""
 
-import sys
 from collections.abc import Sequence
-from itertools import chain
 from typing import Any
 
 import click
 
 import eme
 from eme._api.sweep import grid_points
-from eme._cli import moment_report
-from eme._cli.options import (
-    answer_options,
-    assignments,
-    digits_option,
-    model_command,
-)
-from eme._cli.processes import local_workers
+from eme._cli.moment_table import MomentTable, moment_report
+from eme._cli.options import answer_options, assignments, digits_option, model_command
+from eme._cli.report import Report
+from eme._cli.streams import say
+from eme._cli.workers import local_workers
 from eme._errors import InputError, Place
 from eme._exact.effort import SLOW_STAGE, VALUES_NEED_NONE
 from eme._language.values import expression_of
 from eme._model.loading import specification_of
 from eme._queries.reader import QueryReader
-from eme._queries.times import grid, time_list
+from eme._queries.times import checked_digits, grid, time_list
 from eme._queries.worker import Wanted
 from eme_backends.progress import watched_by
 from eme_backends.scalars import Exact
@@ -31,7 +26,7 @@ from eme_backends.scalars import Exact
 @model_command
 @answer_options()
 @digits_option
-@click.option("--full", is_flag=True, help="Print a huge closed form whole, even on a terminal.")
+@click.option("--full", is_flag=True, help="Make and print the closed form whole, however long.")
 @click.option("--no-formula", is_flag=True, help="Values and the long run only, which is far quicker when large.")
 @click.option("--diff", multiple=True, metavar="NAME", help="The derivative by this parameter.")
 @click.option("--sweep", multiple=True, metavar="NAME=VALUES", help="Solve for each of k=1,2,5 or of k=0:1:11.")
@@ -50,7 +45,7 @@ def moment(
     jobs: int,
     backend: str | None,
     max_size: int | None,
-) -> str:
+) -> Report:
     """Closed forms of moments, and their values.
 
     A QUERY is E[p], Var[p], Std[p], Cov[p, q], Corr[p, q], Skew[p], Kurt[p], Central[p, n] or Cumulant[p, n], or
@@ -61,6 +56,7 @@ def moment(
       eme moment ou-env "E[y^2]" "Var[y]" --at 0:5:11
       eme moment cir "Var[r]" --set kappa=2 --at inf
     """
+    checked_digits(digits)
     at = [] if times is None else time_list(times, specification_of(model), "--at")
     points = grid_points({name: _values(spec, model) for name, spec in assignments(sweep, "--sweep").items()})
     if no_formula and not (at or plot):
@@ -74,24 +70,21 @@ def moment(
             rows = [eme.moment(model, list(queries), executor=executor, **options)]
     for parameter in diff:
         rows = [[result.diff(parameter) for result in row] for row in rows]
-    entries = [
-        moment_report.Entry.of(result, point, at, digits)
-        for point, row in zip(points, rows, strict=True)
-        for result in row
-    ]
+    tables = [MomentTable(result, point, at, digits) for point, row in zip(points, rows, strict=True) for result in row]
     if plot:
         from eme._exact.results.picture import plot_moments
 
-        labels = [entry.label_latex() for entry in entries]
-        plot_moments(list(chain(*rows)), plot, times=at or None, labels=labels)
-    return moment_report.render(entries, at, style, full=full)
+        labels = [table.query_latex for table in tables]
+        plot_moments([table.moment for table in tables], plot, times=at or None, labels=labels)
+    return moment_report(tables, at, full=full)
 
 
 def _wanted(has_times: bool, has_plot: bool, style: str, *, full: bool) -> Wanted:
+    """Returns when to make the closed form. Beside values, only JSON and LaTeX wait for a slow one."""
     if not (has_times or has_plot):
         return Wanted.ALWAYS
-    is_hidden = has_times if style == "csv" else style == "text" and (has_plot or sys.stdout.isatty())
-    return Wanted.IF_QUICK if is_hidden and not full else Wanted.WITHIN_LIMIT
+    is_incidental = style == "text" or (style == "csv" and has_times)
+    return Wanted.IF_QUICK if is_incidental and not full else Wanted.WITHIN_LIMIT
 
 
 class _Advice:
@@ -102,7 +95,7 @@ class _Advice:
     def __call__(self, stage: str, done: int, total: int | None) -> None:
         if stage == SLOW_STAGE and not self.is_given:
             self.is_given = True
-            print(f"eme: note: this closed form may be slow and very long; {VALUES_NEED_NONE}", file=sys.stderr)
+            say(f"note: this closed form may be slow and very long; {VALUES_NEED_NONE}")
 
 
 def _values(spec: str, model: eme.Model) -> list[Exact]:

@@ -1,27 +1,24 @@
-"""The options that commands share."""
+"""The options that commands share, and what every command on a model does before and after its own work."""
 
 import functools
-import inspect
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
-from eme._cli.progress import progress_line
-from eme._cli.status import DONE
-from eme._cli.supervisor import lift_deadline, set_deadline
+from eme._cli.report import Report
+from eme._cli.streams import progress_line
+from eme._cli.supervisor import leave_answer, lift_alarm, set_alarm
 from eme._errors import InputError, Place
 from eme._model.loading import specification_of
 from eme._model.model import as_model
-from eme._queries.times import END, MAX_DIGITS, START, TIMES
+from eme._queries.times import END, START, TIMES
 from eme_backends.progress import out_of_time, time_limit
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-Output = tuple[str, int]
-"""The text for standard output, and the exit status."""
 
+_LONGEST_ALARM = 1e8  # the most seconds that every system's timer takes
 _OPTIONS = {TIMES: "--at", START: "--from", END: "--to"}
 
 backend_option = click.option("--backend", metavar="NAME", help="auto, flint, symengine, sympy, or a plug-in.")
@@ -29,12 +26,12 @@ max_size_option = click.option(
     "--max-size", type=click.IntRange(min=1), metavar="N", help="The most equations to set up."
 )
 digits_option = click.option(
-    "--digits", type=click.IntRange(1, MAX_DIGITS), default=15, metavar="N", help="Significant digits.  [default: 15]"
+    "--digits", type=click.IntRange(min=1), default=15, metavar="N", help="Significant digits.  [default: 15]"
 )
 
 
 def _checked_picture(context: click.Context, option: click.Parameter, file: str | None) -> str | None:
-    """Before any long work."""
+    """Refuses a file that cannot be written, before any long work."""
     if file is not None:
         from eme._plots.canvas import check_file
 
@@ -58,7 +55,7 @@ def format_option(*formats: str) -> Decorator:
 
 
 def answer_options(*, needs_times: bool = False, about_times: str = "") -> Decorator:
-    """What each of the four ways of answering takes. --at may be repeated, and gives one text, or None."""
+    """Adds the options of the four ways of answering. --at may be repeated, and gives one text, or None."""
     times = click.option(
         "--at",
         "times",
@@ -82,31 +79,33 @@ def answer_options(*, needs_times: bool = False, about_times: str = "") -> Decor
 class _ModelCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """A query such as -x^2 is no option: a space in front says so, and means nothing to the grammar."""
-        is_query = (len(arg) > 1 and arg[0] == "-" and arg[1] != "-" and arg != "-h" for arg in args)
-        return super().parse_args(ctx, [" " * spaced + arg for spaced, arg in zip(is_query, args, strict=True)])
+        return super().parse_args(ctx, [f" {arg}" if _is_negated_query(arg) else arg for arg in args])
 
 
-def model_command(function: Callable[..., Output | str]) -> click.Command:
-    """A command whose first argument is a model. It gets the model with its values set, and returns its output."""
+def _is_negated_query(argument: str) -> bool:
+    return argument.startswith("-") and not argument.startswith("--") and argument not in ("-", "-h")
+
+
+def model_command(function: Callable[..., Report]) -> click.Command:
+    """Makes a command whose first argument is a model. `function` gets the model with its values set."""
 
     @functools.wraps(function)
-    def command(model: str, settings: list[str], symbolic: list[str], molecules: str | None, **options: Any) -> int:
-        # A command that takes `timeout` has an answer when the time is up, and must not be cut short.
-        timeout = options["timeout"] if "timeout" in inspect.signature(function).parameters else options.pop("timeout")
-        if timeout is not None and not 0 < timeout <= 1e8:
-            raise InputError("give a positive number of seconds, at most 1e8", Place("--timeout"))
-        deadline = None if "timeout" in options else timeout
-        if deadline is not None:
-            set_deadline(deadline, str(out_of_time(deadline)))
-        with time_limit(deadline), progress_line(sys.stderr), _naming_options():
+    def command(
+        model: str,
+        settings: list[str],
+        symbolic: list[str],
+        molecules: str | None,
+        timeout: float | None,
+        **options: Any,
+    ) -> int:
+        with _deadline(timeout), progress_line(), _naming_options():
             names = [name for listed in symbolic for name in listed.split(",")]
             values = {**dict.fromkeys(names), **assignments(settings, "--set")}
             loaded = specification_of(model).with_molecules(molecules).with_values(values, "--set")
-            output = function(as_model(loaded), **options)
-        lift_deadline()
-        text, status = (output, DONE) if isinstance(output, str) else output
-        click.echo(text)
-        return status
+            report = function(as_model(loaded), **options)
+            output = report.render(options["style"])
+        click.echo(output)
+        return report.status
 
     built = click.command(cls=_ModelCommand)(command)
     built.params.insert(0, click.Argument(["model"]))
@@ -122,8 +121,23 @@ def model_command(function: Callable[..., Output | str]) -> click.Command:
 
 
 @contextmanager
+def _deadline(seconds: float | None) -> Iterator[None]:
+    """Stops the enclosed work after so long: at its next report, or else by the supervisor."""
+    if seconds is not None:
+        if not seconds > 0:
+            raise InputError("give a positive number of seconds", Place("--timeout"))
+        set_alarm(min(seconds, _LONGEST_ALARM), str(out_of_time(seconds)))
+    try:
+        with time_limit(seconds):
+            yield
+    finally:
+        lift_alarm()
+        leave_answer("")
+
+
+@contextmanager
 def _naming_options() -> Iterator[None]:
-    """An error in an argument of a function is shown as one in the option behind it."""
+    """Shows an error in an argument of a function as one in the option behind it."""
     try:
         yield
     except InputError as error:

@@ -1,59 +1,80 @@
 """Runs the command in a child process, since Python can neither interrupt a call into an engine nor survive its abort.
 
-The parent only waits. It ends the child on Ctrl-C, and turns a death by a signal into one line and an exit status.
+The parent only waits. It ends the child on Ctrl-C, and turns a death by a signal into one line and an exit status. The
+child leaves it notes of what to print in that case: the message of its time limit, and its best answer so far.
 Where there is no `fork`, the command runs alone, and limits are checked between its steps.
 """
 
-import io
 import os
+import select
 import signal
 import sys
 from typing import NoReturn
 
-from eme._cli.status import INTERRUPTED, NO_EXACT_ANSWER, OUT_OF_MEMORY
+from eme._cli.status import DONE, INTERRUPTED, NO_ANSWER, OUT_OF_MEMORY
+from eme._cli.streams import ERASE_LINE, delivered, say
 
-_GRACE_SECONDS = 0.3
+_GRACE_SECONDS = 0.5
 _MOST_BYTES_KEPT = 100_000
-_ON_ALARM = b"\0alarm:"
+_STOPPERS = {signal.SIGINT, signal.SIGTERM}
 
-_is_supervised = False
+# A note is one of these letters, a text, and a null byte. It replaces the last note with the same letter.
+_TIME_LIMIT, _BEST_ANSWER, _WARNING = b"T", b"A", b"W"
+
+_notes_pipe: int | None = None
+"""The child's end. It is None where nothing supervises."""
 
 
 def go_on_in_a_child() -> None:
     """Returns in the child only."""
-    global _is_supervised
-    if not hasattr(os, "fork") or None in (sys.stdout, sys.stderr):
+    global _notes_pipe
+    if not hasattr(os, "fork"):
         return
-    (heard, said), (lifeline, held) = os.pipe(), os.pipe()
-    stoppers = {signal.SIGINT, signal.SIGTERM}
-    signal.pthread_sigmask(signal.SIG_BLOCK, stoppers)
+    (noise_out, noise_in), (notes_out, notes_in), (lifeline_out, lifeline_in) = os.pipe(), os.pipe(), os.pipe()
+    signal.pthread_sigmask(signal.SIG_BLOCK, _STOPPERS)
     try:
         child = os.fork()
     except OSError:
         child = None
     if child:
-        os.close(said)
-        _supervise(child, heard)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, stoppers)
+        os.close(noise_in)
+        os.close(notes_in)
+        _supervise(child, noise_out, notes_out)
     if child == 0:
-        os.close(heard)
-        os.close(held)
-        die_with(lifeline)
-        _divert_engines(said)
-        _is_supervised = True
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal signals both processes, and only one must answer
+        die_with(lifeline_out)
+        # What an engine prints from C goes to the parent, and never into the result.
+        os.dup2(noise_in, 1)
+        os.dup2(noise_in, 2)
+        for end in (noise_in, noise_out, notes_out, lifeline_in):
+            os.close(end)
+        _notes_pipe = notes_in
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPPERS)
 
 
-def set_deadline(seconds: float, message: str) -> None:
-    """The grace lets work that checks the time itself stop first."""
-    if _is_supervised:
-        os.write(2, _ON_ALARM + message.encode() + b"\n")
+def set_alarm(seconds: float, message: str) -> None:
+    """Has the child killed a little after its deadline, in case the work is where it cannot stop by itself."""
+    if _notes_pipe is not None:
+        _leave_note(_TIME_LIMIT, message)
         signal.setitimer(signal.ITIMER_REAL, seconds + _GRACE_SECONDS)
 
 
-def lift_deadline() -> None:
-    """Once the answer is there, a slow reader of it must not cost it."""
-    if _is_supervised:
+def lift_alarm() -> None:
+    """Ends the time limit, so that a slow reader of the answer cannot cost it."""
+    if _notes_pipe is not None:
         signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+def leave_answer(text: str, warning: str = "") -> None:
+    """Gives the parent the answer to print if the child is stopped. An empty text withdraws it."""
+    _leave_note(_BEST_ANSWER, text)
+    _leave_note(_WARNING, warning)
+
+
+def _leave_note(kind: bytes, text: str) -> None:
+    if _notes_pipe is not None:
+        with os.fdopen(_notes_pipe, "wb", closefd=False) as pipe:
+            pipe.write(kind + text.encode(errors="backslashreplace") + b"\0")
 
 
 def die_with(lifeline: int) -> None:
@@ -66,49 +87,70 @@ def die_with(lifeline: int) -> None:
     fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
 
 
-def _divert_engines(pipe: int) -> None:
-    """What an engine prints from C goes to the parent, and never into the result."""
-    for name, number in (("stdout", 1), ("stderr", 2)):
-        old = getattr(sys, name)
-        new = io.TextIOWrapper(os.fdopen(os.dup(number), "wb"), old.encoding, line_buffering=old.line_buffering)
-        vars(sys).update({name: new, f"__{name}__": new})
-        os.dup2(pipe, number)
-    os.close(pipe)
+def _supervise(child: int, noise_pipe: int, notes_pipe: int) -> NoReturn:
+    is_interrupted = False
 
-
-def _supervise(child: int, pipe: int) -> NoReturn:
-    stopped_by: list[int] = []
-
-    def stop(number: int, _: object) -> None:
-        stopped_by.append(number)
+    def stop(*_: object) -> None:
+        nonlocal is_interrupted
+        is_interrupted = True
         os.kill(child, signal.SIGKILL)
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _STOPPERS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, stop)
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
-    heard = b""
-    while more := os.read(pipe, _MOST_BYTES_KEPT):
-        heard += more[: _MOST_BYTES_KEPT - len(heard)]
-    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    noise, notes = _listen(noise_pipe, notes_pipe)
+    for number in _STOPPERS:
+        signal.signal(number, signal.SIG_IGN)
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    before, _, rest = heard.partition(_ON_ALARM)
-    on_alarm, _, after = rest.partition(b"\n")
-    if status >= 0:
-        os.write(2, before + after if status != NO_EXACT_ANSWER else b"")
-        os._exit(status)
-    message = "interrupted" if stopped_by else _cause(signal.Signals(-status), before + after, on_alarm.decode())
-    erase_progress = "\r\x1b[K" * os.isatty(2)
-    os.write(2, f"{erase_progress}eme: {message}\n".encode())
-    os._exit(INTERRUPTED if stopped_by else NO_EXACT_ANSWER)
+    if status < 0:
+        status = _report_death(signal.Signals(-status), is_interrupted, noise, notes)
+    elif status != NO_ANSWER:
+        sys.stderr.write(noise)
+    sys.stderr.flush()
+    os._exit(status)
 
 
-def _cause(death: signal.Signals, last_words: bytes, on_alarm: str) -> str:
-    if death == signal.SIGALRM and on_alarm:
-        return on_alarm
+def _listen(noise_pipe: int, notes_pipe: int) -> tuple[str, dict[bytes, str]]:
+    """Returns what the engines printed and the last note of each kind, once the child has closed both pipes."""
+    noise = unfinished = b""
+    notes: dict[bytes, str] = {}
+    open_pipes = [noise_pipe, notes_pipe]
+    while open_pipes:
+        pipe = select.select(open_pipes, [], [])[0][0]
+        if not (more := os.read(pipe, _MOST_BYTES_KEPT)):
+            open_pipes.remove(pipe)
+        elif pipe == noise_pipe:
+            noise = (noise + more)[:_MOST_BYTES_KEPT]
+        else:
+            *finished, unfinished = (unfinished + more).split(b"\0")
+            notes.update((note[:1], note[1:].decode()) for note in finished)
+    return noise.decode(errors="replace"), notes
+
+
+def _report_death(death: signal.Signals, is_interrupted: bool, noise: str, notes: dict[bytes, str]) -> int:
+    """Prints the child's best answer or the cause of its death, and returns the exit status."""
+    if sys.stderr.isatty():
+        print(ERASE_LINE, end="", file=sys.stderr, flush=True)
+    is_late = death == signal.SIGALRM and _TIME_LIMIT in notes
+    answer = notes.get(_BEST_ANSWER) if is_interrupted or is_late else None
+    if answer:
+        print(answer)
+        if warning := notes.get(_WARNING):
+            say(f"warning: {warning}")
+    if is_interrupted:
+        say("interrupted")
+        return INTERRUPTED
+    if not answer:
+        say(notes[_TIME_LIMIT] if is_late else _cause(death, noise))
+        return NO_ANSWER
+    return delivered(DONE)
+
+
+def _cause(death: signal.Signals, noise: str) -> str:
     if death == signal.SIGKILL:
         return "the system killed the computation, most likely for lack of memory"
-    if any(word in last_words.lower() for word in (b"alloc", b"memory")):
+    if "alloc" in noise.lower() or "memory" in noise.lower():
         return OUT_OF_MEMORY
-    said = " ".join(last_words.decode(errors="replace").split())[-200:]
-    return f"an engine stopped the computation with {death.name}" + (f": {said}" if said else "")
+    last_words = " ".join(noise.split())[-200:]
+    return f"an engine stopped the computation with {death.name}" + (f": {last_words}" if last_words else "")

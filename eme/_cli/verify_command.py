@@ -6,16 +6,14 @@ import click
 
 import eme
 from eme._claims.verdict import Verdict
-from eme._cli.formats import as_csv, as_json, display_math, provenance_json
-from eme._cli.options import Output, backend_option, format_option, max_size_option, model_command, plot_option
-from eme._cli.status import DONE, NO_EXACT_ANSWER, REFUTED
-from eme._cli.supervisor import set_deadline
+from eme._cli.options import backend_option, format_option, max_size_option, model_command, plot_option
+from eme._cli.report import Report, displayed, provenance_facts
+from eme._cli.status import DONE, NO_ANSWER, REFUTED
 from eme._errors import warn
 from eme._queries.times import time_text
 from eme_backends.printing import latex
-from eme_backends.progress import out_of_time
 
-_STATUS = {"proved": DONE, "refuted": REFUTED, "unknown": NO_EXACT_ANSWER}
+_STATUS = {"proved": DONE, "refuted": REFUTED, "unknown": NO_ANSWER}
 
 
 @model_command
@@ -27,18 +25,7 @@ _STATUS = {"proved": DONE, "refuted": REFUTED, "unknown": NO_EXACT_ANSWER}
 @plot_option
 @backend_option
 @max_size_option
-def verify(
-    model: eme.Model,
-    claim: str,
-    start: str,
-    end: str,
-    order: int,
-    style: str,
-    plot: str | None,
-    backend: str | None,
-    max_size: int | None,
-    timeout: float | None,
-) -> Output:
+def verify(model: eme.Model, claim: str, style: str, plot: str | None, **options: Any) -> Report:
     """Prove or refute a claim for all t in a range.
 
     The exit status is 0 if it is proved, 1 if it is refuted, and 3 if that is unknown.
@@ -48,10 +35,7 @@ def verify(
       eme verify vehicles-offset "3/4 <= E[p1 - p2] <= 1"
       eme verify consensus "P(|x1 - x2| >= 0.1) <= exp(-t)" --from 10
     """
-    if timeout is not None:  # a search for bounds ends before it, with a verdict
-        set_deadline(timeout, str(out_of_time(timeout)))
-    options: dict[str, Any] = {"backend": backend, "max_size": max_size, "timeout": timeout}
-    result = eme.verify(model, claim, start=start, end=end, order=order, **options)
+    result = eme.verify(model, claim, **options)
     if plot and not result._curves:
         warn(["nothing is drawn, since a side of the claim has no values"])
     elif plot:
@@ -67,13 +51,13 @@ def verify(
         "bound": result.bound,
         "validity": result.validity,
     }
-    outputs = {
-        "text": str(result),
-        "json": as_json(fields | provenance_json(result.provenance)),
-        "csv": as_csv([list(fields), list(fields.values())]),
-        "latex": display_math([_latex(result)]),
-    }
-    return outputs[style], _STATUS[result.verdict]
+    return Report(
+        text=result.__str__,
+        json=lambda: fields | provenance_facts(result.provenance),
+        csv=lambda: [list(fields), list(fields.values())],
+        latex=lambda: displayed([_latex(result)]),
+        status=_STATUS[result.verdict],
+    )
 
 
 def _latex(result: Verdict) -> str:

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from enum import Enum
+from functools import wraps
 from numbers import Integral, Real
-from typing import TypeVar
+from typing import ParamSpec, TypeVar
 
 from eme._errors import InputError
 from eme_backends import Backend, Solution
@@ -13,6 +14,21 @@ from eme_backends.progress import time_limit
 from eme_backends.selection import Provenance, Selection, run_on, select, solve_or_decline
 
 Result = TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+
+
+def within_timeout(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Makes the keyword `timeout` of a public function the deadline of all that it does, from reading on."""
+
+    @wraps(function)
+    def limited(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        timeout = options.get("timeout")
+        if timeout is not None and not (isinstance(timeout, Real) and float(timeout) > 0):
+            raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
+        with time_limit(None if timeout is None else float(timeout)):
+            return function(*arguments, **options)
+
+    return limited
 
 
 class Wanted(Enum):
@@ -69,8 +85,6 @@ class Settings:
     ) -> "Settings":
         if max_size is not None and not (isinstance(max_size, Integral) and max_size > 0):
             raise InputError(f"max_size must be a positive whole number, not {max_size!r}")
-        if timeout is not None and not (isinstance(timeout, Real) and timeout > 0):
-            raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
         return cls(select(backend), max_size, timeout, Wanted.of(formula))
 
     def run(self, work: Callable[[Worker], Result]) -> tuple[Result, Provenance]:

@@ -8,7 +8,7 @@ import pytest
 
 import eme
 from eme._api.show import show
-from eme._cli.show_command import show as command
+from eme._cli.inspect_commands import show as command
 from eme._model.loading import specification_of
 
 MODELS = [

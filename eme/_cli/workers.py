@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def local_workers(jobs: int) -> Iterator[Executor | None]:
+    """Gives a pool of so many processes, or None for one. A failure of the enclosed work kills them at once."""
     if jobs == 1:
         yield None
         return
@@ -37,7 +38,7 @@ def local_workers(jobs: int) -> Iterator[Executor | None]:
 
 
 def _start_worker() -> None:
-    """Ctrl-C is for the main process to handle, and a worker must not outlive it."""
+    """Leaves Ctrl-C to the main process, and makes sure that the worker does not outlive it."""
     from multiprocessing import parent_process
 
     def follow(parent: BaseProcess) -> None:
