@@ -9,9 +9,10 @@ from enum import Enum
 from functools import cache, lru_cache
 from itertools import product
 
-from eme._formulas.conditions import SIGNS, Relation, Signs, possible_signs
 from eme._formulas.formula import TIME, Formula
 from eme._formulas.rewriting import Surd, as_surd, expanded
+from eme._formulas.signs.prover import signs_of
+from eme._formulas.signs.rules import SIGNS, Relation, Signs
 from eme._formulas.signs_over_time.expression_signs import ExpressionSigns
 from eme._formulas.signs_over_time.form_signs import FormSigns
 from eme._formulas.signs_over_time.spans import Effort, Span, approximate
@@ -75,7 +76,7 @@ class Inequality:
 
     def _reduced(self, value: Exact) -> SignsOn:
         if not symbols(value):
-            known = possible_signs(value)
+            known = signs_of(value)
             return lambda span: known
         content, monomial, rest = split_content(numerator_terms(value))
         factors = [(symbol(variable), power) for variable, power in monomial]

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from eme._errors import InputError, Place
-from eme._formulas.conditions import Condition, Relation
+from eme._formulas.conditions import Condition
+from eme._formulas.signs.rules import Relation
 from eme._language.limits import Budget
 from eme._language.thresholds import merged
 from eme._numbers.constants import sign

@@ -10,7 +10,8 @@ from functools import lru_cache
 from itertools import accumulate, count, islice
 from typing import Any, Protocol
 
-from eme._formulas.conditions import Condition, Relation
+from eme._formulas.conditions import Condition
+from eme._formulas.signs.rules import Relation
 from eme._numbers.complex_scalars import Complex
 from eme_backends.scalars import FUNCTIONS, ONE, ZERO, Exact, collect, exp, power, product, total
 

@@ -6,25 +6,36 @@ Unlike a ball, an interval can touch 0 from one side, as the range of 1 + cos(t)
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Self
+from functools import cache
 
 from flint import arb
 
 from eme._numbers.balls import as_fraction, ball, precision
 from eme_backends.errors import UndefinedError
-from eme_backends.scalars import FUNCTIONS, ONE, PI, ZERO, Evaluator, Exact
+from eme_backends.scalars import (
+    FUNCTIONS,
+    ONE,
+    PI,
+    ZERO,
+    Call,
+    Exact,
+    denominator_factors,
+    factor_value,
+    numerator_terms,
+)
 
 End = Fraction | float
 """A float is infinite."""
 
-_LARGEST_EXPONENT = 10**6
+_LARGE_EXPONENT, _HUGE_EXPONENT = 10**4, 10**6
+"""Past its limit an exponential is only bounded, since its ends would be fractions too long to work with."""
 
 
 def rational_ends(value: Exact, bits: int) -> tuple[Fraction, Fraction]:
-    """Of a number. They agree to about this many bits, unless it may be a hidden zero."""
+    """Returns rationals on both sides of a number. They agree to about this many bits, unless it may be 0."""
     if isinstance(value, Fraction):
         return value, value
     for factor in (1, 4, 32):
@@ -51,7 +62,17 @@ class Interval:
         return cls(*rational_ends(value, bits))
 
     @classmethod
-    def around(cls, number: arb) -> Self:
+    def between(cls, low: Fraction | None, high: Fraction | None) -> Interval:
+        return cls(-math.inf if low is None else low, math.inf if high is None else high)
+
+    @classmethod
+    def range_of(cls, function: str) -> Interval:
+        """Holds every value of an elementary function."""
+        ends = FUNCTIONS[function].lowest, FUNCTIONS[function].highest
+        return cls.between(*(None if end is None else Fraction(end) for end in ends))
+
+    @classmethod
+    def around(cls, number: arb) -> Interval:
         return cls(*ball_ends(number)) if number.is_finite() else cls()
 
     def ball(self) -> arb:
@@ -68,7 +89,7 @@ class Interval:
         return self.high - self.low if self.size < math.inf else math.inf
 
     def has_digits(self, digits: int) -> bool:
-        """Whether it is no wider than one unit in this place."""
+        """Tells whether it is no wider than one unit in this place."""
         return self.low == self.high or (self.size < math.inf and self.width * 10**digits <= self.size)
 
     def __and__(self, other: Interval) -> Interval:
@@ -77,54 +98,88 @@ class Interval:
     def __or__(self, other: Interval) -> Interval:
         return Interval(min(self.low, other.low), max(self.high, other.high))
 
-    def __add__(self, other: Interval) -> Self:
-        return type(self)(_sum(self.low, other.low), _sum(self.high, other.high))
+    def __add__(self, other: Interval) -> Interval:
+        return Interval(_sum(self.low, other.low), _sum(self.high, other.high))
 
-    def __mul__(self, other: Interval) -> Self:
-        """The product of one object with itself is a square."""
+    def __mul__(self, other: Interval) -> Interval:
         corners = [_product(a, b) for a in (self.low, self.high) for b in (other.low, other.high)]
-        return type(self)(ZERO if other is self and self.low < 0 < self.high else min(corners), max(corners))
+        return Interval(min(corners), max(corners))
 
-    def __truediv__(self, other: Interval) -> Self:
-        """Of the quotients that are defined."""
+    def __pow__(self, exponent: int) -> Interval:
+        """The exponent is positive."""
+        ends = [self.low**exponent, self.high**exponent]
+        return Interval(ZERO if self.low < 0 < self.high and exponent % 2 == 0 else min(ends), max(ends))
+
+    def __truediv__(self, other: Interval) -> Interval:
+        """Holds the quotients that are defined."""
         if other.low == other.high == 0:
             raise UndefinedError("division by zero")
         if other.low < 0 < other.high:
-            return type(self)()
+            return Interval()
         return self * Interval(_reciprocal(other.high, -math.inf), _reciprocal(other.low, math.inf))
 
-    def applied(self, function: str, bits: int) -> Interval:
-        """On the part that is in the function's domain."""
-        if function in ("sin", "cos"):
-            whole = Interval(-ONE, ONE)
-            if isinstance(self.low, float) or isinstance(self.high, float):
-                return whole
-            radius = (self.high - self.low) / 2
-            return whole & (Interval.of(FUNCTIONS[function](self.low + radius), bits) + Interval(-radius, radius))
+    def applied(self, function: str, bits: int, largest_exponent: int = _LARGE_EXPONENT) -> Interval:
+        """Holds the function's values on the part of the interval that is in its domain."""
+        if not FUNCTIONS[function].is_increasing:
+            if self.size == math.inf:
+                return Interval.range_of(function)
+            with precision(bits + 32 + int(self.size).bit_length()):
+                return Interval.range_of(function) & Interval.around(getattr(self.ball(), function)())
         if (function == "sqrt" and self.high < 0) or (function == "log" and self.high <= 0):
             raise UndefinedError(f"the {function} of a number that is outside its domain")
-        return Interval(_rising(function, self.low, bits).low, _rising(function, self.high, bits).high)
+        low = _rising(function, self.low, bits, largest_exponent)
+        high = low if self.low == self.high else _rising(function, self.high, bits, largest_exponent)
+        return Interval(low.low, high.high)
+
+
+def enclosures(
+    given: Callable[[str], Interval], bits: int, *, shows_poles: bool = False, largest_exponent: int = _LARGE_EXPONENT
+) -> Callable[[Exact], Interval]:
+    """Returns the map from a value to an interval that holds it wherever it is defined, given those of its symbols.
+
+    For 1/x on [0, 1] that is [1, inf], and a value that is nowhere defined may raise `UndefinedError`. With
+    `shows_poles`, nothing is raised, and a quotient whose divisor may be 0 is bounded on neither side.
+    """
+
+    @cache
+    def of_variable(variable: str) -> Interval:
+        if not isinstance(variable, Call):
+            return Interval.of(PI, bits) if variable == "pi" else given(variable)
+        argument = of_value(variable.argument)
+        if shows_poles and FUNCTIONS[variable.function].domain and argument.high <= 0:
+            return Interval(ZERO, ZERO) if variable.function == "sqrt" else Interval(-math.inf, -ONE)
+        return argument.applied(variable.function, bits, largest_exponent)
+
+    def of_value(value: Exact) -> Interval:
+        result = Interval(ZERO, ZERO)
+        for monomial, c in numerator_terms(value).items():
+            result += math.prod((of_variable(variable) ** power for variable, power in monomial), start=Interval(c, c))
+        for factor, power in denominator_factors(value).items():
+            below = of_value(factor_value(factor)) ** power
+            result = Interval() if shows_poles and below.low <= 0 <= below.high else result / below
+        return result
+
+    return of_value
 
 
 def evaluated(value: Exact, given: Mapping[str, Interval], bits: int) -> Interval:
-    """It holds the value wherever that is defined."""
-    # Copies, since a product of one object with itself is taken for a square.
-    known = {"pi": Interval.of(PI, bits), **{name: replace(interval) for name, interval in given.items()}}
-    return Evaluator[Interval](Interval.of, known.__getitem__, lambda function, x: x.applied(function, bits))(value)
+    """Returns an interval that holds the value wherever that is defined, and keeps its digits however large it is."""
+    return enclosures(given.__getitem__, bits, largest_exponent=_HUGE_EXPONENT)(value)
 
 
-def _rising(function: str, end: End, bits: int) -> Interval:
-    """Near the value of a function that never falls, or its limit."""
-    lowest, highest = {"sqrt": (0, None), "exp": (0, None), "atan": (-2, 2), "step": (0, 1)}.get(function, (None, None))
-    whole = Interval(
-        -math.inf if lowest is None else Fraction(lowest), math.inf if highest is None else Fraction(highest)
-    )
-    if isinstance(end, float) or (function in ("sqrt", "log") and end <= 0):
-        return Interval(ZERO, ZERO) if function == "sqrt" and end <= 0 else whole
-    if function in ("step", "floor"):
-        return Interval.of(FUNCTIONS[function](end))
-    if function == "exp" and abs(end) > _LARGEST_EXPONENT:
-        return Interval(ZERO, ONE) if end < 0 else whole
+def _rising(function: str, end: End, bits: int, largest_exponent: int) -> Interval:
+    """Returns an interval about the value, or the limit, of a function that never falls."""
+    if function == "step":
+        return Interval(ONE, ONE) if end >= 0 else Interval(ZERO, ZERO)
+    if function == "sqrt" and end <= 0:
+        return Interval(ZERO, ZERO)
+    if function == "exp" and max(end, -end) > largest_exponent:
+        return Interval(ONE) if end > 0 else Interval(ZERO, Fraction(1, 1 << largest_exponent))
+    whole = Interval.range_of(function)
+    if isinstance(end, float) or (function == "log" and end <= 0):
+        return whole
+    if function == "floor":
+        return Interval.of(Fraction(math.floor(end)))
     with precision(bits + 32):
         return whole & Interval.around(getattr(ball(end), function)())
 

@@ -13,7 +13,8 @@ from itertools import count, pairwise
 
 from eme._closure.generator import Factors, Generator, Polynomial, joined
 from eme._closure.polynomial import degree_in
-from eme._formulas.conditions import Condition, possible_signs
+from eme._formulas.conditions import Condition
+from eme._formulas.signs.prover import signs_of
 from eme._model.dynamics import Dynamics
 from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, collect, powers_of, product, symbol, symbols, total, variables
@@ -119,7 +120,7 @@ class GrowthSearch:
             if _last_root(powers) is not None or (not holds and not symbols(condition.value)):
                 return None
             return [] if holds else [str(condition)]
-        signs = [possible_signs(c, assumptions) for c in powers]
+        signs = [signs_of(c, assumptions) for c in powers]
         if any(signs[0] == {side} and all(-side not in s for s in signs) for side in (1, -1)):
             return []
         # As a polynomial in the parameters and irrationals it never vanishes, so only special values make it do so.

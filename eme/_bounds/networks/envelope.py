@@ -5,19 +5,21 @@ A switch is taken case by case: min(x, 3) is x where x <= 3, and so it is at mos
 """
 
 import math
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Sequence, Set
 from fractions import Fraction
 from functools import cache, lru_cache
 
 from eme._formulas.conditions import Condition
+from eme._formulas.signs.prover import cases, decide
+from eme._formulas.signs.rules import Inequality
 from eme._numbers.intervals import Interval, evaluated, rational_ends
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import (
+    FUNCTIONS,
     ONE,
     ZERO,
     Call,
     Exact,
-    calls,
     collect,
     denominator_factors,
     exp,
@@ -26,7 +28,6 @@ from eme_backends.scalars import (
     numerator_terms,
     product,
     ratio,
-    rewrite,
     substitute,
     symbol,
     symbols,
@@ -35,8 +36,6 @@ from eme_backends.scalars import (
 )
 from eme_backends.terms import Monomial, degree
 
-_CEILINGS = {"sin": 1, "cos": 1, "step": 1, "atan": 2}
-_MOST_SWITCHES = 8
 _POWERS = range(4)
 
 
@@ -53,16 +52,16 @@ class Envelope:
         """A polynomial with positive rational coefficients, or None if none is found."""
         largest: dict[Monomial, Fraction] = {}
         try:
-            for case, facts in _cases(value, self._facts):
+            for case, facts in cases(value, self._facts):
                 for monomial, c in numerator_terms(self._size_in(case, facts)).items():
                     largest[monomial] = max(c, largest.get(monomial, c))
         except (_UnboundedError, UndefinedError):
             return None
         return ratio(largest)
 
-    def _size_in(self, case: Exact, facts: Sequence[Condition]) -> Exact:
+    def _size_in(self, case: Exact, facts: Sequence[Inequality]) -> Exact:
         is_plain = variables(case) <= self._nonnegative and not denominator_factors(case)
-        if is_plain and Condition(case, ">=").holds(facts):
+        if is_plain and decide(Inequality(case, ">="), facts).holds:
             case = ratio({monomial: c for monomial, c in numerator_terms(case).items() if c > 0})
         size = self._size(case)
         for fact in (fact.value for fact in facts if not denominator_factors(fact.value)):
@@ -72,35 +71,16 @@ class Envelope:
         return size
 
     def holds(self, condition: Condition) -> bool:
-        return bool(condition.holds(self._facts)) or (
-            condition.relation == ">=" and self.is_nonnegative(condition.value)
-        )
+        return bool(condition.holds(self._facts))
 
     def is_nonnegative(self, value: Exact) -> bool:
-        """Wherever it is defined."""
-        try:
-            cases = _cases(value, self._facts)
-            return all(self._has_no_negative_term(case) or Condition(case, ">=").holds(facts) for case, facts in cases)
-        except UndefinedError:
-            return False
+        """Tells whether it is shown to be so wherever it is defined."""
+        return self.holds(Condition(value, ">="))
 
-    def _has_no_negative_term(self, value: Exact) -> bool:
-        signs = [self._sign(factor_value(factor)) ** power for factor, power in denominator_factors(value).items()]
-        return not value or math.prod(signs) * self._sign(ratio(numerator_terms(value))) > 0
-
-    def _sign(self, polynomial: Exact) -> int:
+    def _has_one_sign(self, polynomial: Exact) -> bool:
+        """Tells whether no two terms can cancel, so that the sum is at least as large as each."""
         terms = self._terms(polynomial)
-        for side in (1, -1):
-            if all(Interval.of(c * side).low > 0 and all(map(self._is_nonnegative, variables(m))) for m, c in terms):
-                return side
-        return 0
-
-    def _is_nonnegative(self, variable: str) -> bool:
-        if isinstance(variable, Call):
-            if variable.function in ("log", "atan", "floor"):
-                return self.is_nonnegative(variable.argument - (variable.function == "log"))
-            return variable.function in ("exp", "sqrt", "step")
-        return variable in self._nonnegative
+        return any(all(self.is_nonnegative(term * c * side) for term, c in terms) for side in (1, -1))
 
     def _terms(self, polynomial: Exact) -> list[tuple[Exact, Exact]]:
         """Each as its varying factor and its constant."""
@@ -119,7 +99,7 @@ class Envelope:
         return total(terms)
 
     def _cancelled(self, term: Exact, c: Exact, divisor: Exact) -> tuple[Exact, Exact]:
-        if not self._sign(divisor):
+        if not self._has_one_sign(divisor):
             raise _UnboundedError
         choices = []
         for part, weight in self._terms(divisor):
@@ -142,11 +122,11 @@ class Envelope:
         if variable in self._nonnegative:
             return symbol(variable)
         match variable:
-            case Call(function=function) if function in _CEILINGS:
-                return Fraction(_CEILINGS[function])
+            case Call(function=function) if FUNCTIONS[function].is_bounded:
+                return Fraction(Interval.range_of(function).size)
             case Call(function="sqrt" | "floor", argument=argument):
                 return 1 + self._size(argument)
-            case Call(function="log", argument=argument) if self._is_nonnegative(variable):
+            case Call(function="log", argument=argument) if self.is_nonnegative(argument - 1):
                 return self._size(argument)
             case Call(function="exp", argument=argument):
                 below = ratio({(): ONE}, denominator_factors(argument))
@@ -167,28 +147,12 @@ class Envelope:
         return self._size(exp(exponent))
 
 
-def _cases(value: Exact, facts: list[Condition]) -> Iterator[tuple[Exact, list[Condition]]]:
-    """The value under each setting of its switches, with what is then known."""
-    switches = [call for call in calls(value) if call.function == "step" and symbols(call.argument)]
-    if not 0 < len(switches) <= _MOST_SWITCHES:
-        yield value, facts
-        return
-    inner = min(switches, key=lambda call: (len(call), call)).argument
-    for setting, fact in ((ONE, Condition(inner, ">=")), (ZERO, Condition(-inner, ">"))):
-
-        def applied(function: str, argument: Exact, setting: Exact = setting) -> Exact | None:
-            return setting if (function, argument) == ("step", inner) else None
-
-        if fact.holds(facts) is not False:
-            yield from _cases(rewrite(value, applied), [*facts, fact])
-
-
 @lru_cache(maxsize=256)
 def far_out(rate: Exact, state: str, far: int) -> tuple[Exact, Exact | None]:
     """Two multiples of powers, between which a function of one state lies from a count on."""
     x, spans = symbol(state), []
-    if len(cases := list(_cases(rate, [Condition(x - far, ">=")]))) == 1:
-        [(rate, _)] = cases
+    if len(sides := list(cases(rate, [Condition(x - far, ">=")]))) == 1:
+        [(rate, _)] = sides
     for n in _POWERS:
         # In 1/x, interval arithmetic sees that x / (1 + x) is near 1.
         outward = evaluated(rate / x**n, {state: Interval(Fraction(far))}, 32)

@@ -10,7 +10,8 @@ from itertools import product as choices
 from eme._closure.lifting.chart import bases_in, singular_parts
 from eme._closure.lifting.terms import UNIT, Splitter, Sum, Term, is_natural
 from eme._errors import NotClosedError
-from eme._formulas.conditions import Condition, Relation
+from eme._formulas.conditions import Condition
+from eme._formulas.signs.rules import Relation
 from eme._model.laws import Law, expectation
 from eme._numbers.complex_scalars import Complex
 from eme_backends.printing import text

@@ -8,9 +8,10 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from eme._closure.obligations import Obligation
-from eme._formulas.conditions import Condition, possible_signs
+from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
+from eme._formulas.signs.prover import signs_of
 from eme._formulas.time_function import TIME, Style, TimeFunction
 from eme._numbers.constants import sign
 from eme_backends.errors import NoExactAnswerError
@@ -193,7 +194,7 @@ def _kind(outline: Exact, exploded: Sequence[Explosive], facts: Sequence[Conditi
             slope = differentiate(outline, part.name)
             if symbols(slope) & names or not part.is_positive:
                 return "undefined"
-            signs |= possible_signs(slope, facts) - {0}
+            signs |= signs_of(slope, facts) - {0}
     return "inf" if signs == {1} else "-inf" if signs == {-1} else "undefined"
 
 

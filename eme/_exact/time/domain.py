@@ -11,13 +11,15 @@ from functools import lru_cache
 
 from eme._exact.time.budget import size
 from eme._exact.time.factors import factors
-from eme._exact.time.ranges import Range, are_steady, ranges_over
+from eme._exact.time.ranges import are_steady, ranges_over
 from eme._exact.time.running import NOW, at_time, is_running, spoken, switches_in
 from eme._exact.time.waves import linearised
-from eme._formulas.conditions import SIGNS, Condition
+from eme._formulas.conditions import Condition
+from eme._formulas.signs.rules import SIGNS
 from eme._formulas.signs_over_time.spans import approximate
 from eme._numbers.balls import ball, precision
 from eme._numbers.constants import sign
+from eme._numbers.intervals import Interval
 from eme_backends.errors import LimitError, UndefinedError
 from eme_backends.progress import report
 from eme_backends.scalars import (
@@ -121,7 +123,7 @@ class _Search:
 
     def _crosses(self, low: Exact, high: Exact) -> bool:
         """Whether it goes from one sign to the other without a jump."""
-        is_steady = are_steady(self._jumps, Range(_around(low).low, _around(high).high))
+        is_steady = are_steady(self._jumps, Interval(_around(low).low, _around(high).high))
         return is_steady and {self._sign_at(0, low), self._sign_at(0, high)} == {-1, 1}
 
     def _plain_zero(self, near: Fraction, start: Exact, end: Exact | None) -> Exact | None:
@@ -135,7 +137,7 @@ class _Search:
 
     def _signs(self, order: int, low: Exact, high: Exact | None) -> set[int]:
         """Those that a derivative may have on the closed span."""
-        span = Range(_around(low).low, math.inf if high is None else _around(high).high)
+        span = Interval(_around(low).low, math.inf if high is None else _around(high).high)
         found = ranges_over(span)(self._slopes[order])
         signs = {s for s, may in ((-1, found.low < 0), (0, found.low <= 0 <= found.high), (1, found.high > 0)) if may}
         if len(signs) == 1 or order + 1 == len(self._slopes) or (high is not None and found.size == math.inf):
@@ -156,5 +158,5 @@ class _Search:
             return None
 
 
-def _around(time: Exact) -> Range:
-    return Range(time, time) if isinstance(time, Fraction) else Range.around(ball(time))
+def _around(time: Exact) -> Interval:
+    return Interval(time, time) if isinstance(time, Fraction) else Interval.around(ball(time))

@@ -7,8 +7,9 @@ from fractions import Fraction
 from flint import arb, arb_mat
 
 from eme._exact.time.onset import onsets
-from eme._exact.time.ranges import Range, ranges_over
+from eme._exact.time.ranges import ranges_over
 from eme._numbers.balls import ball, precision
+from eme._numbers.intervals import Interval
 from eme_backends.errors import LimitError
 from eme_backends.forms import Row
 from eme_backends.graph import components
@@ -20,7 +21,7 @@ Entries = dict[tuple[int, int], arb]
 _ROUGH_BITS = 32
 
 
-def spread(functions: Sequence[Exact], parts: Sequence[Entries], vector: arb_mat, span: Range) -> arb_mat:
+def spread(functions: Sequence[Exact], parts: Sequence[Entries], vector: arb_mat, span: Interval) -> arb_mat:
     """Where the radii of a vector go over a span.
 
     They grow no faster than under the matrix C with sup a_ii and sup |a_ij|, which is exact for a chain. With
@@ -44,7 +45,7 @@ def spread(functions: Sequence[Exact], parts: Sequence[Entries], vector: arb_mat
         return arb_mat([[arb(0, abs(value).upper())] for value in total.entries()])
 
 
-def area_under(function: Exact, span: Range) -> arb:
+def area_under(function: Exact, span: Interval) -> arb:
     """A bound on ∫|g|. From 0 to h < 1/e, the integral of t^(q - 1) |log t|^k is at most h^q (|log h| + k/q)^k / q."""
     length, area = ball(Fraction(span.high - span.low)), arb(0)
     is_first = not span.low and 0 < span.high < Fraction(1, 3)

@@ -12,7 +12,6 @@ from itertools import islice
 from typing import Literal, NamedTuple
 
 from eme._formulas.conditions import Condition
-from eme._formulas.long_run.inequalities import contradictory
 from eme._formulas.time_function import TIME
 from eme._model.dynamics import Event
 from eme._model.switches import LinearSwitch
@@ -146,9 +145,7 @@ def implies(facts: Sequence[Condition], condition: Condition) -> bool:
         bounds = [_Bound.of(fact) for fact in facts if "t" in symbols(fact.value)]
         if all(bounds):
             return any(bound.implies(wanted) for bound in bounds if bound)
-    if (holds := condition.holds(facts)) is not None:
-        return holds
-    return contradictory([*facts, Condition(-value, ">" if condition.relation == ">=" else ">=")])
+    return bool(condition.holds(facts))
 
 
 def fewest(facts: Sequence[Condition], known: Sequence[Condition]) -> tuple[Condition, ...]:

@@ -19,10 +19,11 @@ from eme._exact.time import series
 from eme._exact.time.estimates import Entries, area_under, largest, matrix_of, norm_of, scales_for, spread, widened
 from eme._exact.time.factors import with_plain_poles
 from eme._exact.time.onset import onsets
-from eme._exact.time.ranges import Range, are_steady, ranges_over
+from eme._exact.time.ranges import are_steady, ranges_over
 from eme._exact.time.running import NOW, parted, switches_in
 from eme._model.switches import LinearSwitch, Switches
 from eme._numbers.balls import ball, precision
+from eme._numbers.intervals import Interval
 from eme._reasons.exact import Refusal
 from eme_backends.errors import LimitError
 from eme_backends.forms import Row
@@ -85,7 +86,7 @@ class Flow:
         """Of the steps so far, earliest first, each of 2^level steps."""
 
     def at(self, end: Exact) -> list[arb]:
-        time = end if isinstance(end, Fraction) else Fraction(Range.around(ball(end)).high)
+        time = end if isinstance(end, Fraction) else Fraction(Interval.around(ball(end)).high)
         last = self._milestones[max(0, bisect_right(self._milestones, time, key=lambda one: one.time) - 1)]
         if time < self._step.start or last.time > self._step.end:
             self._step, self._vector = _Step(last.time, last.time, [], arb(0), ()), last.vector
@@ -110,10 +111,10 @@ class Flow:
         """A rational next to a time, and a vector that is wide enough for both."""
         if isinstance(time, Fraction):
             return time, vector
-        near = Range.around(ball(time))
+        near = Interval.around(ball(time))
         return Fraction(near.high), widened(vector, self._change(near) * largest(vector))
 
-    def _change(self, span: Range) -> arb:
+    def _change(self, span: Interval) -> arb:
         """A bound on the relative change of m over a real span."""
         areas = (area_under(function, span) * norm for function, norm in zip(self._functions, self._norms, strict=True))
         return sum(areas, arb(0)).expm1()
@@ -130,7 +131,9 @@ class Flow:
                 result = result * offset + term
         result = widened(result, step.tail * largest(first))
         return (
-            result if self._is_small else result + spread(step.functions, self._entries, first, Range(step.start, time))
+            result
+            if self._is_small
+            else result + spread(step.functions, self._entries, first, Interval(step.start, time))
         )
 
     def _carried(self, time: Fraction) -> arb_mat:
@@ -162,11 +165,11 @@ class Flow:
         """The longest Taylor step that the disc allows, up to twice the last; or else a tiny one that only widens."""
         if not start and (slowest := self._least_power()) is not None:
             self._length = Fraction(1, 1 << math.ceil(self._bits / slowest))
-            return _Step(start, self._length, [], self._change(Range(start, self._length)), ())
+            return _Step(start, self._length, [], self._change(Interval(start, self._length)), ())
         length, tiny = 2 * self._length, self._tiny * min(ONE, start or ONE)
         functions, until = self._linear.held(self._functions, start) if self._switches else (self._functions, None)
         switches = switches_in(functions) if self._switches else []
-        if are_steady(switches, first := Range(start, start + tiny)):
+        if are_steady(switches, first := Interval(start, start + tiny)):
             functions = _resolved(functions, first) if switches else functions
             while length > tiny:
                 rate = series.bound(functions, self._norms, start, length * series.RATIOS[0])
@@ -179,7 +182,7 @@ class Flow:
             self._length = length
         self._stalls += 1
         end = start + tiny * 2**self._stalls
-        return _Step(start, end, [], self._change(Range(start, end)), ())
+        return _Step(start, end, [], self._change(Interval(start, end)), ())
 
     def _least_power(self) -> float | None:
         """The q with which ∫|A| from 0 grows like t^q, if A is unbounded there."""
@@ -195,7 +198,7 @@ class Flow:
         for _ in range(8 * self._bits):
             if done >= length or stride < tiny:
                 break
-            is_steady = are_steady(switches, Range(start + done, start + done + stride))
+            is_steady = are_steady(switches, Interval(start + done, start + done + stride))
             done, stride = (done + stride, stride) if is_steady else (done, stride / 2)
         return min(done, length)
 
@@ -207,7 +210,7 @@ class Flow:
         return _Step(start, start + length, terms, tail, functions)
 
 
-def _resolved(functions: Sequence[Exact], span: Range) -> list[Exact]:
+def _resolved(functions: Sequence[Exact], span: Interval) -> list[Exact]:
     """Returns the functions with the values that their switches keep all through a span."""
     over = ranges_over(span)
 

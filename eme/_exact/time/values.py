@@ -7,10 +7,11 @@ from typing import cast
 from flint import arb, arb_mat, ctx
 
 from eme._exact.rows import applied, excited, mapped, restricted
-from eme._exact.time.ranges import Range, ranges_over
+from eme._exact.time.ranges import ranges_over
 from eme._exact.time.taylor import Flow
 from eme._exact.time.timeline import Passed, Stage, Timeline, is_constant
 from eme._numbers.balls import ball, real_ball
+from eme._numbers.intervals import Interval
 from eme_backends.certified import Propagator
 from eme_backends.errors import LimitError
 from eme_backends.forms import LinearSystem, Row
@@ -102,7 +103,7 @@ class _Passage:
 
 def _blurred(rows: Sequence[Row], vector: list[arb], span: arb) -> list[arb]:
     """From m at one time of a span, m at all of them: Grönwall's bound, sharpened once by m' = A m."""
-    over, length = ranges_over(Range.around(span)), 2 * span.rad()
+    over, length = ranges_over(Interval.around(span)), 2 * span.rad()
     matrix = [{j: over(c).ball() for j, c in row.items()} for row in rows]
     rate = max((sum((abs(c) for c in row.values()), arb(0)).upper() for row in matrix), default=arb(0))
     if not all(c.is_finite() for c in (*vector, *(c for row in matrix for c in row.values()))):

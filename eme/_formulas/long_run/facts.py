@@ -6,24 +6,19 @@ If a > 0 is assumed, then to require a (k - 1) > 0 adds k > 1, and from then on 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from eme._formulas.conditions import ANY_SIGN, SIGNS, Condition, Relation, Signs, possible_signs
-from eme._formulas.long_run.inequalities import contradictory, without_denominators
+from eme._formulas.conditions import Condition
+from eme._formulas.signs.elimination import without_denominators
+from eme._formulas.signs.prover import signs_of, visible_factors
+from eme._formulas.signs.rules import SIGNS, Relation, Signs
 from eme._numbers.constants import sign
-from eme_backends import terms as poly
 from eme_backends.errors import UndefinedError
 from eme_backends.forms import Coefficients
 from eme_backends.scalars import (
     ONE,
-    Call,
     Exact,
     Placeholder,
     calls,
-    denominator_factors,
-    factor_value,
-    numerator_terms,
-    powers_of,
     product,
-    ratio,
     substitute,
     symbol,
     symbols,
@@ -40,7 +35,7 @@ class UndecidedError(Exception):
 
 class Facts:
     def __init__(self, assumptions: Sequence[Condition], required: Sequence[Condition] = ()) -> None:
-        self.assumed = [without_denominators(condition) for condition in assumptions]
+        self.assumed = [Condition(without_denominators(c).value, c.relation) for c in assumptions]
         self.required = list(required)
         self.stable: frozenset[Coefficients] = frozenset()
         """Polynomials whose roots are known to decay, which `signs` might not find again from the conditions."""
@@ -51,37 +46,7 @@ class Facts:
         return other
 
     def signs(self, value: Exact) -> Signs:
-        """The signs that the value may have. It may name too many."""
-        known = self.assumed + self.required
-        signs = possible_signs(value, known)
-        if len(signs) > 1 and symbols(value):
-            signs &= self._signs_by_factors(value) & self._signs_by_squaring(value)
-        if len(signs) <= 1 or not symbols(value):
-            return signs
-        cases = {
-            1: [Condition(value, ">")],
-            0: [Condition(value, ">="), Condition(-value, ">=")],
-            -1: [Condition(-value, ">")],
-        }
-        return frozenset(s for s in signs if not contradictory(known + cases[s]))
-
-    def _signs_by_factors(self, value: Exact) -> Signs:
-        factors = list(self._factors(value))
-        if sum(abs(power) for factor, power in factors if symbols(factor)) < 2:
-            return ANY_SIGN
-        signs = frozenset({1})
-        for factor, power in factors:
-            signs = frozenset(a * b ** abs(power) for a in signs for b in self.signs(factor) if b or power > 0)
-        return signs
-
-    def _signs_by_squaring(self, value: Exact) -> Signs:
-        """a + b sqrt(c) has the sign of the larger of its two parts."""
-        match [call for call in calls(value) if symbols(call.argument)]:
-            case [Call(function="sqrt") as root] if not denominator_factors(value):
-                a, b = powers_of(value, root)
-                if a and (larger := self.signs(a**2 - b**2 * root.argument)) in ({1}, {-1}):
-                    return self.signs(a if larger == {1} else b) - {0}
-        return ANY_SIGN
+        return signs_of(value, self.assumed + self.required)
 
     def settle(self, value: Exact) -> int:
         """The sign of the value. One that can only be 0 or on one side of it is required not to be 0."""
@@ -118,7 +83,7 @@ class Facts:
     def _simplest(self, value: Exact, relation: Relation) -> Iterator[Condition]:
         """Conditions that together say the same, with the factors of known sign taken out."""
         open_factors: list[Exact] = []
-        for factor, power in self._factors(value):
+        for factor, power in visible_factors(value, self.assumed + self.required):
             sides = self.signs(factor) - {0}
             if roots := [call for call in calls(factor) if call.function == "sqrt" and factor == symbol(call)]:
                 yield from self._simplest(roots[0].argument, ">")
@@ -131,24 +96,6 @@ class Facts:
                 yield Condition.of(factor, "!=")
         if relation == ">":
             yield Condition.of(product(open_factors), ">")
-
-    def _factors(self, value: Exact) -> Iterator[tuple[Exact, int]]:
-        """The factors that show without a search: variables, denominators, and what other conditions speak of."""
-        content, monomial, rest = poly.split_content(numerator_terms(value))
-        yield content, 1
-        yield from ((symbol(variable), power) for variable, power in monomial)
-        yield from ((factor_value(factor), -power) for factor, power in denominator_factors(value).items())
-        for known in self.assumed + self.required:
-            divisor, power = numerator_terms(known.value), 0
-            while len(divisor) > 1 and (quotient := poly.divide(rest, divisor)):
-                rest, power = quotient, power + 1
-            if power:
-                yield ratio(divisor), power
-        for side in (ONE, -ONE):
-            if root := poly.square_root({monomial: c * side for monomial, c in rest.items()}):
-                yield from [(side, 1), (ratio(root), 2)]
-                return
-        yield ratio(rest), 1
 
     def conditions(self) -> tuple[Condition, ...]:
         """What was required, less each condition that follows from the others."""

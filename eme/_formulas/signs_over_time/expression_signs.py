@@ -5,8 +5,8 @@ from functools import cached_property
 
 from flint import arb
 
-from eme._formulas.conditions import ANY_SIGN, Signs
 from eme._formulas.formula import TIME, Formula, Leaf
+from eme._formulas.signs.rules import ANY_SIGN, Signs
 from eme._formulas.signs_over_time.form_signs import FormSigns, ball_signs, working_bits
 from eme._formulas.signs_over_time.spans import Effort, Span
 from eme._formulas.values.instants import Instant

@@ -8,7 +8,8 @@ from functools import cached_property
 
 from flint import arb
 
-from eme._formulas.conditions import ANY_SIGN, Signs, possible_signs
+from eme._formulas.signs.prover import signs_of
+from eme._formulas.signs.rules import ANY_SIGN, Signs
 from eme._formulas.signs_over_time.dominance import Dominant, dominant, supremum
 from eme._formulas.signs_over_time.quadratics import swing_squared
 from eme._formulas.signs_over_time.spans import Effort, Span, approximate
@@ -82,7 +83,7 @@ class FormSigns:
 
     @cached_property
     def _signs_if_constant(self) -> Signs | None:
-        return None if (constant := self._form.as_constant()) is None else possible_signs(constant)
+        return None if (constant := self._form.as_constant()) is None else signs_of(constant)
 
     @cached_property
     def _dominant(self) -> Dominant | None:

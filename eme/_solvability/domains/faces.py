@@ -11,8 +11,9 @@ from fractions import Fraction
 from eme._closure.polynomial import degree_in
 from eme._closure.powers import continuous_substitution
 from eme._formulas.conditions import Condition
+from eme._formulas.signs.corners import quotient
 from eme._model.dynamics import Dynamics, Jump
-from eme._solvability.domains.positivity import Positivity, quotient
+from eme._solvability.domains.positivity import Positivity
 from eme._solvability.domains.provisos import Proviso, Provisos, all_of, any_of
 from eme_backends import terms as poly
 from eme_backends.errors import UndefinedError

@@ -10,8 +10,8 @@ from fractions import Fraction
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
-from eme._formulas.conditions import SIGNS, Condition, possible_signs
-from eme._formulas.signs_over_time.sign_patterns import sign_patterns
+from eme._formulas.signs.rules import SIGNS, Inequality, rule_of_signs
+from eme._formulas.signs.sign_patterns import sign_patterns
 from eme_backends import terms as poly
 from eme_backends.scalars import (
     ONE,
@@ -35,8 +35,8 @@ class _Row(NamedTuple):
     strict: bool
 
 
-def contradictory(conditions: Sequence[Condition]) -> bool:
-    """True only if no real parameters meet all the conditions. It may miss nonlinear clashes of several parameters."""
+def contradictory(conditions: Sequence[Inequality]) -> bool:
+    """Returns True only if no real parameters meet all the conditions. It may miss a clash that is not linear."""
     conditions = [without_denominators(condition) for condition in conditions]
     rows = [_Row(numerator_terms(c.value), c.relation == ">") for c in conditions if c.relation != "!="]
     monomials = {monomial for row in rows for monomial in row.terms}
@@ -44,7 +44,7 @@ def contradictory(conditions: Sequence[Condition]) -> bool:
     for a, b in combinations_with_replacement(linear, 2):
         if (terms := poly.multiply(a.terms, b.terms)).keys() <= monomials:
             rows.append(_Row(terms, a.strict and b.strict))
-    known = {variable: possible_signs(symbol(variable), conditions) for variable in poly.variables_of(monomials)}
+    known = {variable: rule_of_signs(symbol(variable), conditions) for variable in poly.variables_of(monomials)}
     for monomial in filter(None, monomials):
         choices = product(*({s**power for s in known[variable]} for variable, power in monomial))
         signs = set(map(math.prod, choices))
@@ -52,8 +52,8 @@ def contradictory(conditions: Sequence[Condition]) -> bool:
     return _eliminate(rows) or any(_excludes_every_value(name, conditions) for name in known)
 
 
-def _excludes_every_value(name: str, conditions: Sequence[Condition]) -> bool:
-    """Whether the conditions on this parameter alone, if some are not linear, leave it no value."""
+def _excludes_every_value(name: str, conditions: Sequence[Inequality]) -> bool:
+    """Tells whether the conditions on this parameter alone, if some are not linear, leave it no value."""
     own = [condition for condition in conditions if variables(condition.value) == {name}]
     polynomials = [[c for c in powers_of(condition.value, name) if isinstance(c, Fraction)] for condition in own]
     return any(len(coefficients) > 2 for coefficients in polynomials) and not any(
@@ -62,10 +62,10 @@ def _excludes_every_value(name: str, conditions: Sequence[Condition]) -> bool:
     )
 
 
-def without_denominators(condition: Condition) -> Condition:
-    """The same condition, wherever its value is defined."""
+def without_denominators(condition: Inequality) -> Inequality:
+    """Returns the condition that says the same wherever the value is defined."""
     odd = [factor_value(factor) for factor, power in denominator_factors(condition.value).items() if power % 2]
-    return Condition(math.prod(odd, start=ratio(numerator_terms(condition.value))), condition.relation)
+    return Inequality(math.prod(odd, start=ratio(numerator_terms(condition.value))), condition.relation)
 
 
 def _eliminate(rows: list[_Row]) -> bool:
