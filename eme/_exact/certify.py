@@ -120,6 +120,8 @@ def with_queries(
         plans = {expression: plan_for(task, expression) for expression in expressions}
         timed, expressions = list(filter(None, plans.values())), [own for own, plan in plans.items() if not plan]
         planned = make_plan(query.asking(expressions), worker) if expressions else None
+    except MayNotExistError as error:
+        return replace(certificate, query_closes=True, validity="assumed", validity_reason=str(error.validity))
     except GrowsForEverError as error:
         grown = _with_growth(certificate, error.growth)
         explanation = f"{grown.explanation}\nnor was the query seen to close as a whole polynomial"

@@ -15,6 +15,7 @@ from eme._closure.obligations import Keeps
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Coordinate, Dynamics, into_coordinates
 from eme_backends.scalars import (
+    FUNCTIONS,
     ONE,
     ZERO,
     Exact,
@@ -34,7 +35,7 @@ from eme_backends.terms import split_content
 
 
 class Chart:
-    """`bases` has, for some states x, the function ±(x + a) that is above 0."""
+    """For some states x, `bases` has the function ±(x + a) that is taken to be above 0, and replaces x."""
 
     def __init__(self, dynamics: Dynamics, bases: Mapping[str, Exact]) -> None:
         self.bases, self.original = bases, dynamics
@@ -44,47 +45,48 @@ class Chart:
         self._clocks = substitution(dynamics.clocks)
         self._into = into_coordinates(self._coordinates)
         self.back = substitution(moved)
-        """To the user's states."""
+        """Rewrites a value in the user's states."""
         self.split = Splitter([*dynamics.states, "t"], bases.keys())
 
     def into(self, value: Exact) -> Exact:
-        """From the user's states. Each clock becomes the function of t that it stands for."""
+        """Returns a value in these coordinates. Each clock becomes the function of t that it stands for."""
         return self._into(self._clocks(value))
 
-    def signs(self, states: Iterable[str]) -> list[Keeps]:
+    def signs(self, states: Set[str]) -> list[Keeps]:
         """Returns what the chart takes for granted of these states."""
-        return [Keeps(Condition.of(self.bases[state], ">")) for state in states if state in self.bases]
+        return [Keeps(Condition.of(self.bases[state], ">")) for state in self.bases if state in states]
 
     def terms(self, value: Exact) -> Sum:
         return self.split(self.into(value))
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        """In these coordinates, with t as its only clock, and without guards or the noise's coefficients."""
+        """The process in these coordinates. Its only clock is t, and it has no guards or coefficients of noise."""
         old = replace(self.original.without(self.original.clocks), noise={}, guards={}, smooth_where={})
         new = old.map(self._clocks).in_coordinates(self._coordinates)
         return replace(new, starts={**new.starts, "t": ZERO}, drift={**new.drift, "t": ONE}, clocks={"t": symbol("t")})
 
 
 def singular_parts(values: Iterable[Exact]) -> Iterator[Exact]:
-    """What stands under a root, a logarithm or a fraction bar."""
+    """Yields what stands under a root, a logarithm or a fraction bar."""
     for value in values:
         inner = sorted(calls(value))
-        yield from (call.argument for call in inner if call.function in ("sqrt", "log"))
+        yield from (call.argument for call in inner if FUNCTIONS[call.function].domain)
         for part in (value, *(call.argument for call in inner)):
             yield from map(factor_value, denominator_factors(part))
 
 
 def bases_in(parts: Iterable[Exact], starts: Mapping[str, Exact], assumptions: Iterable[Condition]) -> dict[str, Exact]:
-    """For each state, the first factor x + a of these, turned so that it is not negative at the start."""
+    """Returns for each state the first factor x + a of these, turned so that it is not negative at the start."""
     bases: dict[str, Exact] = {}
     for part in parts:
         for state, factor in _affine_factors(part, starts.keys()):
             if state not in bases:
                 at_start = factor - symbol(state) + starts[state]
-                is_turned = Condition(at_start, ">=").holds(list(assumptions))
-                lead = numerator_terms(part).get(((state, 1),), ONE)
-                bases[state] = -factor if is_turned is False or (is_turned is None and lead < 0) else factor
+                starts_above = Condition(at_start, ">=").holds(list(assumptions))
+                if starts_above is None:
+                    starts_above = numerator_terms(part).get(((state, 1),), ONE) > 0
+                bases[state] = factor if starts_above else -factor
     return bases
 
 

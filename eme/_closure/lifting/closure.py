@@ -16,6 +16,8 @@ from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import NotClosedError
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
+from eme._reasons.lifting import NoMean, NotLifted
+from eme._reasons.reason import Reason
 from eme_backends.errors import UndefinedError
 from eme_backends.graph import reachable
 from eme_backends.printing import text
@@ -38,41 +40,19 @@ _SHOWN = 4
 
 
 class OpaqueError(NotClosedError):
-    def __init__(self, message: str, function: Exact) -> None:
-        super().__init__(message, function)
-        self.function = function
+    """The query or an equation holds a function that no term spells. It is in the chart's coordinates."""
 
-    def __str__(self) -> str:
-        return str(self.args[0])
+    def __init__(self, where: Reason, function: Exact) -> None:
+        super().__init__(NotLifted.HOLDS(where=where, function=function))
+        self.where, self.function = where, function
 
 
 def close_terms(chart: Chart, observables: Sequence[Exact], max_size: int) -> ClosedSystem:
-    """Its functions are in the user's states. Depth first, so that a closure without an end is soon given up."""
-    targets = [_plain(chart.terms(observable), chart, None) for observable in observables]
-    parents: dict[Term, Term | None] = {term: None for target in targets for term in target}
-    most = _SPARE_KINDS + 6 * max(map(_degree, parents), default=0) + len(parents)
-    kinds: dict[str, set[tuple[Exact, ...]]] = {state: set() for state in chart.dynamics.states}
-    images: dict[Term, Sum] = {}
-    needs: dict[Term, list[Condition]] = {}
-    pending = list(parents)
-    while pending:
-        report("closing the equations", len(images))
-        term = pending.pop()
-        means = jump_means(chart.dynamics)
-        images[term] = image = _plain(_image(term, chart, means), chart, term)
-        needs[term] = means.needs
-        for state in symbols(term.value) & kinds.keys():
-            kinds[state].add(_kind(term, state))
-        if max(map(len, kinds.values())) > most or _keeps_growing(list(_ancestors(term, parents))):
-            path = [text(chart.back(step.value)) for step in _ancestors(term, parents)][::-1]
-            raise NotClosedError(f"{' -> '.join(path[:_SHOWN])} -> ... brings ever new functions")
-        if len(images) > max_size:
-            raise ClosureTooLargeError(f"the closure is beyond the limit of {max_size:,} functions (see --max-size)")
-        new = sorted((other for other in image if other not in parents), key=_degree)
-        parents |= dict.fromkeys(new, term)
-        pending += new
-    index = {term: position for position, term in enumerate(parents)}
-    rows = [{index[term]: c for term, c in row.items()} for row in (*map(images.__getitem__, index), *targets)]
+    """Returns the closed system, whose functions are in the user's states."""
+    targets = [_spelled(chart.terms(observable), chart, None) for observable in observables]
+    images, needs = _search(targets, chart, max_size)
+    index = {term: position for position, term in enumerate(images)}
+    rows, outputs = ([{index[term]: c for term, c in row.items()} for row in own] for own in (images.values(), targets))
     start = []
     for term in index:
         means = Means(chart.dynamics.laws, chart.dynamics.assumptions)
@@ -80,23 +60,51 @@ def close_terms(chart: Chart, observables: Sequence[Exact], max_size: int) -> Cl
         needs[term] += means.needs
     assumed = {}
     for output, (observable, target) in enumerate(zip(observables, targets, strict=True)):
+        asked = [Integrable((observable,))] if non_polynomial_part(observable, chart.original.starts) else []
+        signs = chart.signs(chart.split.used.intersection(chart.original.upstream(symbols(observable)).states))
         premises = (Premise(need) for term in reachable(target, images.__getitem__) for need in needs[term])
-        signs = chart.signs(chart.original.upstream(symbols(observable)).states)
-        is_lifted = non_polynomial_part(observable, chart.original.starts)
-        assumed[output] = (*([Integrable((observable,))] if is_lifted else []), *signs, *premises)
-    functions = [chart.back(term.value) for term in index]
-    return ClosedSystem(functions, rows[: len(index)], start, rows[len(index) :], assumed)
+        assumed[output] = (*asked, *signs, *premises)
+    return ClosedSystem([chart.back(term.value) for term in index], rows, start, outputs, assumed)
+
+
+def _search(targets: Sequence[Sum], chart: Chart, max_size: int) -> tuple[dict[Term, Sum], dict[Term, list[Condition]]]:
+    """Returns the image of every term that the targets lead to, and what makes the means over its jumps finite.
+
+    The search is depth first, so that a closure without an end is soon given up.
+    """
+    parents: dict[Term, Term | None] = {term: None for target in targets for term in target}
+    most_kinds = _SPARE_KINDS + 6 * max(map(_degree, parents), default=0) + len(parents)
+    kinds: dict[str, set[tuple[Exact, ...]]] = {state: set() for state in chart.dynamics.states}
+    images: dict[Term, Sum] = {}
+    needs: dict[Term, list[Condition]] = {}
+    pending = list(parents)
+    while pending:
+        report("closing the equations", len(images))
+        term, means = pending.pop(), jump_means(chart.dynamics)
+        images[term] = _spelled(_image(term, chart, means), chart, term)
+        needs[term] = means.needs
+        for state in symbols(term.value) & kinds.keys():
+            kinds[state].add(_kind(term, state))
+        if max(map(len, kinds.values())) > most_kinds or _keeps_growing(list(_ancestors(term, parents))):
+            path = [text(chart.back(step.value)) for step in _ancestors(term, parents)][::-1]
+            raise NotClosedError(NotLifted.EVER_NEW(path=" -> ".join(path[:_SHOWN])))
+        if len(images) > max_size:
+            raise ClosureTooLargeError(NotLifted.TOO_LARGE(limit=max_size))
+        new = sorted((other for other in images[term] if other not in parents), key=_degree)
+        parents |= dict.fromkeys(new, term)
+        pending += new
+    return {term: images[term] for term in parents}, needs
 
 
 def start_mean(function: Exact, chart: Chart, means: Means) -> Exact:
-    """Stationary starts stay in it as symbols."""
+    """Returns the mean of a function at the start. Stationary starts stay in it as symbols."""
     dynamics = chart.dynamics
     try:
         value = means(substitute(function, dynamics.starts))
     except UndefinedError:
-        raise NotClosedError(f"{text(chart.back(function))} is undefined at the start") from None
+        raise NotClosedError(NotLifted.UNDEFINED_AT_START(function=chart.back(function))) from None
     if part := non_polynomial_part(value, dynamics.stationary):
-        raise NotClosedError(f"no formula is known for the mean of {text(part)} under the stationary law")
+        raise NotClosedError(NoMean.OVER_STATIONARY_LAW(function=part))
     return value
 
 
@@ -108,13 +116,14 @@ def jump_means(dynamics: Dynamics) -> Means:
 
 
 def changes(function: Exact, chart: Chart) -> Iterator[tuple[Exact, Sum]]:
-    """For each jump that moves the function, its rate and the change, whose coefficients hold the marks."""
+    """Yields the rate and the change of each jump that moves the function. The change's coefficients hold the marks."""
     for jump in chart.dynamics.jumps:
         if symbols(function) & jump.sizes.keys():
             try:
                 after = substitute(function, {state: symbol(state) + size for state, size in jump.sizes.items()})
             except UndefinedError:
-                raise NotClosedError(f"{text(chart.back(function))} is undefined after {jump.name}") from None
+                reason = NotLifted.UNDEFINED_AFTER_JUMP(function=chart.back(function), jump=jump.name)
+                raise NotClosedError(reason) from None
             yield jump.rate, chart.split.each([after, -function])
 
 
@@ -125,16 +134,16 @@ def _image(term: Term, chart: Chart, means: Means) -> Sum:
     return chart.split.each(parts)
 
 
-def _plain(terms: Sum, chart: Chart, source: Term | None) -> Sum:
-    """Refuses a function that no term spells, and what still holds a mark or an unknown function of time."""
+def _spelled(terms: Sum, chart: Chart, source: Term | None) -> Sum:
+    """Returns the terms, unless one is opaque or still holds a mark or an unknown function of time."""
     dynamics = chart.dynamics
     foreign = {*dynamics.laws, *dynamics.given} - dynamics.starts.keys()
     for term, c in terms.items():
         culprits = [factor**power for factor, power in term.opaque]
         culprits += (part for part in (term.value, c) if symbols(part) & foreign)
         if culprits:
-            where = "the query" if source is None else f"the equation for E[{text(chart.back(source.value))}]"
-            raise OpaqueError(f"{where} holds {text(chart.back(culprits[0]))}", culprits[0])
+            where = NotLifted.QUERY() if source is None else NotLifted.EQUATION(function=chart.back(source.value))
+            raise OpaqueError(where, culprits[0])
     return terms
 
 
@@ -143,6 +152,7 @@ def _degree(term: Term) -> int:
 
 
 def _kind(term: Term, state: str) -> tuple[Exact, ...]:
+    """Returns how the state enters the term: its power, that of its logarithm, and its rates of growth and turn."""
     own = dict(term.powers).get(state, ZERO), Fraction(dict(term.logs).get(state, 0))
     return *own, differentiate(term.exponent, state), differentiate(term.angle, state)
 
@@ -154,7 +164,7 @@ def _ancestors(term: Term | None, parents: Mapping[Term, Term | None]) -> Iterat
 
 
 def _keeps_growing(path: Sequence[Term]) -> bool:
-    """Whether the last steps only multiplied one exponential or wave by powers, as in exp(x) -> x exp(x) -> ..."""
+    """Tells whether the last steps only multiplied one exponential or wave by powers, as in exp(x) -> x exp(x)."""
 
     def is_multiple(child: Term, parent: Term) -> bool:
         if not (child.exponent or child.angle) or (child.exponent, child.angle) != (parent.exponent, parent.angle):

@@ -14,6 +14,7 @@ from eme._formulas.conditions import Condition
 from eme._formulas.signs.rules import Relation
 from eme._model.laws import Law, expectation
 from eme._numbers.complex_scalars import Complex
+from eme._reasons.lifting import NoMean
 from eme_backends.printing import text
 from eme_backends.scalars import (
     ONE,
@@ -53,7 +54,8 @@ class _Premises:
     def require(self, positive: Exact) -> None:
         need = Condition.of(substitute(positive, {_RATE: self.at}), ">")
         if (holds := need.holds(self.assumptions)) is False:
-            raise InfiniteMeanError(f"{self.law.name}({', '.join(map(text, self.law.arguments))}) has no such moment")
+            arguments = ", ".join(map(text, self.law.arguments))
+            raise InfiniteMeanError(NoMean.INFINITE(law=self.law.name, arguments=arguments))
         if not holds and need not in self.needs:
             self.needs.append(need)
 
@@ -68,10 +70,20 @@ class Means:
     def __call__(self, value: Exact) -> Exact:
         if not non_polynomial_part(value, self._laws):
             return expectation(value, self._laws)
-        return total(self._of_term(term, laws) * c for terms, laws in self._cases(value) for term, c in terms.items())
+        means, infinite = [], []
+        for terms, laws in self._cases(value):
+            for term, c in terms.items():
+                try:
+                    means.append(self._of_term(term, laws) * c)
+                except InfiniteMeanError as error:
+                    infinite.append(error)
+        # Only now is it certain. A term without a formula may cancel the pole of another, as in 1/J - exp(-J)/J.
+        if infinite:
+            raise infinite[0]
+        return total(means)
 
     def _cases(self, value: Exact) -> list[tuple[Sum, Mapping[str, Law]]]:
-        """The value for each outcome of the finite marks, times its chance, in terms of the other marks."""
+        """Returns the value for each outcome of the finite marks, times its chance, in terms of the other marks."""
         laws = {mark: law for mark, law in self._laws.items() if mark in symbols(value)}
         uniform = {mark: law.arguments[0] for mark, law in laws.items() if law.name == "Uniform"}
         for mark, base in bases_in(singular_parts([value]), uniform, self._assumptions).items():
@@ -96,29 +108,29 @@ class Means:
         mean = Complex(ONE)
         for mark in sorted(symbols(term.value) & laws.keys()):
             law, growth = laws[mark], differentiate(term.exponent, mark)
-            bend = differentiate(growth, mark) if law.name == "Normal" else ZERO
+            curvature = differentiate(growth, mark) if law.name == "Normal" else ZERO
             # At the edge the mean is infinite, but its integral over a moving exponent may not be.
-            if bend and not symbols(bend) & laws.keys() and bend * law.arguments[1] ** 2 != 1:
-                law, mass = self._bent(law, bend)
-                mean, growth = mean.line(mass), growth - bend * symbol(mark)
+            if curvature and not symbols(curvature) & laws.keys() and curvature * law.arguments[1] ** 2 != 1:
+                law, mass = self._reweighted(law, curvature)
+                mean, growth = mean.line(mass), growth - curvature * symbol(mark)
             rate = Complex(growth, differentiate(term.angle, mark))
             power, logs = dict(term.powers).get(mark, ZERO), dict(term.logs).get(mark, 0)
             found = None
             if not term.opaque and not symbols(rate.real, rate.imag) & laws.keys():
                 found = self._of_mark(law, power, logs, rate)
             if found is None:
-                raise NotClosedError(f"no formula is known for the mean of {text(term.value)} over {mark}")
+                raise NotClosedError(NoMean.OVER_MARK(function=term.value, mark=mark))
             mean *= found
         return mean.imag if term.is_sine else mean.real
 
-    def _bent(self, normal: Law, bend: Exact) -> tuple[Law, Exact]:
-        """A normal density times exp(bend J^2 / 2) is another one, times a constant."""
+    def _reweighted(self, normal: Law, curvature: Exact) -> tuple[Law, Exact]:
+        """A normal density times exp(curvature J^2 / 2) is another one, times a constant."""
         mean, sd = normal.arguments
-        self._premises(normal).require(room := 1 - bend * sd**2)
-        return Law("Normal", (mean / room, sd / sqrt(room))), exp(bend * mean**2 / room / 2) / sqrt(room)
+        self._premises(normal).require(room := 1 - curvature * sd**2)
+        return Law("Normal", (mean / room, sd / sqrt(room))), exp(curvature * mean**2 / room / 2) / sqrt(room)
 
     def _of_mark(self, law: Law, power: Exact, logs: int, rate: Complex) -> Complex | None:
-        """E[J^power log(J)^logs exp(rate J)]. Each factor J, or log(J), is a derivative of a transform."""
+        """Returns E[J^power log(J)^logs exp(rate J)]. Each factor J, or log(J), is a derivative of a transform."""
         order = power.numerator if isinstance(power, Fraction) and is_natural(power) and not logs else None
         if rate == Complex(ZERO):
             if order is not None:
@@ -134,12 +146,14 @@ class Means:
         return _Premises(law, at, self._assumptions, self.needs)
 
     def has_all_moments(self, value: Exact) -> bool:
-        """Whether that is shown, for a function of the marks."""
+        """Tells whether a function of the marks is shown to have every moment."""
         if not non_polynomial_part(value, self._laws):
             return True
-        return all(self._is_light(term, laws) for terms, laws in self._cases(value) for term in terms if term != UNIT)
+        return all(
+            self._has_all_moments(term, laws) for terms, laws in self._cases(value) for term in terms if term != UNIT
+        )
 
-    def _is_light(self, term: Term, laws: Mapping[str, Law]) -> bool:
+    def _has_all_moments(self, term: Term, laws: Mapping[str, Law]) -> bool:
         def holds(value: Exact | None, relation: Relation) -> bool:
             return value is not None and bool(Condition(value, relation).holds(self._assumptions))
 

@@ -11,7 +11,7 @@ to h = (A, r, 1). A wave is the same with a complex ψ, which is kept as two rea
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -22,7 +22,7 @@ from eme._closure.lifting.terms import UNIT, Sum, Term, is_natural, value_of
 from eme._errors import NotClosedError
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
-from eme_backends.printing import text
+from eme._reasons.affine import NoTransform
 from eme_backends.progress import report
 from eme_backends.scalars import (
     ONE,
@@ -43,7 +43,7 @@ _SPARE_FUNCTIONS = 8
 
 @dataclass(frozen=True)
 class Exponential:
-    """exp(exponent) times the cosine or sine of `angle`, times a power of each function in `factors`."""
+    """The function exp(exponent), times the cosine or sine of `angle`, times a power of each function in `factors`."""
 
     exponent: Sum
     angle: Sum
@@ -64,7 +64,7 @@ class Exponential:
 
 @dataclass(frozen=True)
 class Riccati:
-    """Only the unknowns that move are left in it. Their names are ψ0, ψ1, ... and, for the angle, χ0, χ1, ..."""
+    """The equations of the unknowns that move. Their names are ψ0, ψ1, ... and, for the angle, χ0, χ1, ..."""
 
     slopes: Mapping[str, tuple[Exact, ...]]
     """The summands of each derivative."""
@@ -77,24 +77,33 @@ class Riccati:
     constant_term: tuple[str, ...]
     """The unknowns of the function 1."""
     functions: tuple[Exact, ...]
+    """The functions h."""
+    imaginary: Mapping[str, str]
+    """The name of the χ that goes with each ψ, if there is a wave."""
 
 
 def riccati(exponent: Sum, angle: Sum, chart: Chart) -> Riccati:
-    """Raises `NotClosedError` where the process is not affine in this sense."""
+    """Returns the equations of exp(exponent + i angle), or raises `NotClosedError` if the process is not affine."""
     basis = list(dict.fromkeys([UNIT, *exponent, *angle]))
     while True:
         report("finding the Riccati equations", len(basis))
         _require_affine(basis, chart)
-        names = {f"{letter}{n}#": term for letter in "ψχ"[: 1 + bool(angle)] for n, term in enumerate(basis)}
-        real, imag = (total(symbol(n) * h.value for n, h in names.items() if n[0] == letter) for letter in "ψχ")
-        sides = dict(zip("ψχ", _right_sides(real, imag, chart), strict=True))
-        if not (new := {h: None for side in sides.values() for part, _ in side for h in part if h not in basis}):
+        psi = {f"ψ{n}#": h for n, h in enumerate(basis)}
+        chi = {f"χ{n}#": h for n, h in enumerate(basis)} if angle else {}
+        real, imag = (total(symbol(name) * h.value for name, h in unknowns.items()) for unknowns in (psi, chi))
+        sides = _right_sides(real, imag, chart)
+        if not (new := {h: None for side in sides for part, _ in side for h in part if h not in basis}):
             break
         basis += new
-    starts = {name: (exponent if name[0] == "ψ" else angle).get(h, ZERO) for name, h in names.items()}
-    slopes = {name: [(part[h], jump) for part, jump in sides[name[0]] if h in part] for name, h in names.items()}
-    constant_term = tuple(name for name, h in names.items() if h == UNIT)
-    stand_ins, moving, needs = _lumped(slopes, starts, constant_term, chart.dynamics)
+    starts: dict[str, Exact] = {}
+    slopes: dict[str, list[tuple[Exact, Exact]]] = {}
+    for unknowns, start, side in zip((psi, chi), (exponent, angle), sides, strict=True):
+        starts |= {name: start.get(h, ZERO) for name, h in unknowns.items()}
+        slopes |= {name: [(part[h], jump) for part, jump in side if h in part] for name, h in unknowns.items()}
+    constant_term = tuple(name for name, h in (psi | chi).items() if h == UNIT)
+    # A ψ may be lumped with another ψ, and a χ with another χ, but for those of the function 1.
+    groups = {name: name if name in constant_term else name in psi for name in starts}
+    stand_ins, moving, needs = _lumped(slopes, starts, groups, chart.dynamics)
     lumped = substitution(stand_ins)
     return Riccati(
         moving,
@@ -104,6 +113,7 @@ def riccati(exponent: Sum, angle: Sum, chart: Chart) -> Riccati:
         tuple(needs),
         constant_term,
         tuple(h.value for h in basis),
+        dict(zip(psi, chi, strict=False)),
     )
 
 
@@ -123,7 +133,7 @@ def _right_sides(real: Exact, imag: Exact, chart: Chart) -> tuple[Side, Side]:
     turns = [change for _, change in changes(imag, chart)]
     for number, (rate, change) in enumerate(changes(real, chart)):
         if stray := next((term for term in change if term != UNIT), None):
-            raise NotClosedError(f"the size of a jump depends on {text(chart.back(stray.value))}")
+            raise NotClosedError(NoTransform.JUMP_READS_STATE(function=chart.back(stray.value)))
         growth, turn = exp(value_of(change)), value_of(turns[number]) if turns else ZERO
         sides[0].append((chart.split(rate), growth * cos(turn) - 1))
         sides[1].append((chart.split(rate), growth * sin(turn)))
@@ -136,19 +146,19 @@ def _require_affine(basis: list[Term], chart: Chart) -> None:
     for h in basis:
         is_forcing = symbols(h.value) & chart.split.states == {"t"}
         if h.opaque or ((h.angle or h.exponent or h.size > 2) and not is_forcing) or (is_long and h is basis[-1]):
-            raise NotClosedError(f"the model is not affine: its transform would hold {text(chart.back(h.value))}")
+            raise NotClosedError(NoTransform.NOT_AFFINE(function=chart.back(h.value)))
 
 
 def _lumped(
     slopes: Mapping[str, list[tuple[Exact, Exact]]],
     starts: Mapping[str, Exact],
-    apart: Container[str],
+    groups: Mapping[str, object],
     dynamics: Dynamics,
 ) -> tuple[dict[str, Exact], dict[str, tuple[Exact, ...]], list[Condition]]:
-    """What each unknown equals, which is its start or another unknown; the slopes of those left; and the needs.
+    """Returns what each unknown equals (its start or another unknown), the slopes of those left, and the needs.
 
     All are taken to rest, and then parted by their slopes until no more are. Under Lévy's area x^2 and y^2 keep one
-    unknown, and so that of x y rests. Those that are `apart` equal no other.
+    unknown, and so that of x y rests. Only unknowns of one group may be equal.
     """
     stand_ins = dict(starts)
     while True:
@@ -157,7 +167,7 @@ def _lumped(
         firsts: dict[object, Exact] = {}
         parted = {}
         for name, parts in found.items():
-            key = (stand_ins[name], total(parts), name if name in apart else name[0])
+            key = (stand_ins[name], total(parts), groups[name])
             parted[name] = starts[name] if key[:2] == (starts[name], ZERO) else firsts.setdefault(key, symbol(name))
         if parted == stand_ins:
             break
@@ -165,7 +175,7 @@ def _lumped(
     moving = {name: parts for name, parts in found.items() if stand_ins[name] == symbol(name)}
     for part in (part for parts in moving.values() for part in parts):
         if symbols(part) & {*dynamics.given} or non_polynomial_part(part, dynamics.stationary):
-            raise NotClosedError("the model is not affine with constant coefficients")
+            raise NotClosedError(NoTransform.NOT_CONSTANT())
     return stand_ins, moving, means.needs
 
 

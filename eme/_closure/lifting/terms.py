@@ -41,8 +41,10 @@ log = FUNCTIONS["log"]
 
 @dataclass(frozen=True)
 class Term:
+    """A product of powers and logarithms of states, exp(exponent), and the cosine or sine of an angle."""
+
     powers: tuple[tuple[str, Exact], ...] = ()
-    """Of states. Only a positive state has one that is not a natural number."""
+    """Only a positive state has a power that is not a natural number."""
     logs: tuple[tuple[str, int], ...] = ()
     exponent: Exact = ZERO
     angle: Exact = ZERO
@@ -61,7 +63,7 @@ class Term:
 
     @property
     def size(self) -> Fraction | int:
-        """Of its powers and logarithms together. A symbolic power counts as 1."""
+        """The degree of its powers and logarithms together. A symbolic power counts as 1."""
         return sum(abs(n) if isinstance(n, Fraction) else 1 for _, n in self.powers) + sum(n for _, n in self.logs)
 
 
@@ -82,6 +84,7 @@ def raised(base: Exact, power: Exact) -> Exact:
 
 
 def gathered(pairs: Iterable[tuple[Key, Exact]]) -> dict[Key, Exact]:
+    """Returns the sum of the values under each key, where it is not 0."""
     groups: dict[Key, list[Exact]] = {}
     for key, c in pairs:
         groups.setdefault(key, []).append(c)
@@ -93,10 +96,15 @@ def value_of(terms: Sum) -> Exact:
 
 
 class Splitter:
-    """Writes functions of the states as sums of terms. The states in `positive` must be."""
+    """Writes functions of the states as sums of terms.
+
+    Its rules, such as sqrt(x^2) = x and log(x y) = log(x) + log(y), need the states in `positive` to be above 0.
+    """
 
     def __init__(self, states: Iterable[str], positive: Set[str]) -> None:
         self.states, self.positive = frozenset(states), positive
+        self.used: set[str] = set()
+        """The states whose sign a rule has relied on so far."""
         self._known: dict[tuple[str, int], Sum] = {}
 
     def __call__(self, value: Exact) -> Sum:
@@ -112,7 +120,7 @@ class Splitter:
         )
 
     def each(self, summands: Iterable[Exact]) -> Sum:
-        """Their sum, without ever putting it over one denominator."""
+        """Returns the terms of their sum, without ever putting it over one denominator."""
         return gathered(pair for summand in summands for pair in self(summand).items())
 
     def _varies(self, value: Exact) -> bool:
@@ -144,15 +152,18 @@ class Splitter:
             logs = {term: term.logs[0][0] for term in inner if term.logs and term == Term(logs=((term.logs[0][0], 1),))}
             powers = tuple(sorted((state, inner.pop(term)) for term, state in logs.items()))
             return {Term(powers, exponent=value_of(inner)): exp(constant)}
-        weights = (cos(constant), -sin(constant)) if call.function == "cos" else (sin(constant), cos(constant))
+        # cos(c + a) is cos(c) cos(a) - sin(c) sin(a), and sin(c + a) is sin(c) cos(a) + cos(c) sin(a).
+        even, odd = (cos(constant), -sin(constant)) if call.function == "cos" else (sin(constant), cos(constant))
         angle = value_of(inner)
-        return gathered(pair for kind, c in enumerate(weights) for pair in _wave(UNIT, angle, bool(kind), c))
+        return gathered([*_wave(UNIT, angle, False, even), *_wave(UNIT, angle, True, odd)])
 
     def _positive_term(self, value: Exact) -> tuple[Term, Exact] | None:
-        """The value as a constant times a term that is above 0."""
+        """Returns the value as a constant times a term that is above 0."""
         match list(self(value).items()):
             case [(Term(powers=powers, logs=(), angle=0, opaque=()) as term, c)]:
-                return (term, c) if all(state in self.positive for state, _ in powers) else None
+                if all(state in self.positive for state, _ in powers):
+                    self.used.update(state for state, _ in powers)
+                    return term, c
         return None
 
     def _power(self, base: Exact, power: Fraction) -> Sum:
@@ -191,6 +202,7 @@ def _times(f: Term, g: Term, c: Exact) -> Iterator[tuple[Term, Exact]]:
     if not f.angle or not g.angle:
         yield replace(plain, angle=f.angle or g.angle, is_sine=f.is_sine or g.is_sine), c
         return
+    # A product of two waves is half the sum, or the difference, of the waves of their sum and their difference.
     is_sine = f.is_sine != g.is_sine
     yield from _wave(plain, f.angle + g.angle, is_sine, c / (-2 if f.is_sine and g.is_sine else 2))
     yield from _wave(plain, f.angle - g.angle, is_sine, c / (-2 if g.is_sine and not f.is_sine else 2))
@@ -203,7 +215,7 @@ def _added(first: Iterable[tuple[Key, int]], second: Iterable[tuple[Key, int]]) 
 
 
 def _wave(plain: Term, angle: Exact, is_sine: bool, c: Exact) -> Iterator[tuple[Term, Exact]]:
-    """Of an angle and its opposite, one stands for both."""
+    """Yields c times the term with this wave. An angle and its opposite share one term."""
     if not angle:
         yield plain, ZERO if is_sine else c
     elif split_content(numerator_terms(angle))[0] < 0:
