@@ -9,7 +9,6 @@ from typing import Any
 from eme._errors import InputError, Place
 from eme._language.functions import UNRESERVED
 from eme._language.syntax import (
-    ELEMENTARY,
     Call,
     Constant,
     Correlation,
@@ -22,7 +21,6 @@ from eme._language.syntax import (
     Statement,
     Sum,
     start_name,
-    walk,
 )
 from eme._language.values import expression_of, is_sympy, named_values
 from eme._model.model import Model
@@ -55,7 +53,7 @@ def from_sympy(
     starts = _starts(start, names)
     correlations = [] if correlation is None else _rows(correlation, "the correlation")
     entries = [*variables, *starts.values(), *(entry for row in (*drifts, *rows, *correlations) for entry in row)]
-    symbols = _symbols(entries)
+    symbols = _by_name({symbol for entry in entries if is_sympy(entry) for symbol in entry.free_symbols})
     motions = _motions(len(rows[0]) if rows else 0, [*names, *symbols])
     statements: list[Statement] = []
     for name, rate, row in zip(names, drifts, _sized(rows, len(names), "the diffusion", "rows"), strict=True):
@@ -105,10 +103,10 @@ def _starts(start: Any, names: list[str]) -> dict[str, Any]:
     return dict(zip(names, _sized(values, len(names), "the start", "entries"), strict=True)) if values else {}
 
 
-def _symbols(entries: Iterable[Any]) -> dict[str, Any]:
-    """SymPy's symbols, under the names that they get here."""
+def _by_name(symbols: Iterable[Any]) -> dict[str, Any]:
+    """Returns SymPy's symbols, or its unknown functions, under the names that they get here."""
     found: dict[str, Any] = {}
-    for symbol in sorted(set().union(*(entry.free_symbols for entry in entries if is_sympy(entry))), key=str):
+    for symbol in sorted(symbols, key=str):
         if found.setdefault(name := _state_name(symbol, "the model"), symbol) != symbol:
             hint = "SymPy tells symbols apart by their assumptions too, so use one of them throughout, or rename one"
             raise InputError(f"two different symbols have the name {name}; {hint}")
@@ -119,23 +117,17 @@ def _declarations(symbols: Mapping[str, Any], states: Sequence[str], entries: It
     """A symbol is a parameter whatever its name, and a function of t that is no state stays unknown."""
     if not symbols:
         return
-    from eme._language.sympy_input import sign_assumptions
+    from eme._language.sympy_input import sign_assumptions, unknown_functions
 
     for name, symbol in symbols.items():
         yield Constant(name, Place(f"the symbol {symbol}"), symbol)
         if name not in (*states, "t"):
             yield from sign_assumptions(symbol, Place(f"the symbol {symbol}"))
-    timed = [expression_of(entry, "the model") for entry in entries if is_sympy(entry)] if "t" in symbols else []
-    functions = {node.name for node in walk(*timed) if isinstance(node, Call) and _is_unknown(node)}
-    for name in sorted(functions - set(states)):
+    spelled = {function.name: function for entry in entries for function in unknown_functions(entry)}
+    for name in sorted(_by_name(spelled.values()).keys() - {*states, *UNRESERVED}):
         if name in symbols:
             raise InputError(f"{name} is both a symbol and a function of t; rename one")
         yield Given(name, Place(f"the function {name}"))
-
-
-def _is_unknown(call: Call) -> bool:
-    is_of_time = [getattr(argument, "text", None) for argument in call.arguments] == ["t"]
-    return is_of_time and call.name not in (*ELEMENTARY, *UNRESERVED)
 
 
 def _motions(count: int, taken: Sequence[str]) -> list[str]:

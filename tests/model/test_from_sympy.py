@@ -90,3 +90,21 @@ def test_tables_that_are_labelled_by_the_states_go_by_their_labels():
 def test_a_set_has_no_order_to_go_by():
     with pytest.raises(eme.InputError, match="not set"):
         eme.from_sympy({"x", "y"}, [1, 2])
+
+
+@pytest.mark.parametrize("name", ["a%b", "a.", "a,", "a&", "a~", "a$", "a\\,", "a\\label{b}", "a\\quad", " a", "a\u200b"])
+def test_no_part_of_a_name_is_dropped(name):
+    with pytest.raises(eme.InputError, match="may hold letters"):
+        eme.from_sympy([x], [sympy.Symbol(name)])
+
+
+@pytest.mark.parametrize(
+    ("name", "read"), [(r"k_{\rm on}", "k_on"), ("k_{i,j}", "k_i_j"), (r"\hat{a}_1", "a_hat_1"), ("a^*", "a_star")]
+)
+def test_a_name_in_latex_is_read_whole(name, read):
+    assert eme.from_sympy([x], [sympy.Symbol(name)], start=[0]).parameters == (read,)
+
+
+def test_two_functions_of_one_name_are_refused():
+    with pytest.raises(eme.InputError, match="two different symbols"):
+        eme.from_sympy([x], [sympy.Function("theta")(t) - sympy.Function(r"\theta")(t)])
