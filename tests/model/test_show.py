@@ -66,3 +66,8 @@ def test_the_command_prints_json(capsys):
     command.main(["vasicek", "--set", "kappa=2", "--format", "json"], standalone_mode=False)
     document = json.loads(capsys.readouterr().out)
     assert (document["states"], document["values"], document["noise"]) == (["r"], {"kappa": "2"}, {"r": {"W": "sigma"}})
+
+
+def test_a_listing_with_an_unknown_function_can_be_saved():
+    listing = eme.show(eme.parse("dx = f(t) dt; given f(t)"))
+    assert pickle.loads(pickle.dumps(listing)).given == ("f(t)",)
