@@ -48,6 +48,7 @@ class _Copier:
         self._namespaces = Namespaces(self._place)
         self._pieces = ['<?xml version="1.0" encoding="UTF-8"?>']
         self._line, self._length = 1, 0
+        self._open: list[str] = []  # the tags of the open elements
         self._children: list[list[str]] = []  # the tags inside each open element
         self._skipped = 0
         self._literal: list[str] | None = None  # the parts of an open <cn>
@@ -95,6 +96,7 @@ class _Copier:
             self._children[-1].append(tag)
         else:
             self._check_root(tag, attributes)
+        self._open.append(tag)
         self._children.append([])
         if len(self._children) > MAX_NESTING:
             raise too_deep(self._place())
@@ -104,6 +106,8 @@ class _Copier:
         self._line = line
         kept = "".join(f" {key}={quoteattr(value)}" for key, value in attributes.items() if key not in _LABELS)
         self._write(f"<{tag}{kept}>")
+        if tag == "csymbol":  # Its address alone gives its meaning, so its text may be blank.
+            self._write(escape(attributes.get("definitionURL", "").rpartition("/")[2]))
 
     def _check_root(self, tag: str, attributes: dict[str, str]) -> None:
         if tag != "sbml":
@@ -130,16 +134,15 @@ class _Copier:
             return
         if self._literal is not None:
             self._literal[-1] += text
-        elif not text.isspace():
+        elif not text.isspace() and self._open[-1] != "csymbol":
             self._write(escape(text).replace("\n", " "))
 
-    def _end(self, name: str) -> None:
+    def _end(self, _name: str) -> None:
         if self._skipped:
             self._skipped -= 1
             return
         self._namespaces.leave()
-        tag = name.rpartition(":")[2]
-        children = self._children.pop()
+        tag, children = self._open.pop(), self._children.pop()
         if tag == "apply":
             self._check_operands(children)
         if self._literal is not None:

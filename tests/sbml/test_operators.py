@@ -4,16 +4,8 @@ import math as m
 
 import pytest
 
-from tests.sbml.building import (
-    assert_moment,
-    parameter,
-    rate_equations,
-    reaction,
-    rule,
-    sbml,
-    t,
-    version_2,
-)
+import eme
+from tests.sbml.building import assert_moment, parameter, rate_equations, reaction, rule, sbml, t, version_2
 
 VALUES = {
     **{f"{name}(0.3)": getattr(m, name)(0.3) for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp"]},
@@ -60,3 +52,11 @@ def test_rate_of():
 def test_a_long_table():
     pieces = ", ".join(f"{n}, time >= {n} && time < {n + 1}" for n in range(40))
     assert rate_equations(sbml(Reactions=reaction(f"piecewise({pieces}, 0)")), "X", 50) == pytest.approx(780)
+
+
+@pytest.mark.parametrize("label", ["", " ", "delay"])
+def test_a_csymbol_means_its_address_whatever_its_text(label):
+    text = sbml(Reactions=reaction("time"))
+    assert "> time </csymbol>" in text
+    model = eme.parse(text.replace("> time </csymbol>", f">{label}</csymbol>"))
+    assert eme.moment(model, "X")(4) == 8
