@@ -42,6 +42,9 @@ def with_events(*events, **lists):
         ([event("time > 1", a="b"), event("time > 1", b="a")], [(1, {"a": 1, "b": 0})]),
         ([event("time > 1", priority="1", a="5"), event("time > 1", priority="2", a="7")], [(1, {"a": 5})]),
         ([event("time > 1", a="5"), event("time >= 1", a="7")], [(1, {"a": 5})]),
+        ([event("time > 1", priority="1", a="5"), event("time >= 1", priority="2", a="7")], [(1, {"a": 5})]),
+        ([event("time > 1", priority="2", a="5"), event("time >= 1", priority="1", b="7")], [(1, {"a": 5, "b": 7})]),
+        ([event("time > 1 && a > 6", priority="2", a="5"), event("time >= 1", priority="1", a="7")], [(1, {"a": 5})]),
         ([event("a > 1", X="2*X"), event("time > 1", a="3", X="X + 1")], [(1, {"a": 3, "X": 2 * X + 2})]),
     ],
 )
@@ -99,6 +102,8 @@ def test_it_happens_only_when_its_condition_turns_true():
         ("another event assigns", [event("X > 1", X="0"), event("time > 1", X="5")]),
         ("may happen at once", [event("X > 1", a="1"), event("X > 1", a="2")]),
         ("order that matters", [event("time > 1", X="1"), event("time > 1", X="2")]),
+        ("higher priority", [event("time > 1", priority="2", X="1"), event("time >= 1", priority="1", X="2")]),
+        ("higher priority", [event("time > 1", "1", "2", X="1"), event("time >= 2", priority="1", X="2")]),
         ("earlier values", [event("time > 1", delay="1", X="2*X")]),
         ("linear in time", [event("sin(time) > 0.5", X="0")]),
         ("one instant", [event("time == 1", X="0")]),

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial, reduce
-from itertools import combinations
+from itertools import combinations, product
 
 from eme._model.dynamics import Event
 from eme._model.networks.triggers import Rule, Unsupported
@@ -27,6 +27,8 @@ class _Pending:
     time: Exact
     values: Mapping[str, Exact] | None
     """If they were read when it was triggered."""
+    is_after: bool
+    """Whether it happens just after its time, as under time > 1, rather than at it."""
 
 
 class Schedule:
@@ -64,6 +66,7 @@ class Schedule:
                     self._test(rule, is_after=is_after)
             if not (due := [pending for pending in self._pending if pending.time == self._now]):
                 return
+            self._check_priorities(due)
             self._execute(self._first(due))
 
     def _test(self, rule: Rule, *, is_after: bool) -> None:
@@ -76,7 +79,7 @@ class Schedule:
             if self._now and not is_after and not self._just_after(rule)[0]:
                 # Simulators disagree on whether it happens, so the author may have seen either.
                 raise Unsupported("whose condition holds for one instant only", rule, hint="write >= in place of ==")
-            self._trigger(rule)
+            self._pending.append(self._triggered(rule, is_after=is_after))
         if not holds and not rule.written.is_persistent:
             self._pending = [pending for pending in self._pending if pending.rule is not rule]
         self._held[rule] = holds
@@ -84,18 +87,38 @@ class Schedule:
     def _just_after(self, rule: Rule) -> tuple[Exact, Exact | None]:
         return _just_after(self._at(rule.condition, rule, {"t": symbol("t")}), self._now, rule)
 
-    def _trigger(self, rule: Rule) -> None:
+    def _triggered(self, rule: Rule, *, is_after: bool) -> _Pending:
         delay = self._at(rule.delay, rule)
         values = self._values(rule) if rule.written.reads_at_trigger else None
         if _sign(delay, rule) < 0:
             raise Unsupported("with a negative delay", rule)
         if delay and values and symbols(*values.values()) & self._states:
             raise Unsupported("with a delay that assign earlier values of the states", rule)
-        self._pending.append(_Pending(rule, self._now + delay, values))
+        return _Pending(rule, self._now + delay, values, is_after)
+
+    def _check_priorities(self, due: list[_Pending]) -> None:
+        """Refuses an event under time > 1 that outranks one under time >= 1, if their order matters.
+
+        SBML gives both the same time, so the priorities would decide. Yet a simulator may meet >= first.
+        """
+        if not (sharp := [one for one in due if not one.is_after and one.rule.priority is not None]):
+            return
+        waiting = (rule for rule in self._rules if rule.priority is not None and not self._held[rule])
+        imminent = (rule for rule in waiting if self._turns[rule] == self._now and self._just_after(rule)[0])
+        rivals = (*due, *(self._triggered(rule, is_after=True) for rule in imminent))
+        for late, early in product((one for one in rivals if one.is_after and one.time == self._now), sharp):
+            if late.rule.priority is None or _sign(self._rank(late) - self._rank(early), late.rule) <= 0:
+                continue
+            if self._disturbs(late, early) or self._disturbs(early, late):
+                which = "under > that have a higher priority than others under >= at the same time"
+                raise Unsupported(which, late.rule, early.rule, hint="write the same comparison in both")
+
+    def _rank(self, pending: _Pending) -> Exact:
+        return self._at(pending.rule.priority or ZERO, pending.rule)
 
     def _first(self, due: list[_Pending]) -> _Pending:
         """By priority. Where SBML leaves the order open, it must not matter."""
-        ranks = {p: self._at(p.rule.priority, p.rule) for p in due if p.rule.priority is not None and len(due) > 1}
+        ranks = {p: self._rank(p) for p in due if p.rule.priority is not None and len(due) > 1}
         first = [p for p in due if p not in ranks or all(_sign(ranks[p] - r, p.rule) >= 0 for r in ranks.values())]
         pairs = [*combinations(first, 2), *((p, q) for p in first if p not in ranks for q in due if q not in first)]
         for one, other in pairs:
