@@ -92,7 +92,9 @@ def test_a_set_has_no_order_to_go_by():
         eme.from_sympy({"x", "y"}, [1, 2])
 
 
-@pytest.mark.parametrize("name", ["a%b", "a.", "a,", "a&", "a~", "a$", "a\\,", "a\\label{b}", "a\\quad", " a", "a\u200b"])
+@pytest.mark.parametrize(
+    "name", ["a%b", "a.", "a,", "a&", "a~", "a$", "a\\,", "a\\label{b}", "a\\quad", " a", "a\u200b"]
+)
 def test_no_part_of_a_name_is_dropped(name):
     with pytest.raises(eme.InputError, match="may hold letters"):
         eme.from_sympy([x], [sympy.Symbol(name)])
