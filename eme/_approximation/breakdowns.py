@@ -6,11 +6,9 @@ from eme._approximation.equations.moment_system import MomentSystem
 from eme._approximation.integration.refinement import Solution
 from eme._approximation.integration.run import Run, Stop
 from eme._approximation.result import method_name
-from eme._model.domains import breach, lasting_guards
-from eme._numbers.jets import program
+from eme._model.domains import Domain, breach, lasting_guards
 from eme._numbers.tape import Floats
 from eme_backends.errors import NoExactAnswerError
-from eme_backends.scalars import symbols
 
 _UNSURE, _LOST = 1e-3, 0.1
 """Differences between the last two runs, relative to a moment's size and to its peak."""
@@ -37,13 +35,9 @@ def breakdown(stop: Stop, system: MomentSystem, closure: str, *, is_of_start: bo
 def outside_domain(run: Run) -> Stop | None:
     """Roots and logarithms are truncated at 0 on the way, which is right only for an overshoot by rounding."""
     states, times = run.system.states, run.times
-    guards = [guard for guard in lasting_guards(run.system.dynamics) if guard.relation != "!="]
-    guards = [guard for guard in guards if symbols(guard.value) <= {"t", *states}]
-    means = dict(zip(states, run.values, strict=False))
-    for guard, values in zip(guards, program(g.value for g in guards)({"t": times, **means}), strict=True):
-        values = np.broadcast_to(np.nan_to_num(values, posinf=0, neginf=0), times.shape)
-        if (outside := values < -1e-6 * abs(values).max()).any():
-            return Stop(breach(guard.value), float(times[outside.argmax()]))
+    inputs = {"t": times, **dict(zip(states, run.values, strict=False))}
+    for radicand, first in Domain(lasting_guards(run.system.dynamics), states).breaches_along(inputs, len(times)):
+        return Stop(breach(radicand), float(times[first]))
     return None
 
 

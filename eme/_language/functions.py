@@ -27,7 +27,7 @@ def _cosh(a: Steps, x: Exact) -> Exact:
 
 
 def _asin(a: Steps, x: Exact) -> Exact:
-    """By the half angle, which is defined at both ends."""
+    """Returns the arcsine by the half angle, which is defined at both ends."""
     return 2 * a.function("atan", a.over(x, 1 + a.function("sqrt", 1 - a.times(x, x))))
 
 
@@ -72,7 +72,7 @@ ALIASES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "sgn": "sign"}
 CONNECTIVES = ("and", "or", "not")
 
 UNRESERVED = frozenset({*ONE_ARGUMENT, *FOLDS, *ALIASES, "piecewise"})
-"""Functions only where a bracket touches the name, and no state has it."""
+"""These are functions only where a bracket touches the name, and no state has it."""
 
 YIELDING = frozenset({"asinh", "acosh", "atanh"})
 """These give way to a parameter with a value too: beside `acosh = 2`, stored models mean a product by acosh(1 - x)."""

@@ -24,7 +24,7 @@ def built_in_text(name: str) -> str | None:
 
 
 def models() -> dict[str, str]:
-    """The name of each built-in model, with one line about it."""
+    """Returns the name of each built-in model, with one line about it."""
     texts = {name: built_in_text(name.replace("-N", "-3")) or "" for name in built_in_names()}
     return {name: text.partition("\n")[0].removeprefix("# ") for name, text in texts.items()}
 

@@ -12,28 +12,28 @@ from eme_backends.errors import EmeError
 @dataclass(frozen=True)
 class Caveats:
     unsupported: Mapping[str, EmeError] = field(default_factory=dict)
-    """Under the symbol that stands for each such part."""
+    """The error of each part that is not supported stands under the symbol that takes its place."""
     net_rates: Mapping[str, Refusal] = field(default_factory=dict)
-    """The states that a reaction changes of which only the mean effect is known."""
+    """These are the states that a reaction changes of which only the mean effect is known."""
     split: Mapping[str, frozenset[str]] = field(default_factory=dict)
-    """The reversible reactions that were read as two, each with the states that it changes."""
+    """These are the reversible reactions that were read as two, each with the states that it changes."""
     reset: Mapping[str, Place] = field(default_factory=dict)
-    """The states that an event on the state assigns, as a part of the jumps."""
+    """These are the states that an event on the state assigns, as a part of the jumps."""
     moles: Mapping[str, Fraction] = field(default_factory=dict)
-    """While no size is given: the species that are counted in moles, each with the molecules in its unit."""
+    """While no size is given, these species are counted in moles. Each has the molecules in its unit."""
     fractional: Mapping[str, str] = field(default_factory=dict)
-    """The species whose amount is no whole number of molecules, each with the evidence."""
+    """These are the species whose amount is no whole number of molecules, each with the evidence."""
     rounded: Mapping[str, str] = field(default_factory=dict)
-    """The species whose start was moved to a whole number of molecules, each with a remark."""
+    """These are the species whose start was moved to a whole number of molecules, each with a remark."""
 
     @property
     def unknown_noise(self) -> dict[str, str]:
-        """The states of whose jumps only the mean effect is known, each with the reason."""
+        """Returns the states of whose jumps only the mean effect is known, each with the reason."""
         return {state: refusal.cause for state, refusal in self.net_rates.items()} | dict(self.fractional)
 
     @property
     def remarks(self) -> tuple[str, ...]:
-        """For a person who checks how the model was read."""
+        """Returns the notes for a person who checks how the model was read."""
         return (
             *(f"{name} stands for: {error}" for name, error in self.unsupported.items()),
             *(f"{place}: only the net rate is known" for _, place in dict.fromkeys(self.net_rates.values())),

@@ -26,7 +26,7 @@ from eme._language.syntax import (
 )
 from eme._model.reading.drivers import drivers, other_motions
 from eme._model.reading.juxtaposition import STRATONOVICH
-from eme._model.symbols import FunctionAt
+from eme._model.symbols import FunctionAt, started_by
 from eme_backends.errors import did_you_mean
 from eme_backends.scalars import ZERO
 
@@ -44,11 +44,11 @@ class Declarations(Evaluator):
         self.species: set[str] = set()
         self.constants = {s.name for s in statements if isinstance(s, Constant)}
         self.own_symbols = {s.name: s.symbol for s in statements if isinstance(s, Constant) and s.symbol is not None}
-        """The SymPy symbols that the model was made of, under the names that they have here."""
+        """These are the SymPy symbols that the model was made of, under the names that they have here."""
         self.white_noises: dict[str, str] = {}
-        """Each with the Brownian motion whose derivative it is."""
+        """Each white noise has the Brownian motion whose derivative it is."""
         self.given = {s.name: s.place for s in statements if isinstance(s, Given)}
-        """The unknown functions of time. One that has been given a value is unknown no more."""
+        """These are the unknown functions of time. One that has been given a value is unknown no more."""
         for statement in statements:
             self._declare(statement)
         for name, place in self.given.items():
@@ -57,7 +57,10 @@ class Declarations(Evaluator):
         self.given = {name: place for name, place in self.given.items() if name not in self.definitions}
         self._other_motions: set[str] = set()
         self.drivers = self._find_drivers(statements)
-        """The Brownian motions and counting processes that the model reads as processes. They are states too."""
+        """These are the Brownian motions and counting processes that the model reads as processes.
+
+        They are states too.
+        """
         for name, place in self.drivers.items():
             self.states[name] = place
             self.definitions.setdefault(start_name(name), Definition(start_name(name), Number(ZERO, place), place))
@@ -80,7 +83,7 @@ class Declarations(Evaluator):
                 for count, species in (*reactants, *products):
                     self._declare_state(species, count.place)
                     self.species.add(species)
-            case Draw(name, Name("WhiteNoise"), place) if not name.endswith("(0)"):
+            case Draw(name, Name("WhiteNoise"), place) if not started_by(name):
                 self.white_noises[name] = f"W_{name}"
             case Draw(_, Call("WhiteNoise", _, place)):
                 hint = "for <xi(t) xi(s)> = 2 D delta(t - s) write sqrt(2 D) xi(t) in the equation"
@@ -104,7 +107,7 @@ class Declarations(Evaluator):
         return drivers(statements, {name for name in used if self.is_differential(name)} - {"dt"}, self.draws, taken)
 
     def is_driver(self, name: str) -> bool:
-        """Whether it is a Brownian motion or a count of the model, be it among the states or not."""
+        """Tells whether it is a Brownian motion or a count of the model, be it among the states or not."""
         is_taken = name in self.equations or name in self.definitions or name in self.constants or name in self.species
         is_held = f"d{name}" in self.used and self.is_differential(f"d{name}") and name not in ("t", *self.given)
         return name in self.drivers or (is_held and not is_taken and name not in self.used)
@@ -115,12 +118,12 @@ class Declarations(Evaluator):
         self.states.setdefault(state, place)
 
     def _check_declaration(self, declared: Definition | Draw) -> None:
-        name, owner = declared.name, declared.name.removesuffix("(0)")
+        name, owner = declared.name, started_by(declared.name)
         if name in _RESERVED:
             raise InputError(f"'{name}' is reserved, and cannot be given a value", declared.place)
         if name in self.states and name not in self.drivers:
             raise InputError(f"{name} is a state; its start is written {start_name(name)}", declared.place)
-        if owner != name and owner not in self.states:
+        if owner and owner not in self.states:
             cause = f"{name} is the start of '{owner}', which has no equation{did_you_mean(owner, self.states)}"
             raise InputError(cause, declared.place)
 

@@ -24,6 +24,8 @@ class Jump:
     name: str
     rate: Exact
     sizes: Mapping[str, Exact]
+    species: frozenset[str] = frozenset()
+    """A reaction names these states on its two sides. Any other jump has none."""
 
 
 @dataclass(frozen=True)
@@ -52,31 +54,31 @@ class Dynamics:
     """States, marks and parameters are all symbols. The mappings leave out what is zero, but for `starts`."""
 
     starts: Mapping[str, Exact]
-    """Every state in the model's order, with its start: a polynomial in the marks and the stationary starts."""
+    """Every state has its start, in the model's order. A start is a polynomial in the marks and stationary starts."""
     drift: Mapping[str, Exact] = field(default_factory=dict)
-    """In Ito's sense."""
+    """The drift is in Ito's sense."""
     noise: Mapping[str, Mapping[str, Exact]] = field(default_factory=dict)
-    """For each state, the coefficient of each Brownian motion. It may hold square roots."""
+    """Each state has a coefficient for each Brownian motion. It may hold square roots."""
     correlations: Mapping[tuple[str, str], Exact] = field(default_factory=dict)
-    """Under both orders of a pair."""
+    """A correlation stands under both orders of its pair."""
     covariance: Mapping[tuple[str, str], Exact] = field(default_factory=dict)
-    """σσᵀ, under the pair in the model's order only."""
+    """This is σσᵀ. An entry stands under the pair in the model's order only."""
     jumps: tuple[Jump, ...] = ()
     laws: Mapping[str, Law] = field(default_factory=dict)
-    """Of the marks. A random start of x is the mark "x(0)"."""
+    """Each mark has its law. A random start of x is the mark "x(0)"."""
     stationary: Mapping[str, str] = field(default_factory=dict)
-    """The symbols such as "v(0)" that are drawn together from the stationary law, each with its state."""
+    """These are the symbols such as "v(0)" that are drawn together from the stationary law, each with its state."""
     clocks: Mapping[str, Exact] = field(default_factory=dict)
-    """The states that stand for functions of time, each with its function."""
+    """These are the states that stand for functions of time, each with its function."""
     assumptions: tuple[Condition, ...] = ()
     guards: Mapping[str, tuple[Condition, ...]] = field(default_factory=dict)
-    """For each state, what the roots, logarithms and quotients in its coefficients need, as they were written."""
+    """Each state has what the roots, logarithms and quotients in its coefficients need, as they were written."""
     events: tuple[Event, ...] = ()
-    """Those at one time apply in this order."""
+    """Events at one time apply in this order."""
     given: tuple[FunctionAt, ...] = ()
-    """The symbols, such as "theta(t)", that stand for unknown functions of time."""
+    """These are the symbols, such as "theta(t)", that stand for unknown functions of time."""
     smooth_where: Mapping[str, tuple[Condition, ...]] = field(default_factory=dict)
-    """For each state, what makes its Stratonovich coefficients smooth. Elsewhere Ito's drift may hide solutions."""
+    """Each state has what makes its Stratonovich coefficients smooth. Elsewhere Ito's drift may hide solutions."""
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -84,12 +86,13 @@ class Dynamics:
 
     @cached_property
     def reads(self) -> dict[str, list[str]]:
-        """For each state, the states that its coefficients hold."""
+        """Returns for each state the states that its coefficients hold."""
         names = {state: symbols(self.drift[state]) if state in self.drift else set() for state in self.starts}
         for state, row in self.noise.items():
             names[state] |= symbols(*row.values())
-        for (state, _), value in self.covariance.items() if self.clocks else ():
-            names[state] |= symbols(value) & self.clocks.keys()  # the square of exp(-t) is another clock
+        if self.clocks:
+            for (state, _), value in self.covariance.items():
+                names[state] |= symbols(value) & self.clocks.keys()  # the square of exp(-t) is another clock
         for jump in self.jumps:
             for state, size in jump.sizes.items():
                 names[state] |= symbols(jump.rate, size)
@@ -101,7 +104,7 @@ class Dynamics:
         return {state: sorted(name for name in found if name in self.starts) for state, found in names.items()}
 
     def upstream(self, names: Iterable[str]) -> Dynamics:
-        """The smallest process within this one that holds the states among these names."""
+        """Returns the smallest process within this one that holds the states among these names."""
         kept = reachable([name for name in names if name in self.starts], self.reads.__getitem__)
         return self.without(self.starts.keys() - set(kept))
 
@@ -147,7 +150,7 @@ class Dynamics:
             noise={state: new for state, row in self.noise.items() if (new := nonzero(row))},
             correlations=nonzero(self.correlations),
             covariance=nonzero(self.covariance),
-            jumps=tuple(Jump(jump.name, change(jump.rate), nonzero(jump.sizes)) for jump in self.jumps),
+            jumps=tuple(replace(jump, rate=change(jump.rate), sizes=nonzero(jump.sizes)) for jump in self.jumps),
             laws={mark: Law(law.name, tuple(map(change, law.arguments))) for mark, law in self.laws.items()},
             clocks=changed(self.clocks),
             assumptions=conditions(self.assumptions),
@@ -199,7 +202,7 @@ class Dynamics:
         yield from (c for event in self.events for c in (event.time, *event.values.values()))
 
     def own_parameters(self) -> set[str]:
-        """Unlike `parameters`, it leaves out those of the marks and motions that this part does not read."""
+        """Returns the parameters, but for those of the marks and motions that this part does not read."""
         motions = {motion for row in self.noise.values() for motion in row}
         correlations = (value for pair, value in self.correlations.items() if motions.issuperset(pair))
         names = symbols(*self.starts.values(), *self.coefficients(), *self.clocks.values(), *correlations)
@@ -208,7 +211,7 @@ class Dynamics:
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        """The symbols that have no value."""
+        """Returns the symbols that have no value."""
         arguments = (argument for law in self.laws.values() for argument in law.arguments)
         found = symbols(*self.starts.values(), *self.coefficients(), *self.correlations.values(), *arguments)
         return tuple(sorted(found - {*self.starts, *self.laws, *self.stationary, *self.given}))

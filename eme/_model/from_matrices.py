@@ -34,7 +34,7 @@ def from_sympy(
     start: Iterable[Any] | Mapping[Any, Any] = (),
     correlation: Any = None,
 ) -> Model:
-    """The Ito equation dX = drift dt + diffusion dW, from SymPy matrices, NumPy arrays or lists.
+    """Returns the Ito equation dX = drift dt + diffusion dW, from SymPy matrices, NumPy arrays or lists.
 
     `diffusion` has a row for each state and a column for each Brownian motion, and `correlation` is their matrix.
     A square matrix A as the drift means A X, so `from_sympy(["x", "v"], A, B)` is dX = A X dt + B dW.
@@ -81,7 +81,7 @@ def _combination(coefficients: Sequence[Any], names: Sequence[str], place: Place
 
 
 def _in_order(table: Any, names: list[str]) -> Any:
-    """The rows and columns of a pandas table that are labelled by the states go by their labels."""
+    """Returns the table with the rows and columns that are labelled by the states in the states' order."""
     for number, axis in enumerate(table.axes if hasattr(table, "iloc") else ()):
         if sorted(labels := list(map(str, axis))) == sorted(names):
             table = table.take([labels.index(name) for name in names], axis=number)
@@ -114,7 +114,7 @@ def _by_name(symbols: Iterable[Any]) -> dict[str, Any]:
 
 
 def _declarations(symbols: Mapping[str, Any], states: Sequence[str], entries: Iterable[Any]) -> Iterator[Statement]:
-    """A symbol is a parameter whatever its name, and a function of t that is no state stays unknown."""
+    """Yields the statements that make each symbol a parameter, and each function of t that is no state unknown."""
     if not symbols:
         return
     from eme._language.sympy_input import sign_assumptions, unknown_functions
@@ -138,7 +138,7 @@ def _motions(count: int, taken: Sequence[str]) -> list[str]:
 
 
 def _rows(matrix: Any, what: str) -> list[list[Any]]:
-    """A vector is a column."""
+    """Returns the rows as lists. A vector is a column."""
     matrix = matrix.to_numpy() if hasattr(matrix, "to_numpy") else matrix
     rows = matrix.tolist() if hasattr(matrix, "tolist") else matrix
     is_unordered = isinstance(rows, set | frozenset) and len(rows) > 1
@@ -171,7 +171,7 @@ def _correlations(rows: list[list[Any]], motions: Sequence[str]) -> Iterator[Sta
 
 
 def _agree(first: Any, second: Any) -> bool:
-    """Floats may differ by rounding, as those of numpy.corrcoef do."""
+    """Tells whether two entries are equal. Floats may differ by rounding, as those of numpy.corrcoef do."""
     if all(isinstance(value, Real) or getattr(value, "is_Number", False) for value in (first, second)):
         is_rounded = any(isinstance(value, float) or getattr(value, "is_Float", False) for value in (first, second))
         return math.isclose(first, second, rel_tol=0, abs_tol=1e-12) if is_rounded else not first - second

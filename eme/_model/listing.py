@@ -14,6 +14,7 @@ from eme._language.statements import with_equations
 from eme._model.dynamics import Dynamics
 from eme._model.scope import Scope
 from eme._model.specification import Specification
+from eme._model.symbols import started_by
 from eme._model.writer import Writer
 from eme._saved import Saved
 from eme_backends.errors import EmeError
@@ -27,17 +28,17 @@ class Listing(Saved):
     name: str
     states: tuple[str, ...]
     parameters: tuple[str, ...]
-    """The names that have no value."""
+    """These are the names that have no value."""
     values: dict[str, str]
     drift: dict[str, str]
-    """In Ito's sense."""
+    """The drift is in Ito's sense."""
     noise: dict[str, dict[str, str]]
-    """For each state, the coefficient of each Brownian motion."""
+    """Each state has a coefficient for each Brownian motion."""
     correlations: tuple[tuple[str, str, str], ...]
     jumps: tuple[dict[str, Any], ...]
-    """Each with its `name`, its `rate`, and the `sizes` that it adds to the states."""
+    """Each jump has its `name`, its `rate`, and the `sizes` that it adds to the states."""
     events: tuple[dict[str, Any], ...]
-    """Each with its `time`, and the `values` that states then take."""
+    """Each event has its `time`, and the `values` that states then take."""
     starts: dict[str, str]
     laws: dict[str, str]
     given: tuple[str, ...]
@@ -62,7 +63,7 @@ class Listing(Saved):
     __repr__ = __str__
 
     def latex(self) -> str:
-        """One display for each statement."""
+        """Returns one display for each statement."""
         return "\n".join([*self._comments("%"), *(rf"\[ {statement} \]" for statement in self._typeset())])
 
     def _repr_latex_(self) -> str:
@@ -73,13 +74,16 @@ class Listing(Saved):
 
 
 def list_model(model: Specification) -> Listing:
-    """Values keep their names in the equations where that reads back as the same process, and are put in otherwise."""
+    """Returns the listing. Values keep their names where that reads back as the same process, and else are put in."""
     scope = model.scope
     constants = [name for name in scope.definitions if not any(map(scope.varies, symbols(scope.values[name])))]
     constants = [name for name in constants if name in scope.used or name.endswith("_0")]
-    named = [name for name in constants if not name.endswith("(0)") and "dt" not in symbols(scope.values[name])]
+    named = [name for name in constants if not started_by(name) and "dt" not in symbols(scope.values[name])]
     is_text = type(scope) is Scope and model.network.molecules is None
-    for names in ([named] if named and is_text else []) + ([[]] if model.dynamics.guards else []):
+    attempts = [named] if named and is_text else []
+    if model.dynamics.guards:
+        attempts.append([])  # with all values put in, a guard may still be lost
+    for names in attempts:
         with suppress(EmeError):
             shown = model.with_values(dict.fromkeys(names), "show") if names else model
             listing = _listing(model, shown, {})

@@ -27,11 +27,11 @@ class Model(Saved):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names that have no value."""
+        """Returns the names that have no value."""
         return self._specification.parameters
 
     def subs(self, values: Mapping[Any, object] | None = None, /, **named: object) -> Model:
-        """The model with these values for parameters or starts, as in `subs(k=2, x_0="1/2")`.
+        """Returns the model with these values for parameters or starts, as in `subs(k=2, x_0="1/2")`.
 
         A value is a number, a SymPy expression or text in the model language. A float means the decimal it prints as.
         `values` may also be a pandas Series, or a DataFrame of one row or one column.
@@ -41,7 +41,7 @@ class Model(Saved):
         )
 
     def symbolic(self, *names: str) -> Model:
-        """The model with the values of these parameters or starts taken away."""
+        """Returns the model with the values of these parameters or starts taken away."""
         if wrong := [name for name in names if not isinstance(name, str) and not is_sympy(name)]:
             raise InputError(f'symbolic takes names, as in symbolic("k", "x_0"), and not {type(wrong[0]).__name__}')
         return as_model(self._specification.with_values(dict.fromkeys(names), "symbolic"))

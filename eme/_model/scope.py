@@ -23,16 +23,17 @@ class Scope(Declarations):
         self.unknown_functions = tuple(FunctionAt(name, symbol("t")) for name in self.given)
         self.values: dict[str, Exact] = {value.function: symbol(value) for value in self.unknown_functions}
         self.values |= {name: symbol(f"d{motion}") / symbol("dt") for name, motion in self.white_noises.items()}
+        self._noise_behind = {f"d{motion}": name for name, motion in self.white_noises.items()}
         self.guards_of: dict[str, Guards] = {}
         self._evaluate_definitions()
 
     def reads(self, name: str) -> list[str]:
-        """The defined names that the definition of this one holds."""
+        """Returns the defined names that the definition of this one holds."""
         nodes = names_in(self.definitions[name].value) if name in self.definitions else ()
         return [other for node in nodes if (other := self.canonical(node.text)) in self.definitions]
 
     def _evaluate_definitions(self) -> None:
-        """Each after those that it reads, so that long chains need no recursion."""
+        """Evaluates each definition after those that it reads, so that long chains need no recursion."""
         for name, *others in components(self.definitions, self.reads):
             definition = self.definitions[name]
             if others or name in self.reads(name):
@@ -95,18 +96,18 @@ class Scope(Declarations):
         return with_signs(self, list(super().factors(product)))
 
     def constant(self, node: Expression, role: str) -> Exact:
-        """A value that depends neither on time nor on chance."""
+        """Returns a value that depends neither on time nor on chance."""
         value = self(node)
         self.require_without(value, role, node.place, states=True, marks=True)
         return value
 
     def require_without(self, value: Exact, role: str, place: Place, *, states: bool, marks: bool) -> None:
-        """No differential may stand in the value, and no state or mark unless allowed."""
+        """Refuses a differential in the value, and also `states` and `marks` if these are set."""
         if isinstance(value, Fraction):
             return
         for name in sorted(symbols(value)):
-            if name.startswith("dW_") and name[3:] in self.white_noises:
-                raise InputError(f"{role} cannot hold the white noise {name[3:]}, which has no value at a time", place)
+            if noise := self._noise_behind.get(name):
+                raise InputError(f"{role} cannot hold the white noise {noise}, which has no value at a time", place)
             if name == STRATONOVICH or self.is_differential(name):
                 raise InputError(f"{role} cannot hold '{name}'", place)
             if states and (name in self.states or name == "t" or isinstance(name, FunctionAt)):

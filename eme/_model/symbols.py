@@ -35,3 +35,8 @@ class FunctionAt(str):
 def bare_name(name: str) -> str:
     """Returns the name under which users give a symbol its value, which is theta for theta(2)."""
     return name.function if isinstance(name, FunctionAt) else name
+
+
+def started_by(name: str) -> str | None:
+    """Returns x for the name x(0) in a model's statements, and None for a name that is no start."""
+    return name.removesuffix("(0)") if name.endswith("(0)") else None

@@ -41,14 +41,14 @@ class Writer:
         self.values = self.formulas(self._values)
 
     def _is_reaction(self, jump: Jump) -> bool:
-        """Whether its name, such as A + B -> C, says all that it does."""
+        """Tells whether its name, such as A + B -> C, says all that it does."""
         is_plain = self._model.network.molecules is None and not any(
             n in self._scope.states for n in symbols(*jump.sizes.values())
         )
-        return is_plain and " -> " in jump.name and jump.sizes.keys() <= set(jump.name.split())
+        return is_plain and bool(jump.species) and jump.sizes.keys() <= jump.species
 
     def formula(self, value: Exact) -> str:
-        """step(t - 1) is written (t >= 1), and exp(p log x) is x^p."""
+        """Returns the value as text, in which step(t - 1) is (t >= 1) and exp(p log x) is x^p."""
         value = self._in_time(value)
         written = text(value)
         for call in sorted(calls(value), key=len, reverse=True):
@@ -59,7 +59,9 @@ class Writer:
     def _respelled(self, call: Call) -> str | None:
         if call.function == "step":
             return f"({Condition(call.argument, '>=')})"
-        for inner in sorted(variables(call.argument)) if call.function == "exp" else ():
+        if call.function != "exp":
+            return None
+        for inner in sorted(variables(call.argument)):
             if isinstance(inner, Call) and inner.function == "log":
                 match powers_of(call.argument, inner):
                     case [rest, exponent] if not rest and inner not in variables(exponent):
@@ -74,7 +76,7 @@ class Writer:
         return f"{self.formula(left)} {relation} {self.formula(right)}"
 
     def statements(self, cancelled: Mapping[str, Sequence[Condition]]) -> Iterator[str]:
-        """A domain that has `cancelled`, as that of sqrt(x)^2 does, is kept by a term such as 0*sqrt(x) dt."""
+        """Yields the statements. A term such as 0*sqrt(x) dt keeps a domain that has `cancelled`, as in sqrt(x)^2."""
         dynamics, scope = self._dynamics, self._scope
         yield from self._equations(cancelled)
         yield from (f"{jump.name} @ {self.formula(jump.rate)}" for jump in self._reactions)
@@ -95,7 +97,7 @@ class Writer:
             # Once its uses are put in, dM = 2 would read as the equation of M.
             is_mistakable = name in scope.values and (state_of(name) in scope.used or state_of(name) in scope.states)
             if not is_mistakable:
-                yield f"{name}{'(t)' * is_timed} = {self.values[name]}"
+                yield f"{name}(t) = {self.values[name]}" if is_timed else f"{name} = {self.values[name]}"
         yield from (f"assume {self.condition(assumption)}" for assumption in dynamics.assumptions)
 
     def _equations(self, cancelled: Mapping[str, Sequence[Condition]]) -> Iterator[str]:
@@ -105,7 +107,7 @@ class Writer:
         for name, jump in self._counted.items():
             for state, size in jump.sizes.items():
                 terms[state][name] = size
-        reacting = {word for jump in self._reactions for word in jump.name.split()}
+        reacting = {state for jump in self._reactions for state in jump.species}
         for state, own in terms.items():
             zeros = [f"0{_NEEDING[c.relation]}({self.formula(c.value)}) dt" for c in cancelled.get(state, ())]
             if state not in self._scope.drivers and (own or zeros or state not in reacting):

@@ -24,12 +24,12 @@ class Complex:
 
     @property
     def norm(self) -> Exact:
-        """The square of the absolute value."""
+        """Returns the square of the absolute value."""
         return self.real**2 + self.imag**2
 
     @property
     def angle(self) -> Exact:
-        """The real part must be positive."""
+        """Returns the argument. The real part must be positive."""
         return FUNCTIONS["atan"](self.imag / self.real)
 
     def line(self, slope: Exact, offset: Exact = ZERO) -> Complex:
@@ -39,7 +39,7 @@ class Complex:
         return Complex(cos(self.imag), sin(self.imag)).line(exp(self.real))
 
     def power(self, exponent: Exact) -> Complex:
-        """Unless the exponent is -1, the real part must be positive."""
+        """Returns the power. Unless the exponent is -1, the real part must be positive."""
         if not self.imag:
             return Complex(power(self.real, exponent))
         if exponent == -1:

@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 import libsbml
 
 from eme._errors import InputError, Place
-from eme._language.syntax import Name, Number
+from eme._language.syntax import Expression, Name, Number
 from eme._sbml.extras import Refusal, unsupported_name
 from eme._sbml.screening import screened
 
 Element: TypeAlias = Any
-"""An object of libsbml, which has no type annotations."""
+"""This is an object of libsbml, which has no type annotations."""
 
 _HARMLESS = {
     *(libsbml.EmptyListElement, libsbml.EmptyListInReaction, libsbml.EmptyListInKineticLaw),
@@ -25,7 +25,7 @@ class Document:
         copy, self._numbers = screened(text, source)
         self._owner = libsbml.readSBMLFromString(copy)  # the elements die with it
         self.model = self._valid_model()
-        self.unsupported: list[Refusal] = []
+        self.unsupported: dict[str, Refusal] = {}
         model = self.model
         self.reactions = list(model.getListOfReactions())
         references = [reference for reaction in self.reactions for side in sides(reaction) for reference in side]
@@ -47,7 +47,10 @@ class Document:
         self.events = [event for event in model.getListOfEvents() if self.with_math([event.getTrigger()])]
 
     def with_math(self, elements: Iterable[Element | None]) -> list[Element]:
-        """From level 3 version 2 on, an element without its formula is valid, and does nothing."""
+        """Returns the elements that act.
+
+        From level 3 version 2 on, one without its formula is valid and does nothing.
+        """
         present = [element for element in elements if element is not None]
         return [element for element in present if element.isSetMath() or self.level < (3, 2)]
 
@@ -55,7 +58,7 @@ class Document:
         return self.by_id(self.with_math(event.getListOfEventAssignments()))
 
     def number(self, index: float, place: Place) -> Number | Name:
-        """The exact number behind one that libsbml reports."""
+        """Returns the exact number behind one that libsbml reports."""
         value = self._numbers[int(index)]
         return self.not_finite(place) if value is None else Number(value, place)
 
@@ -63,12 +66,16 @@ class Document:
         return self.stand_in("INF or NaN is not a finite number", place)
 
     def stand_in(self, cause: str, place: Place) -> Name:
-        """For a part that is not supported. Only the answers that depend on it are refused.
+        """Returns a name for a part that is not supported. Only the answers that depend on it are refused.
 
         Each has a name of its own, or delay(X, 1) - delay(X, 2) would cancel.
         """
-        self.unsupported.append(Refusal(cause, place))
-        return Name(unsupported_name(len(self.unsupported) - 1), place)
+        name = unsupported_name(len(self.unsupported))
+        self.unsupported[name] = Refusal(cause, place)
+        return Name(name, place)
+
+    def is_stand_in(self, node: Expression) -> bool:
+        return isinstance(node, Name) and node.text in self.unsupported
 
     def place(self, element: Element) -> Place:
         label = f" '{element.getId()}'" if element.getId() else ""
@@ -78,7 +85,7 @@ class Document:
         return InputError(cause, self.place(element))
 
     def by_id(self, elements: Iterable[Element]) -> dict[str, Element]:
-        """For libsbml, the id of a rule or an initial assignment is that of its target."""
+        """Returns the elements by id. For libsbml, the id of a rule or an initial assignment is that of its target."""
         found: dict[str, Element] = {}
         for element in elements:
             first: Element = found.setdefault(element.getId(), element)

@@ -12,10 +12,10 @@ from eme._errors import Place
 from eme._language.syntax import Call, Expression
 
 FACTORIAL = "#factorial"
-"""The one function that the model language lacks."""
+"""This is the one function that the model language lacks."""
 
 AT_START = "#at the start"
-"""The value of a formula at time 0. It is only ever called around a whole definition."""
+"""This is the value of a formula at time 0. It is only ever called around a whole definition."""
 
 
 def is_at_start(node: Expression) -> bool:
@@ -28,7 +28,7 @@ class Refusal(NamedTuple):
 
 
 def unsupported_name(index: int) -> str:
-    """The symbol that stands for an unsupported part. No user can spell it, so it never gets a value."""
+    """Returns the symbol that stands for an unsupported part. No user can spell it, so it never gets a value."""
     return f"unsupported#{index + 1}"
 
 
@@ -36,7 +36,7 @@ class Assignment(NamedTuple):
     state: str
     value: Expression
     volume: Expression | None
-    """What turns the value into an amount, if it is a concentration."""
+    """This is what turns the value into an amount, if it is a concentration."""
 
 
 @dataclass(frozen=True)
@@ -49,18 +49,18 @@ class Trigger:
     priority: Expression | None
     held_before_start: bool
     is_persistent: bool
-    """Whether it still happens if the condition fails again first."""
+    """This tells whether it still happens if the condition fails again first."""
     reads_at_trigger: bool
-    """Whether the values are those of the moment it is triggered, rather than of the moment it happens."""
+    """This tells whether the values are those of the moment it is triggered, rather than of the moment it happens."""
     place: Place
 
 
 @dataclass(frozen=True)
 class Extras:
     species: Mapping[str, Fraction | None]
-    """Every species, with the molecules in its unit if that is a multiple of the mole."""
+    """Every species has the molecules in its unit, if that is a multiple of the mole."""
     reversible: frozenset[Place]
-    """The places of the reactions whose law may be a net rate."""
+    """These are the places of the reactions whose law may be a net rate."""
     triggers: tuple[Trigger, ...]
     unsupported: tuple[Refusal, ...]
-    """In the order of their names."""
+    """These stand in the order of their names."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import partial
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import libsbml
 
@@ -13,14 +13,19 @@ from eme._language.syntax import Expression, Name, Number
 from eme._sbml.document import Document, Element
 from eme._sbml.operators import REPEATING, applied, as_condition, is_truth, numbers_and_tests
 
-Lookup: TypeAlias = Callable[[str, Place], Expression]
-"""What an id, TIME, or RATE_OF and an id stands for."""
+
+class RateOf(NamedTuple):
+    """Stands for the derivative by time of the quantity that has this id."""
+
+    id_: str
+
+
+Lookup: TypeAlias = Callable[[str | RateOf, Place], Expression]
+"""Returns what an id, its rate, or TIME stands for."""
 
 Result = TypeVar("Result")
 
 TIME = "#time"
-RATE_OF = "#rate of "
-"""Before an id."""
 
 _MAX_NODES = 200_000
 _AVOGADRO = Fraction("6.02214179e23")  # as SBML level 3 fixes it
@@ -34,12 +39,12 @@ class Translator:
         self._nodes = self._depth = 0
 
     def math(self, element: Element, lookup: Lookup, place: Place) -> Expression:
-        """A number."""
+        """Returns a formula that must be a number."""
         node = self._formula(element, lookup, place)
         return self._mistyped([node], [], place) or node
 
     def condition(self, element: Element, lookup: Lookup, place: Place) -> Expression:
-        """As 1 or 0."""
+        """Returns a formula that must be a truth value, as 1 or 0."""
         node = self._formula(element, lookup, place)
         return self._mistyped([], [node], place) or as_condition(node)
 
@@ -66,7 +71,7 @@ class Translator:
             case libsbml.AST_FUNCTION_DELAY:
                 return self._document.stand_in("a delay is not supported", place)
             case libsbml.AST_FUNCTION_RATE_OF if node.getNumChildren() == 1 and node.getChild(0).isName():
-                return self._deeper(lambda: lookup(RATE_OF + node.getChild(0).getName(), place), place)
+                return self._deeper(lambda: lookup(RateOf(node.getChild(0).getName()), place), place)
             case libsbml.AST_FUNCTION:
                 return self._deeper(lambda: self._expanded(node, lookup, place, callers), place)
         before = self._nodes
@@ -90,8 +95,8 @@ class Translator:
             self._depth -= 1
 
     def _mistyped(self, numbers: list[Expression], tests: list[Expression], place: Place) -> Name | None:
-        """Only from level 3 version 2 on is true the number 1, and any number but 0 true. A stand-in may be either."""
-        untrue = (test for test in tests if not is_truth(test) and not (isinstance(test, Name) and "#" in test.text))
+        """Returns a stand-in if numbers and truth values are mixed, as only level 3 version 2 and later allow."""
+        untrue = (test for test in tests if not is_truth(test) and not self._document.is_stand_in(test))
         if self._document.level < (3, 2) and (any(map(is_truth, numbers)) or any(untrue)):
             return self._document.stand_in("this is not valid SBML: it mixes numbers and truth values", place)
         return None
@@ -116,10 +121,10 @@ class Translator:
             for index, parameter in enumerate(parameters)
         }
 
-        def argument(id_: str, place: Place) -> Expression:
+        def argument(id_: str | RateOf, place: Place) -> Expression:
             if id_ == TIME:
                 return lookup(id_, place)
-            if id_.startswith(RATE_OF):
+            if isinstance(id_, RateOf):
                 return self._document.stand_in("rateOf inside a function is not supported", place)
             if id_ not in arguments:
                 raise InputError(f"the function '{name}' reads '{id_}', which is not one of its arguments", place)
@@ -129,7 +134,7 @@ class Translator:
 
 
 def _operands(node: Element) -> Iterator[Element]:
-    """Sums and products are flattened, since libsbml nests them in pairs."""
+    """Yields the operands. Sums and products are flattened, since libsbml nests them in pairs."""
     kind = node.getType()
     pending = [node]
     while pending:

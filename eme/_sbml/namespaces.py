@@ -12,7 +12,7 @@ _MATHML = "http://www.w3.org/1998/Math/MathML"
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(?!core)(\w+)/.*")
 _DRAW = "http://www.sbml.org/sbml/symbols/distrib/"
 _INERT = {"listOfPorts", "listOfModelDefinitions", "listOfExternalModelDefinitions", "listOfUncertainties"}
-"""Parts of required packages that do nothing by themselves."""
+"""These are parts of required packages that do nothing by themselves."""
 
 
 class Namespaces:
@@ -23,7 +23,7 @@ class Namespaces:
         self._packages: dict[str, bool] = {}  # whether each may change the mathematics
 
     def enter(self, name: str, written: dict[str, str]) -> dict[str, str] | None:
-        """The element's own attributes without prefixes. None if it is to be skipped, and then it is not entered."""
+        """Returns the element's own attributes without prefixes. None means that it is to be skipped, not entered."""
         declared = {key[6:]: value for key, value in written.items() if key.partition(":")[0] == "xmlns"}
         self._bound.append({**self._bound[-1], **declared} if declared else self._bound[-1])
         space, tag = self._resolved(name)
@@ -74,7 +74,7 @@ class Namespaces:
             raise self._unsupported(name)
 
     def _unsupported(self, package: str) -> InputError:
-        hint = "; flatten the model first, as libSBML can" * (package == "comp")
+        hint = "; flatten the model first, as libSBML can" if package == "comp" else ""
         return InputError(f"the SBML package '{package}' is not supported{hint}", self._place())
 
 

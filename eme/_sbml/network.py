@@ -28,7 +28,7 @@ class Network(Quantities):
             species={self.names.of[s.getId()]: _molecules(document, s) for s in document.model.getListOfSpecies()},
             reversible=frozenset(document.place(one) for one in document.reactions if one.getReversible()),
             triggers=triggers,
-            unsupported=tuple(document.unsupported),
+            unsupported=tuple(document.unsupported.values()),
         )
 
     def _reaction(self, element: Element) -> Reaction:
@@ -46,7 +46,7 @@ class Network(Quantities):
         return times(count, self.name(factor, place)) if factor else count
 
     def _trigger(self, event: Element) -> Trigger:
-        """Where a level lacks one of the three flags, libsbml gives true, which is what that level means."""
+        """Returns an event's trigger. Where a level lacks one of the three flags, libsbml rightly gives true."""
         place, trigger = self.document.place(event), event.getTrigger()
         delay, priority = (
             self.math(part, self.now, place) if self.document.with_math([part]) else None
@@ -76,7 +76,7 @@ class Network(Quantities):
 
 
 def _molecules(document: Document, species: Element) -> Fraction | None:
-    """In one unit of its amount, if that is a multiple of the mole. Level 2 counts in moles by default."""
+    """Returns the molecules in a species' unit, if that is a multiple of the mole, as is level 2's default."""
     default = "substance" if document.level < (3, 1) else document.model.getSubstanceUnits()
     name = species.getSubstanceUnits() or default
     if (definition := document.model.getUnitDefinition(name)) is None:

@@ -38,7 +38,7 @@ _TAKING_NUMBERS = {
     *(kind for kind, relation in _RELATIONS.items() if relation not in ("=", "!=")),
 }
 REPEATING = {*_DIVISIONS, *_RELATIONS}
-"""Those whose translation may hold an operand several times."""
+"""These are those whose translation may hold an operand several times."""
 
 
 def times(left: Expression, right: Expression) -> Product:
@@ -56,14 +56,14 @@ def is_truth(node: Expression) -> bool:
 
 
 def numbers_and_tests(kind: int, operands: list[Expression]) -> tuple[list[Expression], list[Expression]]:
-    """The operands that must be numbers, and those that must be truth values."""
+    """Returns the operands that must be numbers, and those that must be truth values."""
     if kind in _TAKING_NUMBERS:
         return operands, []
     if kind in _CONNECTIVES:
         return [], operands
     # The sides of an equation, and the values of a piecewise, are all of one sort.
     alike, tests = (operands[::2], operands[1::2]) if kind == libsbml.AST_FUNCTION_PIECEWISE else (operands, [])
-    return [], tests + alike * any(map(is_truth, alike))
+    return [], tests + alike if any(map(is_truth, alike)) else tests
 
 
 def as_condition(node: Expression) -> Expression:
@@ -71,7 +71,7 @@ def as_condition(node: Expression) -> Expression:
 
 
 def applied(kind: int, operands: list[Expression], place: Place) -> Expression | None:
-    """None if there is no such operator, or not with so many operands."""
+    """Returns the operation, or None if there is no such operator or it does not take so many operands."""
     one = Number(Fraction(1), place)
     match kind, operands:
         case libsbml.AST_CONSTANT_PI, []:
@@ -132,7 +132,7 @@ def _logic(kind: int, operands: list[Expression], place: Place) -> Expression | 
 
 
 def _function(name: str, argument: Expression) -> Call:
-    """In brackets, since abs(t) would be a quantity of the model that has the id abs."""
+    """Returns the call. Its argument is bracketed, since abs(t) would be a quantity that has the id abs."""
     return Call(name, (Sum(((1, argument),), argument.place),), argument.place)
 
 

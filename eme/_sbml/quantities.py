@@ -3,19 +3,70 @@
 So where the id X means a concentration in the compartment c, a formula reads X/c, and a rule X = f defines X as f c.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from fractions import Fraction
 
 import libsbml
 
-from eme._errors import InputError, Place
-from eme._language.syntax import Call, Constant, Definition, Equation, Expression, Name, Number, start_name
+from eme._errors import InputError, Place, warn
+from eme._language.syntax import (
+    RESERVED,
+    Call,
+    Constant,
+    Definition,
+    Equation,
+    Expression,
+    Name,
+    Number,
+    start_name,
+    state_of,
+)
 from eme._sbml.document import Document, Element, local_parameters, sides
 from eme._sbml.extras import AT_START
-from eme._sbml.mathml import RATE_OF, TIME, Translator
-from eme._sbml.names import Names
+from eme._sbml.mathml import TIME, RateOf, Translator
 from eme._sbml.operators import over, times
 from eme_backends.errors import did_you_mean
+
+
+class Names:
+    """An id is its own name, with underscores added where the language would read it as something else."""
+
+    def __init__(self, document: Document, states: Container[str], symbolic: Container[str]) -> None:
+        self._document, self._states = document, states
+        self._taken = set(document.quantities)
+        self.of = {
+            id_: self.fresh(id_) if self._is_misread(id_, is_symbolic=id_ in symbolic) else id_
+            for id_ in document.quantities
+        }
+        self.local = {
+            (reaction.getId(), id_): self.fresh(f"{reaction.getId()}_{id_}")
+            for reaction in document.reactions
+            for id_ in document.by_id(local_parameters(reaction))
+        }
+        wanted = [*self.of.items(), *((f"{reaction}_{id_}", name) for (reaction, id_), name in self.local.items())]
+        warn(
+            f"{document.source}: '{id_}' has another meaning here, so it is called {name}"
+            for id_, name in wanted
+            if id_ != name
+        )
+
+    def fresh(self, name: str) -> str:
+        while name in self._taken or (not name.endswith("_") and self._is_misread(name, is_symbolic=True)):
+            name += "_"
+        if self._is_differential(name):  # no ending helps dW
+            return self.fresh(f"_{name}")
+        self._taken.add(name)
+        return name
+
+    def _is_misread(self, name: str, *, is_symbolic: bool) -> bool:
+        if name in RESERVED or (name.endswith("_0") and name[:-2] in self._states):
+            return True
+        base = name.removesuffix("_t")
+        return is_symbolic and (self._is_differential(base) or (base != name and base in self._states))
+
+    def _is_differential(self, name: str) -> bool:
+        owner = state_of(name)
+        return owner is not None and (owner == "t" or owner[0] in "WBZ" or owner in self._states)
 
 
 class Quantities:
@@ -44,11 +95,12 @@ class Quantities:
         """A rate rule steers the concentration, so where the size changes, that is the state."""
 
     def _unknowns(self, rule: Element) -> list[str]:
-        """What an algebraic rule may determine: whatever in it nothing else does."""
+        """Returns what an algebraic rule may determine: whatever in it nothing else does."""
         read: dict[str, None] = {}
 
-        def note(id_: str, place: Place) -> Expression:
-            read[id_.removeprefix(RATE_OF)] = None
+        def note(id_: str | RateOf, place: Place) -> Expression:
+            id_ = id_.id_ if isinstance(id_, RateOf) else id_
+            read[id_] = None
             return Name(id_, place)
 
         self.math(rule, note, self.document.place(rule))
@@ -98,12 +150,12 @@ class Quantities:
         return self.diluted.get(id_, self.names.of[id_])
 
     def volume(self, id_: str, place: Place) -> Expression | None:
-        """What turns a value that SBML gives to this id into one of its state."""
+        """Returns what turns a value that SBML gives to this id into one of its state."""
         compartment = self._compartment(id_)
         return self.now(compartment, place) if compartment and id_ not in self.diluted else None
 
     def _formula(self, id_: str) -> Expression | None:
-        """The value of a quantity that follows others at all times: a reaction's rate, or a rule."""
+        """Returns the value of a quantity that follows others at all times: a reaction's rate, or a rule."""
         element, rule = self.document.quantities[id_], self.document.rules.get(id_)
         if isinstance(element, libsbml.Reaction):
             return self._law(element)
@@ -122,10 +174,10 @@ class Quantities:
         if not reaction.isSetKineticLaw() or not reaction.getKineticLaw().isSetMath():
             return self.document.stand_in("the rate law (kineticLaw) is missing", place)
 
-        def shadowed(id_: str, place: Place) -> Expression:
-            if not (local := self.names.local.get((reaction.getId(), id_.removeprefix(RATE_OF)))):
+        def shadowed(id_: str | RateOf, place: Place) -> Expression:
+            if not (local := self.names.local.get((reaction.getId(), id_.id_ if isinstance(id_, RateOf) else id_))):
                 return self.now(id_, place)
-            return Number(Fraction(0), place) if id_.startswith(RATE_OF) else Name(local, place)
+            return Number(Fraction(0), place) if isinstance(id_, RateOf) else Name(local, place)
 
         return self.math(reaction.getKineticLaw(), shadowed, place)
 
@@ -154,12 +206,12 @@ class Quantities:
             return self.document.stand_in(f"the stoichiometry of {reference.getSpecies()} is missing", place)
         return self.document.number(reference.getStoichiometry(), place)
 
-    def now(self, id_: str, place: Place) -> Expression:
-        """What an id means in a formula."""
+    def now(self, id_: str | RateOf, place: Place) -> Expression:
+        """Returns what an id means in a formula."""
         if id_ == TIME:
             return Name("t", place)
-        if id_.startswith(RATE_OF):
-            return self._rate_of(id_.removeprefix(RATE_OF), place)
+        if isinstance(id_, RateOf):
+            return self._rate_of(id_.id_, place)
         return self._in_own_units(id_, self.name(id_, place))
 
     def _rate_of(self, id_: str, place: Place) -> Expression:
@@ -167,9 +219,8 @@ class Quantities:
         rules = self.document.rules
         if id_ in rules and rules[id_].isRate():
             return self.math(rules[id_], self.now, place)
-        if {id_, self._compartment(id_)} & {*rules, *self.reacting, *self._implicit} or isinstance(
-            self.document.quantities[id_], libsbml.Reaction
-        ):
+        changes = {id_, self._compartment(id_)} & {*rules, *self.reacting, *self._implicit}
+        if changes or isinstance(self.document.quantities[id_], libsbml.Reaction):
             return self.document.stand_in(f"rateOf is not supported for '{id_}', which has no rate rule", place)
         return Number(Fraction(0), place)
 
@@ -187,7 +238,7 @@ class Quantities:
         return times(value, self.now(compartment, value.place)) if compartment else value
 
     def _compartment(self, id_: str) -> str | None:
-        """That of a species whose id means its concentration."""
+        """Returns the compartment of a species whose id means its concentration."""
         species = self.document.quantities[id_]
         if not isinstance(species, libsbml.Species) or species.getHasOnlySubstanceUnits():
             return None
@@ -198,7 +249,7 @@ class Quantities:
 
 
 def is_blank(element: Element) -> bool:
-    """Whether the element itself gives no value."""
+    """Tells whether the element itself gives no value."""
     if isinstance(element, libsbml.Species):
         return not (element.isSetInitialAmount() or element.isSetInitialConcentration())
     if isinstance(element, libsbml.SpeciesReference):

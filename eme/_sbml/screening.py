@@ -12,7 +12,6 @@ from xml.sax.saxutils import escape, quoteattr
 
 from eme._errors import InputError, Place
 from eme._language.limits import MAX_DIGITS, MAX_NESTING, too_deep, too_long, too_many_digits
-from eme._sbml import MAX_FILE
 from eme._sbml.namespaces import Namespaces
 
 _MAX_COPY = 4_000_000
@@ -31,9 +30,7 @@ _NOT_FINITE = re.compile(r"[-+]?(?:inf|infinity|nan)", re.IGNORECASE)
 
 
 def screened(text: str, source: str) -> tuple[str, list[Fraction | None]]:
-    """The copy, and the table of its numbers, in which None is one that is not finite."""
-    if len(text) > MAX_FILE:
-        raise too_long(Place(source), MAX_FILE)
+    """Returns the copy, and the table of its numbers, in which None is one that is not finite."""
     body = text.lstrip("\ufeff \t\r\n")
     copier = _Copier(source, text.count("\n", 0, len(text) - len(body)))
     return copier.copy(body), copier.numbers

@@ -11,16 +11,21 @@ from typing import Any
 import numpy as np
 
 from eme._numbers.tape import Floats
-from eme._simulation.field import Field
+from eme._simulation.field import VectorField
 
 _NEWTON_STEPS, _ROUNDING = 4, 1e-9
 _NO_DRIFT, _NO_NOISE = 1e-6, 0.1
-"""Shares of their sizes a step away from the edge. A root makes much of a rounding."""
+"""These are shares of the sizes a step away from the edge. A root makes much of a rounding."""
 
 
-def onto_edges(field: Field, time: Any, states: Floats, *, only_escaping: bool = False) -> Floats:
-    """The states as a condition is to read them; or with those whose drift leads further out at the nearest edge."""
-    for radicand, gradient in field.edges if field.drift.places or not only_escaping else ():
+def onto_edges(field: VectorField, time: Any, states: Floats, *, only_escaping: bool = False) -> Floats:
+    """Returns the states as a condition is to read them.
+
+    With `only_escaping`, it moves just those whose drift leads further out, and puts them on the nearest edge.
+    """
+    if only_escaping and not field.drift.places:
+        return states
+    for radicand, gradient in field.edges:
         is_out = np.array(np.broadcast_to(radicand(field.inputs(time, states))[0] < 0, states.shape[1:]))
         times = np.broadcast_to(time, is_out.shape)
         if only_escaping and is_out.any():
@@ -40,8 +45,8 @@ def onto_edges(field: Field, time: Any, states: Floats, *, only_escaping: bool =
     return states
 
 
-def _as_read(field: Field, time: Floats, outside: Floats, edge: Floats, normal: Floats) -> Floats:
-    """What a condition is to see: the edge if that absorbs, a point just inside if it reflects, or else the path."""
+def _as_read(field: VectorField, time: Floats, outside: Floats, edge: Floats, normal: Floats) -> Floats:
+    """Returns the edge if that absorbs, a point just inside if it reflects, and else the path as it is."""
 
     def across(point: Floats) -> tuple[Floats, Floats]:
         inputs, (size, count) = field.inputs(time, point), point.shape

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from eme._errors import InputError
+from eme._model.domains import OVERSHOOT, SLIGHT_OVERSHOOT
 from eme._model.dynamics import Dynamics
 from eme._model.laws import expectation
 from eme._model.timeline import Timeline
 from eme._numbers.jets import Expansion, Jet, number, program
 from eme._numbers.tape import Floats, Program, Tape, Value
+from eme._solvability.domains.region import find_region
 from eme_backends.scalars import ONE, ZERO, Exact, non_polynomial_part, substitute, symbols
 
 
-class Table:
+class Entries:
     """Some entries of an array, as functions of the time and the states. Its last axes are those of the paths."""
 
     def __init__(self, tape: Tape, entries: Mapping[Any, Value]) -> None:
@@ -31,14 +33,14 @@ class Table:
         return array
 
 
-class Field:
+class VectorField:
     def __init__(self, dynamics: Dynamics, timeline: Timeline, diffused: Collection[int] = ()) -> None:
         """The jumps that are `diffused` give way to a drift and a Brownian noise of the same mean and covariance."""
         self.dynamics, self.timeline, self.diffused = dynamics, timeline, diffused
         self.row = {state: row for row, state in enumerate(dynamics.states)}
         self.jumps = [jump for index, jump in enumerate(dynamics.jumps) if index not in diffused]
         self.moves = bool(dynamics.drift or dynamics.noise or diffused or timeline.is_gradual)
-        """Whether it needs time steps."""
+        """This tells whether it needs time steps."""
         self.tape = tape = Tape()
         self._plain = plain = Expansion(tape)
         motions = sorted({motion for row in dynamics.noise.values() for motion in row})
@@ -50,41 +52,41 @@ class Field:
         for driver, index in enumerate(diffused, start=len(motions)):
             spread = plain.value(dynamics.jumps[index].rate).apply("sqrt")
             noise |= {(self.row[x], driver): spread * plain.value(c) for x, c in dynamics.jumps[index].sizes.items()}
-        self.noise = Table(tape, noise)
+        self.noise = Entries(tape, noise)
         self.drift = self._values(self._flow(plain, diffused))
-        self.rates = Table(tape, {index: plain.value(jump.rate) for index, jump in enumerate(self.jumps)})
+        self.rates = Entries(tape, {index: plain.value(jump.rate) for index, jump in enumerate(self.jumps)})
         self.fixed_sizes = np.zeros((len(self.row), len(self.jumps)))
-        self.other_sizes: dict[int, Table] = {}
+        self.other_sizes: dict[int, Entries] = {}
         for index, jump in enumerate(self.jumps):
             if all(isinstance(size, Fraction) for size in jump.sizes.values()):
                 self.fixed_sizes[[self.row[x] for x in jump.sizes], index] = list(map(number, jump.sizes.values()))
             else:
-                self.other_sizes[index] = self.table(jump.sizes)
+                self.other_sizes[index] = self.entries(jump.sizes)
         self.cost = max(
             1, len(noise) + len(self.drift.places) + len(self.jumps) + sum(len(j.sizes) for j in self.jumps)
         )
 
-    def table(self, values: Mapping[str, Exact]) -> Table:
-        return Table(self.tape, {self.row[state]: self._plain.value(value) for state, value in values.items()})
+    def entries(self, values: Mapping[str, Exact]) -> Entries:
+        return Entries(self.tape, {self.row[state]: self._plain.value(value) for state, value in values.items()})
 
     def inputs(self, time: Any, states: Floats) -> dict[Hashable, Any]:
         return {"t": time, **self.timeline.levels(time), **dict(zip(self.row, states, strict=True))}
 
     @cached_property
-    def mean_drift(self) -> Table:
-        """With the mean effect of every jump."""
+    def mean_drift(self) -> Entries:
+        """Returns the drift together with the mean effect of every jump."""
         return self._values(self._flow(self._plain, range(len(self.dynamics.jumps))))
 
     @cached_property
-    def mean_jacobian(self) -> Table:
+    def mean_jacobian(self) -> Entries:
         return self._slopes(self._flow(self._linear, range(len(self.dynamics.jumps))))
 
     @cached_property
-    def jacobian(self) -> Table:
+    def jacobian(self) -> Entries:
         return self._slopes(self._flow(self._linear, self.diffused))
 
     @cached_property
-    def noise_jacobians(self) -> list[Table]:
+    def noise_jacobians(self) -> list[Entries]:
         columns: dict[str, dict[int, Jet]] = {}
         for state, row in self.dynamics.noise.items():
             for motion, value in row.items():
@@ -92,8 +94,8 @@ class Field:
         return [table for table in map(self._slopes, columns.values()) if table.places]
 
     @cached_property
-    def edges(self) -> list[tuple[Program, Table]]:
-        """The radicands that bound a state whose noise follows it, as a root's does, and their gradients.
+    def edges(self) -> list[tuple[Program, Entries]]:
+        """Returns the radicands that bound a state whose noise follows it, as a root's does, and their gradients.
 
         Only a time step may be to blame for a path beyond one, so no jump or event may be able to leap over it.
         """
@@ -102,7 +104,12 @@ class Field:
         values = dict.fromkeys(guard.value for x, guard in guards if {x} <= symbols(guard.value) <= {"t", *self.row})
         jets = (self._linear(value) for value in values if not _may_be_leapt(value, self.dynamics))
         pairs = ((jet, {index[0]: slope for index, slope in jet.items() if index}) for jet in jets)
-        return [(self.tape.program([jet[()]]), Table(self.tape, slopes)) for jet, slopes in pairs if slopes]
+        return [(self.tape.program([jet[()]]), Entries(self.tape, slopes)) for jet, slopes in pairs if slopes]
+
+    @property
+    def overshoot(self) -> float:
+        """Returns the share of its size by which time steps alone may take a radicand below 0."""
+        return OVERSHOOT if self.edges else SLIGHT_OVERSHOOT
 
     @cached_property
     def starts(self) -> Program:
@@ -122,18 +129,18 @@ class Field:
         return {self.row[state]: expansion.total(jets) for state, jets in parts.items()}
 
     def _typical(self, size: Exact) -> Exact:
-        """The mean over the marks, or else a value near it: it only guides the choice of steps."""
+        """Returns the mean over the marks, or else a value near it: it only guides the choice of steps."""
         laws = self.dynamics.laws
         if not non_polynomial_part(size, laws):
             return expectation(size, laws)
         marks = symbols(size) & laws.keys()
         return substitute(size, {mark: Fraction(number(laws[mark].moment(1)) + 1e-6) for mark in marks})
 
-    def _values(self, jets: Mapping[int, Jet]) -> Table:
-        return Table(self.tape, {row: jet[()] for row, jet in jets.items() if () in jet})
+    def _values(self, jets: Mapping[int, Jet]) -> Entries:
+        return Entries(self.tape, {row: jet[()] for row, jet in jets.items() if () in jet})
 
-    def _slopes(self, jets: Mapping[int, Jet]) -> Table:
-        return Table(self.tape, {(row, *index): c for row, jet in jets.items() for index, c in jet.items() if index})
+    def _slopes(self, jets: Mapping[int, Jet]) -> Entries:
+        return Entries(self.tape, {(row, *index): c for row, jet in jets.items() for index, c in jet.items() if index})
 
 
 def _may_be_leapt(radicand: Exact, dynamics: Dynamics) -> bool:
@@ -142,14 +149,12 @@ def _may_be_leapt(radicand: Exact, dynamics: Dynamics) -> bool:
     events = tuple(event for event in dynamics.events if names & event.values.keys())
     if not jumps and not events:
         return False
-    from eme._solvability.domains.region import find_region
-
     leaps = Dynamics(dynamics.starts, jumps=jumps, events=events, laws=dynamics.laws, stationary=dynamics.stationary)
     return find_region(leaps, radicand) is None  # what it needs of t is granted
 
 
 def _mixing(dynamics: Dynamics, motions: list[str]) -> Floats | None:
-    """A square root of the correlation matrix. Cholesky's would fail on a singular one."""
+    """Returns a square root of the correlation matrix. Cholesky's would fail on a singular one."""
     if not dynamics.correlations or not motions:
         return None
     matrix = [[number(dynamics.correlations.get((a, b), ONE if a == b else ZERO)) for b in motions] for a in motions]

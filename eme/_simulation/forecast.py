@@ -24,11 +24,11 @@ class Forecast:
     knots: Floats
     fastest: float
     frequent: list[int]
-    """The jumps that are too many to sample one by one."""
+    """These are the jumps that are too many to sample one by one."""
 
 
 def forecast(guide: Paths, horizon: float) -> Forecast | None:
-    """`guide` is one path at its start. None if the rate equations explode or cannot be followed."""
+    """Follows the rate equations from `guide`, one path at its start. It returns None if they explode or fail."""
     field, size = guide.field, len(guide.values)
     inputs = ["t", *field.row, *field.timeline.levels(0)]
     outputs = Layers(field.tape, inputs, [*field.mean_drift.values, *field.rates.values])
@@ -57,11 +57,11 @@ def forecast(guide: Paths, horizon: float) -> Forecast | None:
             states.append(solver.y.copy())
         guide.values[:], guide.time = solver.y[:, None, None], piece.end
         guide.apply(piece.events)
-    knots, course = np.array(times), np.array(states).T
-    rates = field.rates.dense(field.inputs(knots, course), len(field.jumps), len(knots))
+    knots, solution = np.array(times), np.array(states).T
+    rates = field.rates.dense(field.inputs(knots, solution), len(field.jumps), len(knots))
     firings = integrate.trapezoid(np.nan_to_num(abs(rates)), knots)
     sample = np.unique(np.linspace(0, len(knots) - 1, 200).astype(int))
-    fastest = float(drift_rates(field, knots[sample], course[:, sample]).max(initial=0))
+    fastest = float(drift_rates(field, knots[sample], solution[:, sample]).max(initial=0))
     rarest_first = np.argsort(firings)
     frequent = rarest_first[firings[rarest_first].cumsum() > _FEW_JUMPS] if firings.sum() > MAX_JUMPS / 2 else []
     # A random size may have a tail that no normal noise has.

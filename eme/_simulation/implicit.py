@@ -15,18 +15,18 @@ from numpy.random import Generator
 from eme._model.timeline import Piece
 from eme._numbers.tape import Floats
 from eme._simulation.edges import onto_edges
-from eme._simulation.field import Field
+from eme._simulation.field import VectorField
 from eme._simulation.paths import COPIES_DUE, LENGTHS, Paths, require_steps
 
 _CYCLES_IN_AN_E_FOLD = 6
 _SHORTEST_CYCLE = 0.15
-"""In units of the shortest time scale."""
+"""This is in units of the shortest time scale."""
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Stiffness:
     knots: Floats
-    """Where the rate equations needed their steps."""
+    """The rate equations needed their steps at these times."""
     fastest: float
     step: float
     """A smaller step than this divides every cycle alike."""
@@ -34,21 +34,21 @@ class Schedule:
 
 class ImplicitPaths(Paths):
     def __init__(
-        self, field: Field, count: int, random: Generator, settled: Mapping[str, Floats], schedule: Schedule
+        self, field: VectorField, count: int, random: Generator, settled: Mapping[str, Floats], stiffness: Stiffness
     ) -> None:
         super().__init__(field, count, random, settled)
-        self._schedule = schedule
+        self._stiffness = stiffness
 
     def _cycles(self, piece: Piece, step: float) -> Iterable[tuple[float, float]]:
-        schedule, span = self._schedule, piece.end - piece.start
-        shortest = min(max(_SHORTEST_CYCLE / schedule.fastest, 1e-13 * piece.end), span)
+        stiffness, span = self._stiffness, piece.end - piece.start
+        shortest = min(max(_SHORTEST_CYCLE / stiffness.fastest, 1e-13 * piece.end), span)
         # Lengths that grow in proportion to the time that is left, from the shortest.
         reach = shortest * _CYCLES_IN_AN_E_FOLD
         left = reach * np.expm1(np.arange(0, math.log1p(span / reach), 1 / _CYCLES_IN_AN_E_FOLD))
-        even = np.linspace(piece.start, piece.end, 1 + math.ceil(span / (len(COPIES_DUE) * schedule.step)))
-        knots = np.unique(np.clip(np.concatenate([schedule.knots, even, piece.end - left]), piece.start, piece.end))
-        parts = math.ceil(schedule.step / step * (1 - 1e-9))
-        require_steps(self.work.steps + len(COPIES_DUE) * parts * len(knots))
+        even = np.linspace(piece.start, piece.end, 1 + math.ceil(span / (len(COPIES_DUE) * stiffness.step)))
+        knots = np.unique(np.clip(np.concatenate([stiffness.knots, even, piece.end - left]), piece.start, piece.end))
+        parts = math.ceil(stiffness.step / step * (1 - 1e-9))
+        require_steps(self.tally.steps + len(COPIES_DUE) * parts * len(knots))
         return ((a + (b - a) * part / parts, (b - a) / parts) for a, b in pairwise(knots) for part in range(parts))
 
     def _cycle(self, piece: Piece, start: float, step: float) -> None:
@@ -70,7 +70,7 @@ class ImplicitPaths(Paths):
                 pending[row] += held * increments[driver]
             ending = COPIES_DUE[(done + 1) % len(COPIES_DUE)]
             values[:, :ending] += _solved(matrices[:, :, :ending], pending[:, :ending])
-            self.jumps.run(values, times, step, self.work)
+            self.jumps.run(values, times, step, self.tally)
 
 
 def _solved(matrices: Floats, right: Floats) -> Floats:

@@ -12,39 +12,38 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.random import Generator
 
-from eme._model.domains import OVERSHOOT, radicands_at
+from eme._model.domains import Domain, guards_at
 from eme._model.dynamics import Event
 from eme._model.timeline import Piece
-from eme._numbers.jets import program
 from eme._numbers.tape import Floats
-from eme._simulation.draws import Draws
+from eme._reasons.simulation import Unreachable
 from eme._simulation.edges import onto_edges
-from eme._simulation.field import Field
-from eme._simulation.jumps import Jumps, TooMuchWorkError, Work
+from eme._simulation.field import VectorField
+from eme._simulation.jumps import Draws, Jumps, OutOfReachError, Tally
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.progress import report
 
 MAX_STEPS = 1_000_000
 
 COPIES_DUE = (3, 1, 2, 1)
-"""How many of the copies renew their coefficients, at each step of a cycle."""
+"""This is how many of the copies renew their coefficients, at each step of a cycle."""
 LENGTHS = np.array([[1.0], [2.0], [4.0]])
-"""Of each copy's steps."""
+"""Each copy's steps are so many times the shortest."""
 _FEWEST_STEPS_TO_A_TIME, _FEWEST_STEPS_IN_A_PIECE = 64, 16
 _TOWARD_A_POLE = 0.5 ** np.arange(200)
 
 
 class Paths:
-    def __init__(self, field: Field, count: int, random: Generator, settled: Mapping[str, Floats]) -> None:
+    def __init__(self, field: VectorField, count: int, random: Generator, settled: Mapping[str, Floats]) -> None:
         """`settled` has the values of the stationary starts, by copy and path."""
         self.field, self.count, self._random = field, count, random
         self.time = 0.0
-        self.work = Work()
+        self.tally = Tally()
         self._draws = Draws(field.dynamics.laws, random)
         self.jumps = Jumps(field, count, random, self._draws)
         copies = max([3 if field.moves else 1, *map(len, settled.values())])
         self.values = np.empty((len(field.row), copies, count))
-        """By state, copy and path."""
+        """The values are by state, copy and path."""
         for row, start in enumerate(field.starts({**self._draws(field.starts.keys, count), **settled})):
             self.values[row] = start
         self.apply(field.timeline.at_start())
@@ -54,26 +53,26 @@ class Paths:
         return dict(zip(self.field.row, values.copy(), strict=True))
 
     def advance(self, end: float, step: float) -> None:
-        for piece in self.field.timeline.pieces(self.time, end) if end > self.time else ():
-            if self.field.moves:
-                for start, length in self._cycles(piece, step) if piece.end > piece.start else ():
-                    report("simulating", self.work.steps)
+        if end <= self.time:
+            return
+        for piece in self.field.timeline.pieces(self.time, end):
+            if not self.field.moves:
+                self.jumps.run(self.values, piece.last, piece.end - piece.start, self.tally)
+            elif piece.end > piece.start:
+                for start, length in self._cycles(piece, step):
+                    report("simulating", self.tally.steps)
                     self._cycle(piece, start, length / len(COPIES_DUE))
-                    self.work.steps += len(COPIES_DUE)
-            else:
-                self.jumps.run(self.values, piece.last, piece.end - piece.start, self.work)
+                    self.tally.steps += len(COPIES_DUE)
             self.time = piece.end
             self.apply(piece.events)
 
     def apply(self, events: Iterable[Event]) -> None:
         for event in events:
-            new = self.field.table(event.values)
+            new = self.field.entries(event.values)
             inputs = self.field.inputs(self.time, self.values.copy()) | self._draws(new.program.keys, self.count)
-            slack = OVERSHOOT if self.field.edges else OVERSHOOT / 100
-            for radicand in radicands_at(event, self.field.dynamics):
-                [values] = program([radicand])(inputs)
-                if np.mean(np.maximum(-values, 0)) > slack * np.mean(abs(values)):
-                    self.work.breached.setdefault(radicand, self.time)
+            domain = Domain(guards_at(event, self.field.dynamics), inputs)
+            for radicand in domain.breaches_on(inputs, self.values.shape[1:], self.field.overshoot):
+                self.tally.breached.setdefault(radicand, self.time)
             were_finite = np.isfinite(self.values).all(axis=0)
             for row, value in zip(new.places, new.program(inputs), strict=True):
                 self.values[row] = value
@@ -81,14 +80,15 @@ class Paths:
                 values = self.values[self.field.row[state]]
                 if (is_spoiled := were_finite & ~np.isfinite(values)).any():
                     values[is_spoiled] = np.nan  # an infinite rate would pass for an explosion
-                    self.work.spoiled.setdefault(state, self.time)
+                    self.tally.spoiled.setdefault(state, self.time)
 
     def _cycles(self, piece: Piece, step: float) -> Iterable[tuple[float, float]]:
-        """The start and the length of each."""
+        """Returns the start and the length of each cycle."""
         span = piece.end - piece.start
         steps = span / min(step, piece.end / _FEWEST_STEPS_TO_A_TIME)
-        is_short_pulse = piece.first > piece.start or piece.last < piece.end
-        require_steps(self.work.steps + (steps := max(steps, _FEWEST_STEPS_IN_A_PIECE * is_short_pulse)))
+        if piece.first > piece.start or piece.last < piece.end:  # it lies beside a switch, and may be a short pulse
+            steps = max(steps, _FEWEST_STEPS_IN_A_PIECE)
+        require_steps(self.tally.steps + steps)
         count = math.ceil(steps / len(COPIES_DUE) * (1 - 1e-12))
         if not piece.start and self._starts_at_pole(span):
             knots = np.union1d(np.linspace(0, span, count + 1), span * _TOWARD_A_POLE)
@@ -96,7 +96,10 @@ class Paths:
         return ((piece.start + span * done / count, span / count) for done in range(count))
 
     def _starts_at_pole(self, span: float) -> bool:
-        """As a Weibull hazard does. Even steps would miss much of its integral, and not show that as a bias."""
+        """Tells whether a coefficient is infinite at t = 0, as a Weibull hazard is.
+
+        Even steps would miss much of its integral, and not show that as a bias.
+        """
         field = self.field
 
         def sizes(time: float) -> Floats:
@@ -107,7 +110,7 @@ class Paths:
         nearest, later = span * _TOWARD_A_POLE[-1], span / 1000
         is_pole = ~np.isfinite(sizes(0)) & (sizes(nearest) > 2 * sizes(later))
         if (is_pole & (sizes(nearest) * nearest > 1e-4 * sizes(later) * later)).any():
-            raise NoExactAnswerError("a coefficient has a pole at t = 0 that is too steep for time steps to integrate")
+            raise NoExactAnswerError(Unreachable.STEEP_POLE())
         return bool(is_pole.any())
 
     def _cycle(self, piece: Piece, start: float, step: float) -> None:
@@ -129,7 +132,7 @@ class Paths:
             # Jumps come in the middle of a step, which adds no bias of order h.
             for half, span in enumerate([step / 2] * 2 if field.jumps else [step]):
                 if half:
-                    self.jumps.run(values, times, step, self.work)
+                    self.jumps.run(values, times, step, self.tally)
                 for row, held in zip(field.drift.places, drift, strict=True):
                     values[row] += held * span
                 increments = self._brownian(span)
@@ -137,7 +140,7 @@ class Paths:
                     values[row] += held * increments[driver]
 
     def _middles(self, piece: Piece, start: float, step: float, done: int) -> Floats:
-        """The time in the middle of each copy's present step."""
+        """Returns the time in the middle of each copy's present step."""
         return np.asarray(np.clip(start + step * LENGTHS * (done // LENGTHS + 0.5), piece.first, piece.last))
 
     def _brownian(self, span: float) -> Floats:
@@ -149,6 +152,4 @@ class Paths:
 
 def require_steps(steps: float) -> None:
     if not steps <= MAX_STEPS:
-        advice = "ask for earlier times, or give a larger step"
-        cause = f"the simulation needs {steps:.2g} time steps, and the limit is {MAX_STEPS:,}"
-        raise TooMuchWorkError(f"{cause}; {advice}")
+        raise OutOfReachError(Unreachable.TOO_MANY_STEPS(steps=f"{steps:.2g}", limit=MAX_STEPS))

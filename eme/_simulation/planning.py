@@ -5,9 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from eme._simulation.field import Field
-from eme._simulation.implicit import Schedule
-from eme._simulation.jumps import TooMuchWorkError, Work
+from eme._reasons.simulation import Unreachable
+from eme._simulation.field import VectorField
+from eme._simulation.implicit import Stiffness
+from eme._simulation.jumps import OutOfReachError, Tally
 from eme._simulation.paths import require_steps
 from eme._simulation.process import Process
 from eme._simulation.rates import fastest_rate
@@ -18,33 +19,36 @@ _STEPS_FOR_A_JUMP = 2
 _FEWEST_STEPS, MANY_STEPS = 128, 4000
 _MOST_EXPLICIT_STEPS = 100_000
 _FINE, _COARSE = 0.02, 0.1
-"""Steps, in units of the shortest time scale."""
+"""These steps are in units of the shortest time scale."""
 
 
 def plan(process: Process, horizon: float, given: float | None) -> tuple[float, float]:
-    """The step, and the work for each path. Jumps stay exact and steps explicit wherever that is within reach."""
+    """Returns the step, and the work for each path.
+
+    Jumps stay exact and steps explicit wherever that is within reach.
+    """
     if process.burn_in is None:
         try:
             return _pilot(process, horizon, given, is_hurried=True)
-        except TooMuchWorkError:
+        except OutOfReachError:
             from eme._simulation.forecast import forecast  # SciPy is slow to import
 
         if ahead := forecast(process.start(1, 0), horizon):
-            process.field = Field(process.field.dynamics, process.field.timeline, ahead.frequent)
+            process.field = VectorField(process.field.dynamics, process.field.timeline, ahead.frequent)
             affordable = MANY_STEPS if ahead.frequent else _MOST_EXPLICIT_STEPS / 5
             is_stiff = ahead.fastest * given > 1 if given else ahead.fastest * horizon > _COARSE * affordable
             if process.field.moves and is_stiff:
                 pace = process.field.timeline.pace(horizon)
                 step = float(round_down(min(horizon / _FEWEST_STEPS, _COARSE / pace if pace else math.inf)))
-                process.schedule = Schedule(ahead.knots, ahead.fastest, max(step, given or 0))
+                process.stiffness = Stiffness(ahead.knots, ahead.fastest, max(step, given or 0))
                 trial = process.start(PILOT_PATHS, step := given or step)
                 trial.advance(horizon, step)
-                return step, _cost(process, trial.work)
+                return step, _cost(process, trial.tally)
     return _pilot(process, horizon, given, is_hurried=False)
 
 
 def _pilot(process: Process, horizon: float, given: float | None, *, is_hurried: bool) -> tuple[float, float]:
-    """From a few paths that meet the rates along the way. In a hurry it gives up where another method may do."""
+    """Plans from a few paths that meet the rates along the way. In a hurry it gives up where another method may do."""
     duration = (horizon + (process.burn_in or 0)) or 1.0
 
     def step_for(rate: float) -> float:
@@ -54,7 +58,7 @@ def _pilot(process: Process, horizon: float, given: float | None, *, is_hurried:
     def require_explicit(rate: float) -> None:
         is_stiff = rate * given > 1 if given else rate * duration > _COARSE * _MOST_EXPLICIT_STEPS
         if is_hurried and process.field.moves and is_stiff:
-            raise TooMuchWorkError("the process is stiff")
+            raise OutOfReachError(Unreachable.STIFF())
 
     paths = process.unsettled(PILOT_PATHS)
     rate = first = max(fastest_rate(paths), process.field.timeline.pace(horizon))
@@ -69,24 +73,24 @@ def _pilot(process: Process, horizon: float, given: float | None, *, is_hurried:
         require_explicit(met if np.isfinite(paths.values).all() else math.inf)
         # The rates of a path that explodes would take the step to nothing.
         rate = min(max(rate, met), max(first, _COARSE * 5 * MANY_STEPS / duration))
-    steps = duration / step_for(rate) if paths.work.steps else 0
-    return step_for(rate), _cost(process, Work(math.ceil(steps), paths.work.jumps))
+    steps = duration / step_for(rate) if paths.tally.steps else 0
+    return step_for(rate), _cost(process, Tally(math.ceil(steps), paths.tally.jumps))
 
 
-def _cost(process: Process, work: Work) -> float:
+def _cost(process: Process, tally: Tally) -> float:
     field = process.field
-    solving = len(field.row) ** 2 if process.schedule else 0
-    return (field.cost + solving) * (1 + work.steps) + field.cost * _STEPS_FOR_A_JUMP * work.jumps / PILOT_PATHS
+    solving = len(field.row) ** 2 if process.stiffness else 0
+    return (field.cost + solving) * (1 + tally.steps) + field.cost * _STEPS_FOR_A_JUMP * tally.jumps / PILOT_PATHS
 
 
 def round_down(value: float) -> Fraction:
-    """To 1, 2 or 5 times a power of ten.
+    """Rounds down to 1, 2 or 5 times a power of ten.
 
     >>> round_down(0.037)
     Fraction(1, 50)
     """
     if not 1e-300 < value < 1e300:
-        raise LimitError("a time scale of the simulation is beyond the limit of floating point")
+        raise LimitError(Unreachable.BEYOND_FLOATS())
     value *= 1 + 1e-9
     power = Fraction(10) ** math.floor(math.log10(value))
     return power * max(digit for digit in (1, 2, 5) if digit == 1 or digit * power <= value)

@@ -8,8 +8,9 @@ from numpy.random import Generator
 from eme._model.dynamics import Dynamics
 from eme._model.timeline import Timeline, require_numbers, without_clocks
 from eme._numbers.tape import Floats
-from eme._simulation.field import Field
-from eme._simulation.implicit import ImplicitPaths, Schedule
+from eme._reasons.simulation import Unreachable
+from eme._simulation.field import VectorField
+from eme._simulation.implicit import ImplicitPaths, Stiffness
 from eme._simulation.paths import Paths
 from eme._simulation.rates import fastest_rate
 from eme_backends.errors import LimitError
@@ -24,18 +25,18 @@ _WINDOWS_IN_A_BURN_IN = 5
 class Process:
     def __init__(self, whole: Dynamics, names: Iterable[str], random: Generator) -> None:
         self.field = _field(whole.upstream(names))
-        self.schedule: Schedule | None = None
-        """Of implicit steps, for a stiff process."""
+        self.stiffness: Stiffness | None = None
+        """A stiff process has this, and takes implicit steps."""
         read = symbols(*self.field.dynamics.starts.values())
         self._stationary = {name: state for name, state in whole.stationary.items() if name in read}
         self._settling = _field(whole.upstream(self._stationary.values()))
         self._random = random
         self.burn_in = _WINDOWS_IN_A_BURN_IN * self._memory() if self._stationary else None
-        """For how long the stationary starts run before time 0."""
+        """The stationary starts run for so long before time 0."""
 
     def start(self, count: int, step: float) -> Paths:
-        if self.schedule:
-            return ImplicitPaths(self.field, count, self._random, {}, self.schedule)
+        if self.stiffness:
+            return ImplicitPaths(self.field, count, self._random, {}, self.stiffness)
         if self.burn_in is None:
             return Paths(self.field, count, self._random, {})
         before = self.unsettled(count)
@@ -43,16 +44,16 @@ class Process:
         reached = before.named()
         settled = {name: reached[state] for name, state in self._stationary.items()}
         paths = Paths(self.field, count, self._random, settled)
-        paths.work = before.work
+        paths.tally = before.tally
         return paths
 
     def unsettled(self, count: int) -> Paths:
-        """The paths where they begin: before the burn-in, if there is one."""
+        """Returns the paths where they begin: before the burn-in, if there is one."""
         field = self._settling if self._stationary else self.field
         return Paths(field, count, self._random, dict.fromkeys(field.dynamics.stationary, np.ones((1, 1))))
 
     def _memory(self) -> float:
-        """A time over which the process forgets its state, found by doubling."""
+        """Returns a time over which the process forgets its state, found by doubling."""
         paths = self.unsettled(_TRIAL_PATHS)
         first, window = paths.values[:, 0].copy(), 1 / (fastest_rate(paths) or 1)
         for _ in range(_MOST_DOUBLINGS):
@@ -65,12 +66,11 @@ class Process:
             if not np.isfinite(paths.values).all():
                 break
             window = paths.time
-        cause = f"the process has not settled by t = {paths.time:.3g}, the limit of the burn-in"
-        raise LimitError(f"a stationary start cannot be simulated: {cause}")
+        raise LimitError(Unreachable.NOT_SETTLED(time=f"{paths.time:.3g}"))
 
 
 def _has_forgotten(first: Floats, earlier: Floats, later: Floats) -> bool:
-    """The means have stopped, and neither the states nor their squares correlate with their earlier values."""
+    """Tells whether the means have stopped, and no state or square correlates with its earlier value."""
     scale = later.std(axis=1) + abs(earlier.mean(axis=1) - first.mean(axis=1))
     has_stopped = abs(later.mean(axis=1) - earlier.mean(axis=1)) <= _FORGOTTEN * scale
     correlations = _standardised(earlier) @ _standardised(later).T / earlier.shape[1]
@@ -83,8 +83,8 @@ def _standardised(states: Floats) -> Floats:
     return np.where(spread > 1e-12 * abs(mean), (rows - mean) / spread, 0)
 
 
-def _field(dynamics: Dynamics) -> Field:
+def _field(dynamics: Dynamics) -> VectorField:
     dynamics = without_clocks(dynamics)
     require_numbers(dynamics, "a simulation")
     timeline = Timeline(dynamics)
-    return Field(timeline.tabulated(dynamics), timeline)
+    return VectorField(timeline.tabulated(dynamics), timeline)

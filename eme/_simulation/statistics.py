@@ -6,40 +6,51 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eme._model.domains import OVERSHOOT, breach, is_of_branches, lasting_guards
+from eme._model.domains import OVERSHOOT, Domain, breach, lasting_guards
 from eme._model.timeline import require_numbers, without_clocks
 from eme._numbers.jets import program
 from eme._numbers.precise import precise
 from eme._numbers.tape import Arithmetic, Floats, Program
 from eme._queries.query import Query
-from eme_backends.scalars import Exact, calls, differentiate, symbol, symbols
+from eme_backends.scalars import Exact, calls, differentiate, switches, symbol, symbols
 
 _EXTRAPOLATION = np.array([8, -6, 1]) / 3
-"""Richardson's: from a + b h + c h² at the steps h, 2h and 4h, it gives a."""
+"""These weights are Richardson's: from a + b h + c h² at the steps h, 2h and 4h, they give a."""
 _CURVATURE = np.array([2, -3, 1]) / 3
-"""What the third copy adds to the extrapolation from two. As a rule, less than that is left."""
+"""This is what the third copy adds to the extrapolation from two. As a rule, less than that is left."""
 _ROUNDING = 8 * np.finfo(float).eps
 _CANCELLED, _RESOLVED, _DIGITS = 1e-3, 1e-13, 100
 _FEWEST_PATHS_THAT_COUNT = 5
-_SHRINKING = 0.6
-"""Where paths end at an edge the overshoot may be more, if it shrinks to this share between the steps 4h and h."""
 
 
 class Reading(NamedTuple):
     value: float = math.nan
     error: float = math.nan
     bias: float = math.nan
-    """A cautious measure of what the time step leaves in the value."""
+    """This is a cautious measure of what the time step leaves in the value."""
     lost: int = 0
-    """The paths that overflowed. With any, there is no value."""
+    """These are the paths that overflowed. With any, there is no value."""
     is_dominated: bool = False
-    """Whether a few paths make up the standard error, which then cannot be trusted."""
+    """This tells whether a few paths make up the standard error, which then cannot be trusted."""
     is_unseen: bool = False
-    """Whether a condition had one outcome on all paths, or no jump set them apart."""
+    """This tells whether a condition had one outcome on all paths, or no jump set them apart."""
     undefined: int = 0
-    """The paths on which the query has no finite value. With any, there is none."""
+    """These are the paths on which the query has no finite value. With any, there is none."""
     outside: str | None = None
-    """How the query leaves its domain. There is then no value."""
+    """This tells how the query leaves its domain. There is then no value."""
+    truncated: str | None = None
+    """This tells how a few paths leave the domain, by more than time steps explain."""
+
+
+class Snapshot(NamedTuple):
+    """The states of all paths at the times that one reading needs."""
+
+    states: dict[str, Floats]
+    at_edges: dict[str, Floats]
+    """A condition reads these, in which a path that has overshot an edge is put back."""
+    shape: tuple[int, ...]
+    """Each state has this shape: copies by paths."""
+    overshoot: float
 
 
 class Statistic:
@@ -55,11 +66,11 @@ class Statistic:
         self._observables, self._value = map(program, self._formulas)
         radicands = (call.argument for call in calls(expression) if call.function == "sqrt")
         self._roots = [program([v, *(symbol(n) * differentiate(v, n) for n in symbols(v))]) for v in radicands]
-        """Each radicand outside the expectations, and the sizes of its parts, which its rounding follows."""
+        """Each gives a radicand outside the expectations, and the sizes of its parts, which its rounding follows."""
         switched = {name: p for name, p in observables.items() if _has_switch(p, query)}
         self.has_switch = bool(switched)
         self._conditions = [n for n, p in switched.items() if not any(differentiate(p, x) for x in query.random_in(p))]
-        """Those that read the states through conditions alone."""
+        """These observables read the states through conditions alone."""
         guards = [*query.guards_of(expression)]
         self.reads = {name for p in (*observables.values(), *(g.value for g in guards)) for name in query.random_in(p)}
         later = [query.later[name] for name in self.reads & query.later.keys()]
@@ -67,26 +78,19 @@ class Statistic:
         self.sources, self._jumps = dynamics.states, bool(dynamics.jumps)
         names = symbols(expression, *observables.values(), *(one.time for one in later))
         require_numbers(dynamics, "a simulation", names - {*observables, *query.later})
-        guards += lasting_guards(dynamics)
-        known = {"t", *self.reads, *dynamics.states}
-        self._radicands = [g.value for g in guards if g.relation != "!=" and symbols(g.value) <= known]
-        self._domain = program(self._radicands)
-        self._slack = [0 if is_of_branches(value) else OVERSHOOT for value in self._radicands]
+        self._domain = Domain([*guards, *lasting_guards(dynamics)], {*self.reads, *dynamics.states})
 
-    def read(
-        self, states: Mapping[str, Floats], at_edges: Mapping[str, Floats], time: float, shape: tuple[int, ...]
-    ) -> Reading:
-        """`shape` is that of each state: copies by paths. A query with a condition reads the states `at_edges`."""
+    def read(self, snapshot: Snapshot, time: float) -> Reading:
+        states, shape = snapshot.states, snapshot.shape
         copies, count = shape
         if not self.reads <= states.keys():
             return Reading()
-        inputs = {**states, "t": np.float64(time)}
-        for radicand, slack, values in zip(self._radicands, self._slack, self._domain(inputs), strict=True):
-            depths = np.broadcast_to(np.maximum(-values, 0), shape).mean(axis=1)
-            is_overshoot = slack and depths[0] < _SHRINKING * depths[-1] < math.inf
-            if depths.mean() > slack * abs(values).mean() and not is_overshoot:
-                return Reading(outside=breach(radicand))
-        inputs |= at_edges if self.has_switch else {}
+        inputs: dict[Any, Any] = {**states, "t": np.float64(time)}
+        if breached := self._domain.breaches_on(inputs, shape, OVERSHOOT):
+            return Reading(outside=breach(breached[0]))
+        truncated = next(map(breach, self._domain.breaches_on(inputs, shape, snapshot.overshoot)), None)
+        if self.has_switch:
+            inputs |= snapshot.at_edges
         samples = {n: np.broadcast_to(p, shape) for n, p in zip(self._names, self._observables(inputs), strict=True)}
         is_lost = np.zeros(count, dtype=bool)
         for sample in (*samples.values(), *(states[name] for name in self.reads)):
@@ -105,7 +109,8 @@ class Statistic:
         do_differ = any(np.ptp(x[0]) for x in own)
         if has_cancelled and do_differ:
             values, influence = self._precisely(inputs, shape)
-            rounding *= all(np.ptp(x[0]) < _RESOLVED * abs(x[0]).max() for x in own)
+            if any(np.ptp(x[0]) >= _RESOLVED * abs(x[0]).max() for x in own):
+                rounding = 0
         if copies == 1:
             value, bias, spread = values[0], 0.0, influence[0]
         else:
@@ -119,11 +124,13 @@ class Statistic:
         is_dominated = error > rounding and squares.sum() ** 2 < _FEWEST_PATHS_THAT_COUNT * (squares**2).sum()
         is_unseen = any(not np.ptp(samples[name]) for name in self._conditions) or (self._jumps and not do_differ)
         is_unseen = is_unseen and time > 0
-        rounding *= bool(time or do_differ or (has_cancelled and value))  # a fixed start is known exactly
-        return Reading(float(value), math.hypot(error, rounding), float(bias), 0, bool(is_dominated), bool(is_unseen))
+        if not (time or do_differ or (has_cancelled and value)):
+            rounding = 0  # a fixed start is known exactly
+        error = math.hypot(error, rounding)
+        return Reading(float(value), error, float(bias), 0, bool(is_dominated), bool(is_unseen), truncated=truncated)
 
     def _precisely(self, inputs: Mapping[str, Any], shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-        """Where the paths differ so little, as with 1e23 molecules, that E[x²] - E[x]² cancels in floats."""
+        """Reads with more digits, where the paths differ so little that E[x²] - E[x]² cancels in floats."""
         scalar = precise(_DIGITS)
         # The paths passed the check of their domain, so what overshoots is truncated, as in floats.
         functions = {**scalar.functions, "sqrt": lambda x: scalar.functions["sqrt"](max(x, 0))}
@@ -137,7 +144,7 @@ class Statistic:
 def _linearised(
     value: Program, samples: Mapping[str, Floats], time: Any, shape: tuple[int, ...]
 ) -> tuple[Floats, Floats, float]:
-    """The value of each copy, what each path adds to it, and the error of rounding in floats."""
+    """Returns the value of each copy, what each path adds to it, and the error of rounding in floats."""
     means = {name: _mean(sample) for name, sample in samples.items()}
     at_means, *slopes = value({**means, "t": time})
     influence, rounding = np.zeros(shape), 0.0
@@ -150,9 +157,9 @@ def _linearised(
 
 
 def _has_switch(observable: Exact, query: Query) -> bool:
-    return any(call.function == "step" and query.random_in(call.argument) for call in calls(observable))
+    return any(query.random_in(call.argument) for call in switches(observable))
 
 
 def _mean(sample: Floats) -> Floats:
-    """Taken about one path, so that it is exact where all agree."""
+    """Returns the mean about one path, so that it is exact where all agree."""
     return np.asarray(sample[:, :1] + (sample - sample[:, :1]).mean(axis=1, keepdims=True))

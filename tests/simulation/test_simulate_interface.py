@@ -2,6 +2,7 @@ import csv
 import json
 import math
 import re
+import warnings
 
 import pytest
 
@@ -112,3 +113,12 @@ def test_paths_speak_against_a_false_assumption(monkeypatch):
 @pytest.mark.parametrize("query", ["x", "x^2", "Var[x]"])
 def test_a_fixed_start_has_no_error(query):
     assert eme.simulate(eme.parse("dx = -x dt + dW; x(0) = 0.3"), query, times=0, paths=10).standard_errors == (0,)
+
+
+@pytest.mark.parametrize("event", ["", "; at t = 1/2: x = sqrt(x)"])
+def test_a_query_and_an_event_are_held_to_one_domain(event):
+    # x(1/2) is normal with the mean 1.4 and the variance 1/2, so 2% of the paths are truly negative.
+    model = eme.parse(f"dx = dW; x(0) = 1.4{event}")
+    with warnings.catch_warnings(action="ignore"):
+        estimate = eme.simulate(model, "x" if event else "sqrt(x)", times=[0.5], paths=2000, seed=1)
+    assert any("negative under a root" in warning for warning in estimate.warnings)

@@ -66,7 +66,7 @@ class Evaluator(Generic[Number]):
 
 
 def calls(value: Exact) -> set[Call]:
-    """The function values that occur, at any depth."""
+    """Returns the function values that occur, at any depth."""
     monomials = [*numerator_terms(value), *(m for factor in denominator_factors(value) for m, _ in factor)]
     with_calls = (m for m in monomials if m and type(m[0][0]) is Call)  # they sort first
     outer = {variable for variable in poly.variables_of(with_calls) if isinstance(variable, Call)}
@@ -74,7 +74,7 @@ def calls(value: Exact) -> set[Call]:
 
 
 def symbols(*values: Exact) -> set[str]:
-    """The free symbols, at any depth. The constant pi is not one."""
+    """Returns the free symbols, at any depth. The constant pi is not one."""
     found: set[str] = set()
     for value in values:
         if type(value) is Symbolic:
@@ -162,7 +162,7 @@ def _derivative_of_variable(variable: str, name: str) -> Exact:
 
 
 def collect(value: Exact, names: Container[str]) -> dict[Monomial, Exact]:
-    """The coefficient of each monomial in the named variables. Denominators stay with the coefficients.
+    """Returns the coefficient of each monomial in the named variables. Denominators stay with the coefficients.
 
     >>> a, x = symbol("a"), symbol("x")
     >>> collect(x**2 / a + 3, {"x"})
@@ -177,7 +177,7 @@ def collect(value: Exact, names: Container[str]) -> dict[Monomial, Exact]:
 
 
 def powers_of(value: Exact, name: str) -> list[Exact]:
-    """The coefficients of 1, name, name^2, ..."""
+    """Returns the coefficients of 1, name, name^2, ..."""
     by_power = {poly.degree(monomial): c for monomial, c in collect(value, {name}).items()}
     return [by_power.get(power, ZERO) for power in range(max(by_power, default=-1) + 1)]
 
@@ -188,7 +188,7 @@ def monomial_value(monomial: Monomial) -> Exact:
 
 
 def non_polynomial_part(value: Exact, names: Container[str]) -> Exact | None:
-    """A function value or reciprocal through which the named symbols enter, if there is one."""
+    """Returns a function value or reciprocal through which the named symbols enter, if there is one."""
     if type(value) is not Symbolic:
         return None
     for call in sorted([variable for variable in poly.variables_of(value.terms) if type(variable) is Call]):

@@ -37,7 +37,7 @@ _LARGEST_TRIAL_DIVISOR = 2000
 
 
 def _prime_powers(number: int) -> Counter[int]:
-    """A factorisation into small primes and at most one larger number, which need not be prime."""
+    """Returns a factorisation into small primes and at most one larger number, which need not be prime."""
     powers: Counter[int] = Counter()
     for divisor in range(2, _LARGEST_TRIAL_DIVISOR):
         if divisor * divisor > number:
@@ -54,7 +54,7 @@ def _prime_powers(number: int) -> Counter[int]:
 
 
 def sqrt(radicand: Exact) -> Exact:
-    """The nonnegative root. Numbers split into roots of primes, so that sqrt(2) sqrt(3) is sqrt(6)."""
+    """Returns the nonnegative root. Numbers split into roots of primes, so that sqrt(2) sqrt(3) is sqrt(6)."""
     if isinstance(radicand, Symbolic):
         content = abs(poly.split_content(radicand.terms)[0])
         rest = radicand / content
@@ -72,7 +72,7 @@ def sqrt(radicand: Exact) -> Exact:
 
 
 def split_square(value: Exact) -> tuple[Exact, Exact]:
-    """A pair (a, b) with value = a^2 b and as much as can be seen moved into a, whose sign is arbitrary."""
+    """Returns a pair (a, b) with value = a^2 b and as much as can be seen moved into a, whose sign is arbitrary."""
     content, monomial, rest = poly.split_content(numerator_terms(value))
     outside = [ratio({tuple((variable, power // 2) for variable, power in monomial if power > 1): ONE})]
     outside.append(next(iter(numerator_terms(sqrt(abs(content))).values())))
@@ -96,7 +96,7 @@ def log(argument: Exact) -> Exact:
 
 
 def _sine_of_half_turns(turns: Fraction) -> Exact | None:
-    """sin(pi * turns) at the multiples of 30 and 45 degrees."""
+    """Returns sin(pi * turns) at the multiples of 30 and 45 degrees."""
     angle = turns % 1
     squares = {0: 0, 2: 1, 3: 2, 4: 3, 6: 4}
     twelfths = min(angle, 1 - angle) * 12
@@ -106,7 +106,7 @@ def _sine_of_half_turns(turns: Fraction) -> Exact | None:
 
 
 def _has_minus_sign(value: Exact) -> bool:
-    """True for just one of x and -x, however they are written."""
+    """Tells whether the leading term is negative, which holds for just one of x and -x, however they are written."""
     return poly.split_content(numerator_terms(cancel(value)))[0] < 0
 
 
@@ -128,7 +128,7 @@ def cos(angle: Exact) -> Exact:
 
 
 def power(base: Exact, exponent: Exact) -> Exact:
-    """base^exponent for any exponent; one that is not a multiple of 1/2 goes through the logarithm."""
+    """Returns base^exponent. An exponent that is not a multiple of 1/2 goes through the logarithm."""
     if not base and isinstance(exponent, Fraction) and exponent:
         if exponent < 0:
             raise UndefinedError("division by zero")
@@ -147,7 +147,10 @@ def atan(argument: Exact) -> Exact:
 
 
 def step(argument: Exact) -> Exact:
-    """1 where the argument is at least 0, and 0 elsewhere. Comparisons, abs, min and piecewise are made of it."""
+    """Returns 1 where the argument is at least 0, and 0 elsewhere.
+
+    Comparisons, abs, min and piecewise are made of it.
+    """
     if not isinstance(argument, Symbolic):
         return ONE if argument >= 0 else ZERO
     return symbol(Call("step", argument / abs(poly.split_content(argument.terms)[0])))
@@ -166,7 +169,7 @@ class Function:
     derivative: Callable[[Exact], Exact]
     """Returns the derivative at an argument where the function is smooth."""
     domain: Literal[">=", ">"] | None = None
-    """The relation to 0 that the argument must have. The function is not smooth at that edge."""
+    """This is the relation to 0 that the argument must have. The function is not smooth at that edge."""
     lowest: int | None = None
     highest: int | None = None
     """Every value lies between these whole numbers. None is no bound."""

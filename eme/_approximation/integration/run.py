@@ -10,13 +10,11 @@ import numpy as np
 from eme._approximation.equations.moment_system import MomentSystem
 from eme._approximation.integration.fading import Fading
 from eme._approximation.integration.steppers import steps
-from eme._model.domains import breach, radicands_at
+from eme._model.domains import Domain, breach, guards_at
 from eme._model.dynamics import Event
 from eme._model.timeline import Piece, Timeline
-from eme._numbers.jets import program
 from eme._numbers.tape import Floats
 from eme_backends.progress import report
-from eme_backends.scalars import symbols
 
 _BLOWN_UP, _JUST_AFTER = 1e150, 1e-60
 _SETTLED_DOUBLINGS, _DOUBLINGS_AHEAD, _MOST_DOUBLINGS = 14, 50, 160
@@ -164,11 +162,10 @@ class Run:
     def _check_domain(self, event: Event, time: float, y: Floats) -> None:
         """A radicand may lie below 0 by rounding, which its size on the way shows."""
         means = dict(zip(self.system.states, np.transpose([y, self._lowest, self._highest]), strict=False))
-        for radicand in radicands_at(event, self.system.dynamics):
-            if symbols(radicand) <= {"t", *means}:
-                values = np.broadcast_to(np.nan_to_num(program([radicand])({"t": time, **means})[0]), 3)
-                if values[0] < -1e-6 * abs(values).max():
-                    raise Stop(breach(radicand), time)
+        domain = Domain(guards_at(event, self.system.dynamics), means)
+        for radicand, first in domain.breaches_along({"t": time, **means}, 3):
+            if first == 0:  # the other two points are the lowest and highest means on the way
+                raise Stop(breach(radicand), time)
 
     def _note(self, time: float, y: Floats) -> None:
         sizes = abs(self.system.levels(y))

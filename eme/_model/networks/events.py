@@ -11,93 +11,88 @@ from itertools import combinations
 from eme._errors import Place
 from eme._model.dynamics import Dynamics, Jump
 from eme._model.networks.lenient import LenientScope
-from eme._model.networks.schedule import Schedule
-from eme._model.networks.triggers import Rule, Unsupported
+from eme._model.networks.schedule import TimedEvents
+from eme._model.networks.triggers import EvaluatedTrigger, UnsupportedEventError
 from eme._numbers.constants import sign
 from eme._sbml.extras import Trigger
 from eme_backends.errors import UndefinedError
-from eme_backends.scalars import (
-    ZERO,
-    Exact,
-    calls,
-    differentiate,
-    substitute,
-    substitution,
-    symbol,
-    symbols,
-)
+from eme_backends.scalars import ZERO, Exact, calls, differentiate, substitute, substitution, symbol, symbols
 
 
 def with_events(
-    dynamics: Dynamics, triggers: Sequence[Trigger], scope: LenientScope, horizon: Exact | None
+    dynamics: Dynamics, written: Sequence[Trigger], scope: LenientScope, horizon: Exact | None
 ) -> tuple[Dynamics, dict[str, Place]]:
-    """With the states that events on the state assign."""
-    rules = [Rule.of(trigger, scope) for trigger in triggers if trigger.assignments]
-    failed: dict[Rule, Exact] = {
-        rule: symbol(min(names)) for rule in rules if (names := rule.timing & scope.unsupported.keys())
+    """Returns the dynamics with the events, and the states that events on the state assign."""
+    triggers = [EvaluatedTrigger.of(trigger, scope) for trigger in written if trigger.assignments]
+    failed: dict[EvaluatedTrigger, Exact] = {
+        trigger: symbol(min(names)) for trigger in triggers if (names := trigger.timing & scope.unsupported.keys())
     }
     while True:
         # An event that waits on an unsupported one fails for the same reason.
-        while led := {r: failed[f] for f in failed for r in rules if r not in failed and r.timing & f.values.keys()}:
+        while led := {r: failed[f] for f in failed for r in triggers if r not in failed and r.timing & f.values.keys()}:
             failed |= led
         # What an unsupported event assigns drifts at an unknown rate.
         drift = dict(dynamics.drift)
-        for rule, stand_in in failed.items():
-            drift |= {state: drift.get(state, ZERO) + stand_in for state in rule.values}
+        for trigger, stand_in in failed.items():
+            drift |= {state: drift.get(state, ZERO) + stand_in for state in trigger.values}
         try:
-            return _honoured(replace(dynamics, drift=drift), [rule for rule in rules if rule not in failed], horizon)
-        except Unsupported as unsupported:
-            failed |= dict.fromkeys(unsupported.rules, scope.stand_in(unsupported.error))
+            return _with_supported(
+                replace(dynamics, drift=drift), [trigger for trigger in triggers if trigger not in failed], horizon
+            )
+        except UnsupportedEventError as unsupported:
+            failed |= dict.fromkeys(unsupported.triggers, scope.stand_in(unsupported.error))
 
 
-def _honoured(dynamics: Dynamics, rules: list[Rule], horizon: Exact | None) -> tuple[Dynamics, dict[str, Place]]:
+def _with_supported(
+    dynamics: Dynamics, triggers: list[EvaluatedTrigger], horizon: Exact | None
+) -> tuple[Dynamics, dict[str, Place]]:
     moving = {*dynamics.drift, *(state for jump in dynamics.jumps for state in jump.sizes)} - {"t"}
     while more := {
         state
-        for rule in rules
-        for state, value in rule.values.items()
-        if state not in moving and moving & (rule.timing | symbols(value, rule.volumes[state]))
+        for trigger in triggers
+        for state, value in trigger.values.items()
+        if state not in moving and moving & (trigger.timing | symbols(value, trigger.volumes[state]))
     }:
         moving |= more
-    on_state = [rule for rule in rules if rule.timing & moving]
-    for rule in rules:
-        if symbols(*rule.volumes.values()) & rule.values.keys():
-            raise Unsupported("that assign both a concentration and the size of its compartment", rule)
-    for rule in on_state:
-        _check_on_state(rule, rules, dynamics)
+    on_state = [trigger for trigger in triggers if trigger.timing & moving]
+    for trigger in triggers:
+        if symbols(*trigger.volumes.values()) & trigger.values.keys():
+            raise UnsupportedEventError("that assign both a concentration and the size of its compartment", trigger)
+    for trigger in on_state:
+        _check_on_state(trigger, triggers, dynamics)
     states = dynamics.starts.keys() - dynamics.clocks.keys()
     known = {state: dynamics.starts[state] for state in states - moving}
-    events = Schedule([rule for rule in rules if rule not in on_state], known, states).events(horizon)
+    events = TimedEvents([trigger for trigger in triggers if trigger not in on_state], known, states).events(horizon)
     starts = dynamics.starts
-    early = [rule for rule in on_state if not rule.written.held_before_start]
-    if firing := {rule: holds for rule in early if (holds := _at(rule.condition, starts, rule))}:
+    early = [trigger for trigger in on_state if not trigger.written.held_before_start]
+    if firing := {trigger: holds for trigger in early if (holds := _at(trigger.condition, starts, trigger))}:
         if events and not events[0].time:
-            raise Unsupported("on the state that happen at the start, together with others,", *firing)
+            raise UnsupportedEventError("on the state that happen at the start, together with others,", *firing)
         starts = _assigned(starts, firing)
     if events and not events[0].time:
         starts = {**starts, **{state: substitute(value, starts) for state, value in events.pop(0).values.items()}}
-    jumps = tuple(_with_rules(jump, on_state) for jump in dynamics.jumps)
-    assigned = {state: rule.written.place for rule in on_state for state in rule.values}
+    jumps = tuple(_with_triggers(jump, on_state) for jump in dynamics.jumps)
+    assigned = {state: trigger.written.place for trigger in on_state for state in trigger.values}
     return replace(dynamics, starts=starts, jumps=jumps, events=tuple(events)), assigned
 
 
-def _check_on_state(rule: Rule, rules: list[Rule], dynamics: Dynamics) -> None:
-    if "t" in rule.timing | rule.reads:
-        raise Unsupported("on the state that also read time", rule)
-    if rule.timing & dynamics.drift.keys():
-        raise Unsupported("on a state that changes other than by reactions", rule)
-    if rule.delay:
-        raise Unsupported("on the state that have a delay", rule)
-    if any(other is not rule and rule.timing & other.values.keys() for other in rules):
-        raise Unsupported("on a state that another event assigns", rule)
+def _check_on_state(trigger: EvaluatedTrigger, triggers: list[EvaluatedTrigger], dynamics: Dynamics) -> None:
+    if "t" in trigger.timing | trigger.reads:
+        raise UnsupportedEventError("on the state that also read time", trigger)
+    if trigger.timing & dynamics.drift.keys():
+        raise UnsupportedEventError("on a state that changes other than by reactions", trigger)
+    if trigger.delay:
+        raise UnsupportedEventError("on the state that have a delay", trigger)
+    if any(other is not trigger and trigger.timing & other.values.keys() for other in triggers):
+        raise UnsupportedEventError("on a state that another event assigns", trigger)
 
 
-def _with_rules(jump: Jump, rules: list[Rule]) -> Jump:
+def _with_triggers(jump: Jump, triggers: list[EvaluatedTrigger]) -> Jump:
     after = {state: symbol(state) + size for state, size in jump.sizes.items()}
     firing = {
-        rule: _at(rule.condition, after, rule) * (1 - rule.condition)
-        for rule in rules
-        if _may_turn_true(rule.condition, jump.sizes)
+        trigger: _at(trigger.condition, after, trigger) * (1 - trigger.condition)
+        for trigger in triggers
+        if _may_turn_true(trigger.condition, jump.sizes)
     }
     if not firing:
         return jump
@@ -105,7 +100,7 @@ def _with_rules(jump: Jump, rules: list[Rule]) -> Jump:
 
 
 def _may_turn_true(condition: Exact, sizes: Mapping[str, Exact]) -> bool:
-    """A single comparison cannot, if the jump moves away from its threshold."""
+    """Tells whether a jump may turn the condition true. One that moves away from a lone threshold cannot."""
     if symbols(condition).isdisjoint(sizes):
         return False
     match list(calls(condition)):
@@ -117,21 +112,21 @@ def _may_turn_true(condition: Exact, sizes: Mapping[str, Exact]) -> bool:
     return True
 
 
-def _assigned(before: Mapping[str, Exact], firing: Mapping[Rule, Exact]) -> dict[str, Exact]:
-    """The states after these events, each of which happens where its indicator is 1."""
+def _assigned(before: Mapping[str, Exact], firing: Mapping[EvaluatedTrigger, Exact]) -> dict[str, Exact]:
+    """Returns the states after these events, each of which happens where its indicator is 1."""
     for one, other in combinations(firing, 2):
         if one.values.keys() & {*other.values, *other.reads} or other.values.keys() & one.reads:
-            raise Unsupported("on the state that may happen at once, and share a variable,", one, other)
+            raise UnsupportedEventError("on the state that may happen at once, and share a variable,", one, other)
     after = dict(before)
-    for rule, indicator in firing.items():
-        for state, value in rule.values.items():
+    for trigger, indicator in firing.items():
+        for state, value in trigger.values.items():
             old = before.get(state, symbol(state))
-            after[state] = old + indicator * (_at(value * rule.volumes[state], before, rule) - old)
+            after[state] = old + indicator * (_at(value * trigger.volumes[state], before, trigger) - old)
     return after
 
 
-def _at(value: Exact, states: Mapping[str, Exact], rule: Rule) -> Exact:
+def _at(value: Exact, states: Mapping[str, Exact], trigger: EvaluatedTrigger) -> Exact:
     try:
         return substitution(states)(value)
     except UndefinedError as error:
-        raise Unsupported(f"whose formulas are undefined ({error})", rule) from None
+        raise UnsupportedEventError(f"whose formulas are undefined ({error})", trigger) from None

@@ -47,7 +47,7 @@ class LenientScope(Scope):
             self._is_inside = False
 
     def _attempt(self, node: Expression, *, may_repeat: bool) -> Exact:
-        """The formulas before this one may have used up the budget."""
+        """Evaluates a formula, once more with a fresh budget if the formulas before it have used up the old one."""
         try:
             return super().__call__(node)
         except InputError as error:
@@ -58,13 +58,13 @@ class LenientScope(Scope):
             return self.stand_in(error)
 
     def reads(self, name: str) -> list[str]:
-        """A value at time 0 also reads the start of each state behind its formula."""
+        """Returns the names that a definition needs. A value at time 0 also needs the start of each state behind it."""
         if name not in self.definitions or not is_at_start(node := self.definitions[name].value):
             return super().reads(name)
         return [*super().reads(name), *(start_name(one) for one in self._behind(node) if one in self.states)]
 
     def _behind(self, node: Expression) -> list[str]:
-        """The names in a formula, and in the rules that it reads."""
+        """Returns the names in a formula, and in the rules that it reads."""
 
         def inside(name: str) -> list[str]:
             return [one.text for one in names_in(self.definitions[name].value)] if self._is_rule(name) else []
@@ -81,7 +81,7 @@ class LenientScope(Scope):
         return self._factorial(node) if node.name == FACTORIAL else super().call(node)
 
     def _at_start(self, node: Expression) -> Exact:
-        """Time is 0 and each state is its start, so the rules behind the formula are evaluated once more."""
+        """Returns a formula's value at time 0, for which the rules behind it are evaluated once more."""
         values, guards = self.values, self.guards_of
         new = set(self._behind(node)) - self._initial.keys()
         for state in new & self.states.keys():
@@ -111,6 +111,6 @@ class LenientScope(Scope):
 
 
 def _is_rounded(value: Exact) -> bool:
-    """Whether it is a polynomial in floors, with whole coefficients."""
+    """Tells whether it is a polynomial in floors, with whole coefficients."""
     is_whole = all(c.denominator == 1 for c in numerator_terms(value).values()) and not denominator_factors(value)
     return is_whole and all(isinstance(name, scalars.Call) and name.function == "floor" for name in variables(value))

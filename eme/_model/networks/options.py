@@ -10,11 +10,11 @@ from eme_backends.scalars import Exact
 @dataclass(frozen=True)
 class NetworkOptions:
     molecules: Fraction | None = None
-    """In one unit of amount."""
+    """So many molecules make one unit of amount."""
     extras: Extras | None = None
     averaged: frozenset[int] = frozenset()
-    """For one question: the jumps, by position, that are replaced by their mean effect."""
+    """For one question, the jumps at these positions are replaced by their mean effect."""
     horizon: Exact | None = None
-    """For one question: the time after which no event is scheduled."""
+    """For one question, no event is scheduled after this time."""
     keeps_starts: bool = False
-    """For one question: whether starts stay as they are, though they are nearly whole at the given size."""
+    """For one question, starts may stay as they are, though they are nearly whole at the given size."""

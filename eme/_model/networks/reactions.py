@@ -10,7 +10,7 @@ from dataclasses import replace
 from eme._errors import InputError
 from eme._language.syntax import Name, Number, Product, Reaction, Sum, start_name
 from eme._model.networks.lenient import LenientScope
-from eme._model.networks.reversible import Rates, Side, Splitter
+from eme._model.networks.reversible import Rates, RateSplitter, Side
 from eme._model.reading.checks import is_negative_at_start
 from eme._numbers.constants import sign
 from eme._sbml.extras import Extras, Refusal
@@ -27,7 +27,7 @@ _VARYING = "a stoichiometry that changes gives only the net rate of each species
 class OneWay:
     def __init__(self, scope: LenientScope, extras: Extras) -> None:
         self._scope, self._reversible = scope, extras.reversible
-        self._splitter = Splitter(scope, extras.species)
+        self._splitter = RateSplitter(scope, extras.species)
         self._starts = {"t": ZERO} | {state: scope.values[start_name(state)] for state in scope.states}
         self.net_rates: dict[str, Refusal] = {}
         self.split: dict[str, frozenset[str]] = {}
@@ -39,7 +39,7 @@ class OneWay:
             return [self.unsupported(reaction, error)]
 
     def unsupported(self, reaction: Reaction, error: InputError) -> Reaction:
-        """One that makes all its species depend on the error."""
+        """Returns a reaction that makes all the species of this one depend on the error."""
         species = dict.fromkeys((name for _, name in (*reaction.reactants, *reaction.products)), ONE)
         return _reaction(reaction, {}, species, self._scope.stand_in(error))
 
@@ -68,13 +68,13 @@ class OneWay:
             yield _reaction(reaction, products, reactants, rates.backward)
 
     def _sides(self, reaction: Reaction) -> tuple[Side, Side]:
-        """A negative count belongs to the other side."""
+        """Returns the reactants and the products. A negative count belongs to the other side."""
         sides: tuple[dict[str, Exact], dict[str, Exact]] = {}, {}
         for index, written in enumerate([reaction.reactants, reaction.products]):
             for node, name in written:
                 count = self._scope(node)
                 is_negative = not symbols(count) and sign(count) == -1
-                side = sides[index ^ is_negative]
+                side = sides[1 - index if is_negative else index]
                 side[name] = side.get(name, ZERO) + (-count if is_negative else count)
         return sides
 
@@ -82,7 +82,7 @@ class OneWay:
         return is_negative_at_start(rate, self._starts, (), self._scope.budget, reaction.place)
 
     def _oriented(self, reaction: Reaction, reactants: Side, products: Side, net: Exact) -> Reaction:
-        """With the right mean effect, though its rate may turn negative."""
+        """Returns a reaction that has the right mean effect, though its rate may turn negative."""
         if self._starts_negative(net, reaction):
             return _reaction(reaction, products, reactants, -net)
         return _reaction(reaction, reactants, products, net)

@@ -45,7 +45,7 @@ def read_network(statements: Sequence[Statement], options: NetworkOptions) -> tu
 
 def _remark(state: str, scope: Scope, count: Fraction) -> str:
     start = decimal(scope.values[start_name(state)])
-    return f"{state} starts at {start}, which is read as {decimal(count)} molecule{'s' * (count != 1)}"
+    return f"{state} starts at {start}, which is read as {decimal(count)} {'molecule' if count == 1 else 'molecules'}"
 
 
 def _from_sbml(
@@ -79,13 +79,14 @@ def _averaged(dynamics: Dynamics, chosen: frozenset[int]) -> Dynamics:
 
 
 def _fractional(dynamics: Dynamics, scope: Scope, molecules: Fraction | None) -> Iterator[tuple[str, str]]:
-    """The species whose amount is no whole number of molecules, each with the evidence."""
+    """Yields the species whose amount is no whole number of molecules, each with the evidence."""
     reacting = scope.species & {state for jump in dynamics.jumps for state in jump.sizes}
-    for event in dynamics.events if molecules is None else ():
+    events = dynamics.events if molecules is None else ()
+    for event in events:
         for state in reacting & event.values.keys():
             amounts: list[Exact] = [event.values[state], event.values[state] - symbol(state)]
             if amount := next(filter(is_fractional, amounts), None):
                 yield state, f"an event gives {state} an amount of {decimal(amount)}"
     for state in reacting:
         if is_fractional(count := dynamics.starts[state] * (molecules or 1)):
-            yield state, f"{state} starts at {decimal(count)}" + " molecules" * (molecules is not None)
+            yield state, f"{state} starts at {decimal(count)}{'' if molecules is None else ' molecules'}"

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 from eme._language.syntax import Call, Expression, Name, Power, Product, Sum, is_condition, names_in
 from eme._model.scope import Scope
+from eme._model.symbols import started_by
 from eme._numbers.constants import sign
 from eme._sbml.extras import FACTORIAL, is_at_start
 from eme_backends.scalars import ONE, ZERO, Exact, collect, non_polynomial_part, numerator_terms, symbol, symbols
 
 Side = Mapping[str, Exact]
-"""Each species with its count."""
+"""A side of a reaction has each species with its count."""
 
 _MAX_DEPTH = 150
 _POSITIVE = {"exp", "sqrt", "abs", "cosh", FACTORIAL}
@@ -27,30 +28,30 @@ class Rates(NamedTuple):
     backward: Exact
 
 
-class _Hidden(Exception):
+class _SignsUnknownError(Exception):
     """The form does not show the signs."""
 
 
-class Splitter:
+class RateSplitter:
     def __init__(self, scope: Scope, species: Container[str]) -> None:
         self._scope = scope
         self._varying = {"t", *scope.states}
-        """With the species that are held fixed, and all that is defined through any of these."""
+        """These include the species that are held fixed, and all that is defined through any of them."""
         for name in filter(scope.definitions.__contains__, scope.values):  # each comes after those that it reads
-            if not name.endswith("(0)") and (name in species or self._varies(scope.definitions[name].value)):
+            if not started_by(name) and (name in species or self._varies(scope.definitions[name].value)):
                 self._varying.add(name)
         self._named: dict[str, Rates] = {}
         self._paired: Side = {}
 
     def rates(self, law: Expression, reactants: Side, products: Side) -> Rates | None:
-        """None if only the net rate is known. The backward rate is 0 for a law that runs one way."""
+        """Returns the two rates, or None if only the net rate is known. A one-way law has the backward rate 0."""
         powers = (pair for monomial in numerator_terms(self._scope(law)) for pair in monomial)
         repeated = {name for name, power in powers if power > 1}
         self._named = {}
         self._paired = {name: n for name, n in (*products.items(), *reactants.items()) if name in repeated and n != 1}
         try:
             rates = self._parts(law, 0)
-        except _Hidden:
+        except _SignsUnknownError:
             return None
         if rates.backward and not _consumes(rates.backward, products, reactants):
             return None
@@ -61,7 +62,7 @@ class Splitter:
 
     def _parts(self, node: Expression, depth: int) -> Rates:
         if depth > _MAX_DEPTH:
-            raise _Hidden
+            raise _SignsUnknownError
         if not self._varies(node):
             return _constant(self._scope(node))
         match node:
@@ -86,20 +87,20 @@ class Splitter:
             case Call(name, arguments) if name == "max" or name in _SIGN_KEEPING:
                 self._require_signless(list(arguments), depth)
             case Call(name) if name not in _POSITIVE and not is_condition(node):
-                raise _Hidden
+                raise _SignsUnknownError
         return Rates(self._scope(node), ZERO)
 
     def _require_signless(self, nodes: list[Expression], depth: int) -> None:
         if any(self._parts(node, depth + 1).backward for node in nodes):
-            raise _Hidden
+            raise _SignsUnknownError
 
     def _sum(self, node: Sum, depth: int) -> Rates:
-        parts = [self._parts(term, depth)[::direction] for direction, term in node.terms]
+        parts = [self._parts(term, depth)[::direction] for direction, term in node.terms]  # a minus swaps the two
         plus, minus = (self._scope.add(list(side), node.place) for side in zip(*parts, strict=True))
-        return Rates(plus - minus, ZERO) if minus and self._is_falling(plus - minus) else Rates(plus, minus)
+        return Rates(plus - minus, ZERO) if minus and self._is_mass_action_factor(plus - minus) else Rates(plus, minus)
 
-    def _is_falling(self, value: Exact) -> bool:
-        """Whether it is the X - 1 of mass action for 2 X, in amounts or in concentrations."""
+    def _is_mass_action_factor(self, value: Exact) -> bool:
+        """Tells whether it is the X - 1 of mass action for 2 X, in amounts or in concentrations."""
         match list(symbols(value) & self._scope.states.keys()):
             case [name] if isinstance(count := self._paired.get(name), Fraction):
                 if not non_polynomial_part(value, {name}) and len(terms := collect(value, {name})) == 2:
@@ -113,7 +114,7 @@ class Splitter:
         for operator, factor in node.factors:
             plus, minus = self._parts(factor, depth)
             if plus and minus and (operator == "/" or all(result)):
-                raise _Hidden
+                raise _SignsUnknownError
             if operator == "/":
                 plus, minus = (part and scope.power(part, -ONE, node.place) for part in (plus, minus))
             first, second = (
@@ -124,13 +125,13 @@ class Splitter:
 
 
 def _constant(value: Exact) -> Rates:
-    """A factor such as 1 - p has one sign. With no value, it counts as positive unless it is written with a minus."""
+    """Returns a constant factor under its sign. With no value, it counts as positive unless written with a minus."""
     is_negative = all(c < 0 for c in numerator_terms(value).values()) if symbols(value) else sign(value) == -1
     return Rates(ZERO, -value) if is_negative else Rates(value, ZERO)
 
 
 def _consumes(rate: Exact, side: Side, other: Side) -> bool:
-    """Whether the rate holds as a factor a species that its side uses up, and none that only the other side has."""
+    """Tells whether a species that the side uses up is a factor of the rate, and none of the other side alone."""
     terms = (symbols(*(symbol(name) for name, _ in monomial)) for monomial in numerator_terms(rate))
     factors = set.intersection(*terms)
     used_up = side.keys() - other.keys() or side.keys()  # a catalyst counts only where there is nothing else

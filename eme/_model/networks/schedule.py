@@ -1,7 +1,7 @@
 """Works out when SBML's events happen, where that is known in advance.
 
-So it is if a condition reads only time, and states that only such events change. Between the moments at which one of
-its steps or floors turns, a condition is constant. So the schedule goes from moment to moment, and at each it follows
+It is known if a condition reads only time and states that only such events change. Between the moments at which one of
+its steps or floors turns, a condition is constant. So the search goes from moment to moment, and at each it follows
 SBML's rules twice: for the conditions at that very time, and for those just after it.
 """
 
@@ -12,7 +12,7 @@ from functools import partial, reduce
 from itertools import combinations, product
 
 from eme._model.dynamics import Event
-from eme._model.networks.triggers import Rule, Unsupported
+from eme._model.networks.triggers import EvaluatedTrigger, UnsupportedEventError
 from eme._numbers.constants import sign
 from eme_backends.errors import UndefinedError
 from eme_backends.progress import report
@@ -23,22 +23,22 @@ MAX_MOMENTS = 1000
 
 @dataclass(frozen=True, eq=False)
 class _Pending:
-    rule: Rule
+    trigger: EvaluatedTrigger
     time: Exact
     values: Mapping[str, Exact] | None
-    """If they were read when it was triggered."""
+    """These are set if they were read when it was triggered."""
     is_after: bool
-    """Whether it happens just after its time, as under time > 1, rather than at it."""
+    """This tells whether it happens just after its time, as under time > 1, rather than at it."""
 
 
-class Schedule:
-    def __init__(self, rules: Sequence[Rule], known: Mapping[str, Exact], states: set[str]) -> None:
-        self._rules, self._states = rules, states
+class TimedEvents:
+    def __init__(self, triggers: Sequence[EvaluatedTrigger], known: Mapping[str, Exact], states: set[str]) -> None:
+        self._triggers, self._states = triggers, states
         self._known = dict(known)
         self._now: Exact = ZERO
         self._changes: dict[str, Exact] = {}  # at this moment, in terms of the states before it
-        self._held = {rule: rule.written.held_before_start for rule in rules}
-        self._turns: dict[Rule, Exact | None] = dict.fromkeys(rules, ZERO)  # when to look at each again
+        self._held = {trigger: trigger.written.held_before_start for trigger in triggers}
+        self._turns: dict[EvaluatedTrigger, Exact | None] = dict.fromkeys(triggers, ZERO)  # when to look at each again
         self._pending: list[_Pending] = []
         self._executed = 0
 
@@ -50,137 +50,146 @@ class Schedule:
             self._settle(is_after=True)
             if self._changes:
                 events.append(Event(self._now, self._changes))
-            ahead = [(time, rule) for rule, time in self._turns.items() if time is not None]
-            if not (ahead := ahead + [(pending.time, pending.rule) for pending in self._pending]):
+            ahead = [(time, trigger) for trigger, time in self._turns.items() if time is not None]
+            if not (ahead := ahead + [(pending.time, pending.trigger) for pending in self._pending]):
                 return events
-            self._now, rule = reduce(lambda a, b: b if _sign(a[0] - b[0], a[1]) > 0 else a, ahead)
+            self._now, trigger = reduce(lambda a, b: b if _sign(a[0] - b[0], a[1]) > 0 else a, ahead)
             if horizon is not None and sign(self._now - horizon) == 1:
                 return events
             self._changes = {}
-        raise _endless(rule)
+        raise _endless(trigger)
 
     def _settle(self, *, is_after: bool) -> None:
         while True:
-            for rule in self._rules:
-                if self._turns[rule] == self._now:
-                    self._test(rule, is_after=is_after)
+            for trigger in self._triggers:
+                if self._turns[trigger] == self._now:
+                    self._test(trigger, is_after=is_after)
             if not (due := [pending for pending in self._pending if pending.time == self._now]):
                 return
             self._check_priorities(due)
             self._execute(self._first(due))
 
-    def _test(self, rule: Rule, *, is_after: bool) -> None:
+    def _test(self, trigger: EvaluatedTrigger, *, is_after: bool) -> None:
         if is_after:
-            value, self._turns[rule] = self._just_after(rule)
+            value, self._turns[trigger] = self._just_after(trigger)
         else:
-            value = self._at(rule.condition, rule)
-        holds = _sign(value, rule) != 0
-        if holds and not self._held[rule]:
-            if self._now and not is_after and not self._just_after(rule)[0]:
+            value = self._at(trigger.condition, trigger)
+        holds = _sign(value, trigger) != 0
+        if holds and not self._held[trigger]:
+            if self._now and not is_after and not self._just_after(trigger)[0]:
                 # Simulators disagree on whether it happens, so the author may have seen either.
-                raise Unsupported("whose condition holds for one instant only", rule, hint="write >= in place of ==")
-            self._pending.append(self._triggered(rule, is_after=is_after))
-        if not holds and not rule.written.is_persistent:
-            self._pending = [pending for pending in self._pending if pending.rule is not rule]
-        self._held[rule] = holds
+                raise UnsupportedEventError(
+                    "whose condition holds for one instant only", trigger, hint="write >= in place of =="
+                )
+            self._pending.append(self._triggered(trigger, is_after=is_after))
+        if not holds and not trigger.written.is_persistent:
+            self._pending = [pending for pending in self._pending if pending.trigger is not trigger]
+        self._held[trigger] = holds
 
-    def _just_after(self, rule: Rule) -> tuple[Exact, Exact | None]:
-        return _just_after(self._at(rule.condition, rule, {"t": symbol("t")}), self._now, rule)
+    def _just_after(self, trigger: EvaluatedTrigger) -> tuple[Exact, Exact | None]:
+        return _just_after(self._at(trigger.condition, trigger, {"t": symbol("t")}), self._now, trigger)
 
-    def _triggered(self, rule: Rule, *, is_after: bool) -> _Pending:
-        delay = self._at(rule.delay, rule)
-        values = self._values(rule) if rule.written.reads_at_trigger else None
-        if _sign(delay, rule) < 0:
-            raise Unsupported("with a negative delay", rule)
+    def _triggered(self, trigger: EvaluatedTrigger, *, is_after: bool) -> _Pending:
+        delay = self._at(trigger.delay, trigger)
+        values = self._values(trigger) if trigger.written.reads_at_trigger else None
+        if _sign(delay, trigger) < 0:
+            raise UnsupportedEventError("with a negative delay", trigger)
         if delay and values and symbols(*values.values()) & self._states:
-            raise Unsupported("with a delay that assign earlier values of the states", rule)
-        return _Pending(rule, self._now + delay, values, is_after)
+            raise UnsupportedEventError("with a delay that assign earlier values of the states", trigger)
+        return _Pending(trigger, self._now + delay, values, is_after)
 
     def _check_priorities(self, due: list[_Pending]) -> None:
         """Refuses an event under time > 1 that outranks one under time >= 1, if their order matters.
 
         SBML gives both the same time, so the priorities would decide. Yet a simulator may meet >= first.
         """
-        if not (sharp := [one for one in due if not one.is_after and one.rule.priority is not None]):
+        if not (sharp := [one for one in due if not one.is_after and one.trigger.priority is not None]):
             return
-        waiting = (rule for rule in self._rules if rule.priority is not None and not self._held[rule])
-        imminent = (rule for rule in waiting if self._turns[rule] == self._now and self._just_after(rule)[0])
-        rivals = (*due, *(self._triggered(rule, is_after=True) for rule in imminent))
+        waiting = (trigger for trigger in self._triggers if trigger.priority is not None and not self._held[trigger])
+        imminent = (
+            trigger for trigger in waiting if self._turns[trigger] == self._now and self._just_after(trigger)[0]
+        )
+        rivals = (*due, *(self._triggered(trigger, is_after=True) for trigger in imminent))
         for late, early in product((one for one in rivals if one.is_after and one.time == self._now), sharp):
-            if late.rule.priority is None or _sign(self._rank(late) - self._rank(early), late.rule) <= 0:
+            if late.trigger.priority is None or _sign(self._rank(late) - self._rank(early), late.trigger) <= 0:
                 continue
             if self._disturbs(late, early) or self._disturbs(early, late):
                 which = "under > that have a higher priority than others under >= at the same time"
-                raise Unsupported(which, late.rule, early.rule, hint="write the same comparison in both")
+                raise UnsupportedEventError(
+                    which, late.trigger, early.trigger, hint="write the same comparison in both"
+                )
 
     def _rank(self, pending: _Pending) -> Exact:
-        return self._at(pending.rule.priority or ZERO, pending.rule)
+        return self._at(pending.trigger.priority or ZERO, pending.trigger)
 
     def _first(self, due: list[_Pending]) -> _Pending:
-        """By priority. Where SBML leaves the order open, it must not matter."""
-        ranks = {p: self._rank(p) for p in due if p.rule.priority is not None and len(due) > 1}
-        first = [p for p in due if p not in ranks or all(_sign(ranks[p] - r, p.rule) >= 0 for r in ranks.values())]
+        """Returns the event of the highest priority. Where SBML leaves the order open, it must not matter."""
+        ranks = {p: self._rank(p) for p in due if p.trigger.priority is not None and len(due) > 1}
+        first = [p for p in due if p not in ranks or all(_sign(ranks[p] - r, p.trigger) >= 0 for r in ranks.values())]
         pairs = [*combinations(first, 2), *((p, q) for p in first if p not in ranks for q in due if q not in first)]
         for one, other in pairs:
             if self._disturbs(one, other) or self._disturbs(other, one):
-                raise Unsupported(
-                    "that happen at once, in an order that matters and is left open,", one.rule, other.rule
+                raise UnsupportedEventError(
+                    "that happen at once, in an order that matters and is left open,", one.trigger, other.trigger
                 )
         return first[0]
 
     def _disturbs(self, one: _Pending, other: _Pending) -> bool:
-        read = symbols(*other.rule.volumes.values()) if other.values is not None else other.rule.reads
-        if one.rule.values.keys() & (read if other.rule.written.is_persistent else read | other.rule.timing):
+        read = symbols(*other.trigger.volumes.values()) if other.values is not None else other.trigger.reads
+        if one.trigger.values.keys() & (read if other.trigger.written.is_persistent else read | other.trigger.timing):
             return True
-        ours, theirs = (p.values or self._values(p.rule) for p in (one, other))
+        ours, theirs = (p.values or self._values(p.trigger) for p in (one, other))
         if any(theirs.get(state, value) != value for state, value in ours.items()):
             return True
         # Or through a third event, which the one triggers before or after the other has happened.
-        amounts = {state: value * self._at(one.rule.volumes[state], one.rule) for state, value in ours.items()}
+        amounts = {state: value * self._at(one.trigger.volumes[state], one.trigger) for state, value in ours.items()}
         return any(
             (theirs.keys() & {*third.timing, *third.reads, *third.values} or read & third.values.keys())
             and self._at(third.condition, third, amounts) != self._at(third.condition, third)
-            for third in self._rules
-            if third is not one.rule and third is not other.rule and third.timing & ours.keys()
+            for third in self._triggers
+            if third is not one.trigger and third is not other.trigger and third.timing & ours.keys()
         )
 
     def _execute(self, pending: _Pending) -> None:
-        rule = pending.rule
+        trigger = pending.trigger
         self._pending.remove(pending)
         self._executed += 1
         if self._executed > 10 * MAX_MOMENTS:
-            raise _endless(rule)
-        values = pending.values or self._values(rule)
-        amounts = {state: value * self._at(rule.volumes[state], rule) for state, value in values.items()}
+            raise _endless(trigger)
+        values = pending.values or self._values(trigger)
+        amounts = {state: value * self._at(trigger.volumes[state], trigger) for state, value in values.items()}
         self._changes |= amounts
         self._known |= {state: amount for state, amount in amounts.items() if state in self._known}
-        self._turns |= {other: self._now for other in self._rules if other.timing & amounts.keys()}
+        self._turns |= {other: self._now for other in self._triggers if other.timing & amounts.keys()}
 
-    def _values(self, rule: Rule) -> dict[str, Exact]:
-        return {state: self._at(value, rule) for state, value in rule.values.items()}
+    def _values(self, trigger: EvaluatedTrigger) -> dict[str, Exact]:
+        return {state: self._at(value, trigger) for state, value in trigger.values.items()}
 
-    def _at(self, value: Exact, rule: Rule, instead: Mapping[str, Exact] | None = None) -> Exact:
+    def _at(self, value: Exact, trigger: EvaluatedTrigger, instead: Mapping[str, Exact] | None = None) -> Exact:
         try:
             return substitute(value, {**self._changes, **self._known, "t": self._now, **(instead or {})})
         except UndefinedError as error:
-            raise Unsupported(f"whose formulas are undefined ({error})", rule) from None
+            raise UnsupportedEventError(f"whose formulas are undefined ({error})", trigger) from None
 
 
-def _endless(rule: Rule) -> Unsupported:
+def _endless(trigger: EvaluatedTrigger) -> UnsupportedEventError:
     hint = "eme approximate and eme simulate follow them as far as that"
-    return Unsupported(f"at more than {MAX_MOMENTS:,} times", rule, hint=hint)
+    return UnsupportedEventError(f"at more than {MAX_MOMENTS:,} times", trigger, hint=hint)
 
 
-def _sign(value: Exact, rule: Rule) -> int:
+def _sign(value: Exact, trigger: EvaluatedTrigger) -> int:
     if names := symbols(value):
-        raise Unsupported(f"whose time depends on {min(names)}, which has no value,", rule)
+        raise UnsupportedEventError(f"whose time depends on {min(names)}, which has no value,", trigger)
     if (known := sign(value)) is None:
-        raise Unsupported("whose times cannot be told apart", rule)
+        raise UnsupportedEventError("whose times cannot be told apart", trigger)
     return known
 
 
-def _just_after(condition: Exact, now: Exact, rule: Rule) -> tuple[Exact, Exact | None]:
-    """Its value, and until when it surely keeps that. Steps go first, since they may end a floor's endless turning."""
+def _just_after(condition: Exact, now: Exact, trigger: EvaluatedTrigger) -> tuple[Exact, Exact | None]:
+    """Returns a condition's value just after now, and until when it surely keeps it.
+
+    Steps are resolved first, since they may end a floor's endless turning.
+    """
     ends: list[Exact] = []
 
     def resolved(wanted: str, function: str, argument: Exact) -> Exact | None:
@@ -188,19 +197,20 @@ def _just_after(condition: Exact, now: Exact, rule: Rule) -> tuple[Exact, Exact 
             return None
         if symbols(value := argument - slope * (symbol("t") - now)):
             return None
-        is_rising = _sign(slope, rule) > 0
+        is_rising = _sign(slope, trigger) > 0
         if function == "step":
-            side = _sign(value, rule)
-            ends.extend([now - value / slope] * (side == (-1 if is_rising else 1)))
+            side = _sign(value, trigger)
+            if side == (-1 if is_rising else 1):  # it is moving toward its jump
+                ends.append(now - value / slope)
             return Fraction(side > 0 if side else is_rising)
         whole = FUNCTIONS["floor"](value) if is_rising else -FUNCTIONS["floor"](-value) - 1
-        ends.append(now + (whole + is_rising - value) / slope)
+        ends.append(now + ((whole + 1 if is_rising else whole) - value) / slope)
         return whole
 
     while "t" in symbols(condition):
         passes = (rewriting(partial(resolved, name)) for name in ("step", "floor"))
         if (simpler := next((new for rewrite in passes if (new := rewrite(condition)) != condition), None)) is None:
-            _sign(sum(map(symbol, symbols(condition) - {"t"}), ZERO), rule)
-            raise Unsupported("whose condition is not made of comparisons that are linear in time", rule)
+            _sign(sum(map(symbol, symbols(condition) - {"t"}), ZERO), trigger)
+            raise UnsupportedEventError("whose condition is not made of comparisons that are linear in time", trigger)
         condition = simpler
-    return condition, reduce(lambda a, b: b if _sign(a - b, rule) > 0 else a, ends) if ends else None
+    return condition, reduce(lambda a, b: b if _sign(a - b, trigger) > 0 else a, ends) if ends else None

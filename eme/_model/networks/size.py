@@ -13,9 +13,9 @@ from eme_backends.printing import text
 from eme_backends.scalars import Exact, symbols
 
 _SLIP = Fraction(1, 10**12)
-"""How far, relatively, a tool's floating point may have moved a whole number."""
+"""This is how far, relatively, a tool's floating point may have moved a whole number."""
 _ROUNDING = Fraction(1, 100)
-"""How far a start may be moved to fit a size that was given."""
+"""This is how far a start may be moved to fit a size that was given."""
 
 
 def molecules_of(value: object) -> Fraction:
@@ -26,19 +26,13 @@ def molecules_of(value: object) -> Fraction:
     return number
 
 
-def is_reaction(jump: Jump) -> bool:
-    return " -> " in jump.name
-
-
 def scaled(dynamics: Dynamics, molecules: Fraction) -> Dynamics:
-    """Each reaction fires so many times as often, and changes so many times less. The rate equations stay."""
-    jumps = (
-        Jump(jump.name, jump.rate * molecules, {state: size / molecules for state, size in jump.sizes.items()})
-        if is_reaction(jump)
-        else jump
-        for jump in dynamics.jumps
-    )
-    return replace(dynamics, jumps=tuple(jumps))
+    """Makes each reaction fire so many times as often, and change so many times less. The rate equations stay."""
+
+    def smaller(jump: Jump) -> Jump:
+        return replace(jump, rate=jump.rate * molecules, sizes={x: size / molecules for x, size in jump.sizes.items()})
+
+    return replace(dynamics, jumps=tuple(smaller(jump) if jump.species else jump for jump in dynamics.jumps))
 
 
 def is_fractional(count: Exact) -> bool:
@@ -46,7 +40,7 @@ def is_fractional(count: Exact) -> bool:
 
 
 def rounded_starts(scope: Scope, molecules: Fraction | None) -> Iterator[tuple[str, Fraction]]:
-    """The species that start close to a whole number of molecules, each with that amount."""
+    """Yields the species that start close to a whole number of molecules, each with that amount."""
     size, tolerance = (Fraction(1), _SLIP) if molecules is None else (molecules, _ROUNDING)
     for species in filter(scope.species.__contains__, scope.states):
         start = scope.values.get(start_name(species))
@@ -55,5 +49,5 @@ def rounded_starts(scope: Scope, molecules: Fraction | None) -> Iterator[tuple[s
 
 
 def decimal(value: Exact) -> str:
-    """For a message."""
+    """Returns a number as a message shows it."""
     return f"{float(value):.16g}" if isinstance(value, Fraction) and 1e-300 < abs(value) < 1e300 else text(value)

@@ -13,7 +13,7 @@ from eme_backends.scalars import ONE, ZERO, Exact, symbols
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class EvaluatedTrigger:
     written: Trigger
     condition: Exact
     delay: Exact
@@ -23,7 +23,7 @@ class Rule:
     """A state becomes its value times its volume, which is that of the moment the event happens."""
 
     @classmethod
-    def of(cls, trigger: Trigger, scope: Scope) -> Rule:
+    def of(cls, trigger: Trigger, scope: Scope) -> EvaluatedTrigger:
         return cls(
             trigger,
             scope(trigger.condition),
@@ -35,18 +35,19 @@ class Rule:
 
     @cached_property
     def timing(self) -> set[str]:
-        """The symbols that decide when it happens."""
+        """Returns the symbols that decide when it happens."""
         return symbols(self.condition, self.delay, self.priority or ZERO)
 
     @cached_property
     def reads(self) -> set[str]:
-        """The symbols in what it assigns."""
+        """Returns the symbols in what it assigns."""
         return symbols(*self.values.values(), *self.volumes.values())
 
 
-class Unsupported(Exception):
+class UnsupportedEventError(Exception):
     """These events cannot be honoured."""
 
-    def __init__(self, which: str, *rules: Rule, hint: str = "") -> None:
-        self.rules = rules
-        self.error = InputError(f"events {which} are not supported{hint and '; '}{hint}", rules[0].written.place)
+    def __init__(self, which: str, *triggers: EvaluatedTrigger, hint: str = "") -> None:
+        self.triggers = triggers
+        cause = f"events {which} are not supported"
+        self.error = InputError(f"{cause}; {hint}" if hint else cause, triggers[0].written.place)

@@ -18,9 +18,11 @@ from eme_backends.scalars import (
     ONE,
     ZERO,
     Exact,
+    Placeholder,
     calls,
     differentiate,
     numerator_terms,
+    rewrite,
     substitute,
     symbol,
     symbols,
@@ -28,7 +30,7 @@ from eme_backends.scalars import (
 )
 
 Nonnegative = tuple[Exact, str, Place]
-"""A value that must not be negative, with its role and its place."""
+"""This is a value that must not be negative, with its role and its place."""
 
 _FAR = Fraction(10**12)
 _MAX_CORNERS = 64
@@ -41,23 +43,22 @@ def radicands(value: Exact, place: Place) -> Iterator[Nonnegative]:
 
 
 def check_start(values: Sequence[Nonnegative], dynamics: Dynamics, budget: Budget) -> None:
-    """Radicands, rates and counts at the start. A random start is tried at the ends of its range."""
+    """Refuses radicands, rates and counts that start negative. A random start is tried at the ends of its range."""
     starts = {"t": ZERO, **dynamics.starts}
     sizes = {state: len(numerator_terms(start)) for state, start in starts.items()}
     for value, role, place in values:
         budget.before_substitution(value, sizes, place)
         try:
-            at_start = substitute(value, starts)
-            marks = sorted(symbols(at_start) & dynamics.laws.keys())
-            corners = islice(product(*(_ends(dynamics.laws[mark]) for mark in marks)), _MAX_CORNERS)
-            found = [substitute(at_start, dict(zip(marks, corner, strict=True))) for corner in corners]
+            found = _at_corners(value, starts, dynamics.laws)
         except UndefinedError as error:
-            if "logarithm" in str(error) and _holds_power(value):
+            if _fails_by_a_power(value, starts, dynamics.laws):
                 continue  # x^2.7 is exp(2.7 log x), and yet defined at 0
             if _is_pole_in_time(value, dynamics):
                 continue  # the hazard 1/sqrt(t) has an integral
             raise InputError(f"{role} is undefined at the start: {error}", place) from None
         if any(Condition(corner, ">=").holds(dynamics.assumptions) is False for corner in found):
+            at_start = substitute(value, starts)
+            marks = sorted(symbols(at_start) & dynamics.laws.keys())
             when = " at the start" if symbols(value) & starts.keys() else ""
             how = f"for some draws of {', '.join(marks)}" if marks else f"({text(at_start)})"
             raise InputError(f"{role} is negative{when} {how}", place)
@@ -71,15 +72,31 @@ def _is_pole_in_time(value: Exact, dynamics: Dynamics) -> bool:
     return "t" in symbols(value)
 
 
-def _holds_power(value: Exact) -> bool:
+def _at_corners(value: Exact, starts: Mapping[str, Exact], laws: Mapping[str, Law]) -> list[Exact]:
+    """Returns the value at the start, for each choice of an end of each mark's range."""
+    at_start = substitute(value, starts)
+    marks = sorted(symbols(at_start) & laws.keys())
+    corners = islice(product(*(_ends(laws[mark]) for mark in marks)), _MAX_CORNERS)
+    return [substitute(at_start, dict(zip(marks, corner, strict=True))) for corner in corners]
+
+
+def _fails_by_a_power(value: Exact, starts: Mapping[str, Exact], laws: Mapping[str, Law]) -> bool:
+    """Tells whether the value holds a power, and would be defined at the start but for its logarithms."""
     exponents = (call.argument for call in calls(value) if call.function == "exp")
-    return any(call.function == "log" for exponent in exponents for call in calls(exponent))
+    if not any(call.function == "log" for exponent in exponents for call in calls(exponent)):
+        return False
+    opaque = rewrite(value, lambda function, x: symbol(Placeholder(text(x))) if function == "log" else None)
+    try:
+        _at_corners(opaque, starts, laws)
+    except UndefinedError:
+        return False
+    return True
 
 
 def is_negative_at_start(
     value: Exact, starts: Mapping[str, Exact], assumptions: Sequence[Condition], budget: Budget, place: Place
 ) -> bool:
-    """Whether that is certain."""
+    """Tells whether the value is certainly negative at the start."""
     sizes = {name: len(numerator_terms(starts[name])) for name in symbols(value) if name in starts}
     budget.before_substitution(value, sizes, place)
     try:
@@ -114,7 +131,10 @@ def check_correlations(
 
 
 def _pivots(correlations: Mapping[tuple[str, str], Exact], spend: Callable[[int], object]) -> Iterator[Condition]:
-    """What makes the matrix positive semidefinite, by symmetric elimination. Short rows go first, to keep it sparse."""
+    """Yields what makes the matrix positive semidefinite, by symmetric elimination.
+
+    Short rows go first, to keep it sparse.
+    """
     rows: dict[str, dict[str, Exact]] = {}
     for (first, second), value in correlations.items():
         rows.setdefault(first, {first: ONE})[second] = value
@@ -131,7 +151,7 @@ def _pivots(correlations: Mapping[tuple[str, str], Exact], spend: Callable[[int]
 
 
 def parameter_needs(dynamics: Dynamics) -> Iterator[Condition]:
-    """Values that meet these pass the checks of assumptions, laws and correlations."""
+    """Yields what the parameters must meet to pass the checks of assumptions, laws and correlations."""
     yield from dynamics.assumptions
     yield from (need for law in dynamics.laws.values() for need in law.needs().values())
     yield from _pivots(dynamics.correlations, lambda products: report("checking correlations", products))
@@ -149,7 +169,7 @@ def check_stationary(dynamics: Dynamics, scope: Scope) -> None:
 
 
 def _is_tied(state: str, dynamics: Dynamics) -> bool:
-    """Whether a conserved total makes it a function of stationary states for ever, as E(0) = 3 - C(0) may."""
+    """Tells whether a conserved total makes it a function of stationary states for ever, as E(0) = 3 - C(0) may."""
     start = dynamics.starts[state]
     slopes = {dynamics.stationary[name]: differentiate(start, name) for name in symbols(start) & {*dynamics.stationary}}
     is_linear = bool(slopes) and not symbols(start) & {*dynamics.laws} and not symbols(*slopes.values())

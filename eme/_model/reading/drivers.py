@@ -24,6 +24,7 @@ from eme._language.syntax import (
     names_in,
     walk,
 )
+from eme._model.symbols import started_by
 
 MOTION = re.compile(r"[WB](\d+|_\w+)?")
 NOISE_LIKE = re.compile(r"(xi|eta|zeta|epsilon|eps|noise|[ξηζε])(\d+|_\w+)?")
@@ -32,7 +33,7 @@ NOISE_LIKE = re.compile(r"(xi|eta|zeta|epsilon|eps|noise|[ξηζε])(\d+|_\w+)?"
 def other_motions(
     sides: Iterable[Expression], used: Container[str], taken: Container[str], is_differential: Callable[[str], bool]
 ) -> set[str]:
-    """The differentials such as dZ. `taken` names have a meaning already."""
+    """Returns the differentials such as dZ. The `taken` names have a meaning already."""
 
     def is_candidate(name: str) -> bool:
         is_slip = name[1:2].islower() and (name[1:] in used or name[1:].upper() in taken)
@@ -58,7 +59,7 @@ def other_motions(
 def drivers(
     statements: Sequence[Statement], differentials: Container[str], draws: Mapping[str, Draw], taken: Container[str]
 ) -> dict[str, Place]:
-    """The motions and counts that are read as processes. `differentials` are those that the model holds."""
+    """Returns the motions and counts that are read as processes. The model holds the `differentials`."""
     has_jumps = any(isinstance(s, Reaction) for s in statements) or any(f"d{name}" in differentials for name in draws)
     constants = {name.text for name in names_in(*filter(_holds_constants, statements))}
     totals = constants | {name.text for name in names_in(*(s for s in statements if isinstance(s, Reaction)))}
@@ -69,8 +70,8 @@ def drivers(
                 name, is_timed = text.removesuffix("_t"), text.endswith("_t")
             case Call(name, [Name("t")]):
                 is_timed = True
-            case Definition(text) if text.endswith("(0)"):
-                name, is_timed = text.removesuffix("(0)"), False
+            case Definition(text) if state := started_by(text):
+                name, is_timed = state, False
             case _:
                 continue
         if f"d{name}" in differentials:
@@ -88,17 +89,17 @@ def drivers(
 
 
 def _holds_constants(statement: Statement) -> bool:
-    """Where no process can stand, so that a bare W there is a parameter."""
+    """Tells whether no process can stand in the statement, so that a bare W there is a parameter."""
     match statement:
         case Definition(name):
-            return name.endswith("(0)")
+            return bool(started_by(name))
         case Draw(name, law):
-            return name.endswith("(0)") or getattr(law, "name", "") != "Poisson"
+            return bool(started_by(name)) or getattr(law, "name", "") != "Poisson"
     return isinstance(statement, Comparison)
 
 
 def _refuse_raised_indices(statements: Sequence[Statement], found: Mapping[str, Place], held: Container[str]) -> None:
-    """W_t^2 beside dW_t^2 may be the second motion, or a square."""
+    """Refuses W_t^2 beside dW_t^2, which may be the second motion or a square."""
     for node in walk(*statements) if found else ():
         match node:
             case Power(Name(text) | Call(text, [Name("t")]), exponent) if (name := text.removesuffix("_t")) in found:

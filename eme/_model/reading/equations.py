@@ -22,9 +22,9 @@ class Increment:
 
     coefficients: dict[str, Exact] = field(default_factory=dict)
     stratonovich: dict[str, Exact] = field(default_factory=dict)
-    """The factor f of each term f ∘ dW or f ∘ dx, as written."""
+    """This is the factor f of each term f ∘ dW or f ∘ dx, as written."""
     integrands: dict[str, Exact] = field(default_factory=dict)
-    """The factor of each state's differential, in either sense."""
+    """These are the factor of each state's differential, in either sense."""
     guards: Guards = field(default_factory=dict)
     places: dict[str, Place] = field(default_factory=dict)
 
@@ -36,7 +36,7 @@ class Increment:
 
 
 def increments(scope: Scope) -> dict[str, Increment]:
-    """A state's differential on a right side, as in dY = X dX, is replaced by that state's own increment.
+    """Returns each state's increment. In dY = X dX, the differential dX is replaced by the increment of X.
 
     Each state comes after those whose differentials it holds.
     """
@@ -51,15 +51,19 @@ def increments(scope: Scope) -> dict[str, Increment]:
             raise InputError(f"d{state} is defined through itself", scope.equations[state].place)
         own = ordered[state] = written[state]
         for driver in driving_states(state):
-            factor, marked, place = own.coefficients.pop(driver), own.stratonovich.get(driver, ZERO), own.places[driver]
+            factor, stratonovich, place = (
+                own.coefficients.pop(driver),
+                own.stratonovich.get(driver, ZERO),
+                own.places[driver],
+            )
             inner = written[driver]
             own.integrands[driver] = factor
             own.guards.update(inner.guards)
-            if inner.stratonovich and any(name in scope.states for name in symbols(factor - marked)):
+            if inner.stratonovich and any(name in scope.states for name in symbols(factor - stratonovich)):
                 raise InputError(f"d{driver} has Stratonovich noise, so multiply it with ∘ too", place)
             for source, c in inner.coefficients.items():
                 own.add(source, scope.budget.multiply(factor, c, place), False, place)
-            if marked and any(c and source in scope.counters for source, c in inner.coefficients.items()):
+            if stratonovich and any(c and source in scope.counters for source, c in inner.coefficients.items()):
                 raise InputError("Stratonovich's sign goes with Brownian motions, not with jumps", place)
     for name, place in scope.drivers.items():
         ordered[name] = Increment({name: ONE}, places={name: place})
@@ -72,13 +76,13 @@ def _split(equation: Equation, scope: Scope) -> Increment:
     for direction, term in right.terms if isinstance(right, Sum) else [(1, right)]:
         with scope.guarded(increment.guards):
             value = scope(term) * direction
-        marks = {name for name in symbols(value) if name == STRATONOVICH or scope.is_differential(name)}
-        if non_polynomial_part(value, marks):
-            if scope.white_noises and "dt" in marks:
+        differentials = {name for name in symbols(value) if name == STRATONOVICH or scope.is_differential(name)}
+        if non_polynomial_part(value, differentials):
+            if scope.white_noises and "dt" in differentials:
                 hint = "as in dx/dt = -x + xi(t) or dx = (-x + xi(t)) dt"
                 raise InputError(f"white noise enters a derivative, and only linearly, {hint}", term.place)
             raise InputError("a differential can only be multiplied and added", term.place)
-        for monomial, coefficient in collect(value, marks).items():
+        for monomial, coefficient in collect(value, differentials).items():
             powers = dict(monomial)
             is_stratonovich = powers.pop(STRATONOVICH, 0) > 0
             if not powers:
@@ -108,9 +112,9 @@ def _no_differential(term: Exact, scope: Scope, place: Place) -> InputError:
             return InputError(f"{cause}: time is called t here, and its differential dt", place)
         if (driver := state_of(name)) and len(driver.rstrip("0123456789")) == 1:
             hint = f"Brownian motions are named dW..., dB... or dZ, and jumps need {driver} ~ Poisson(rate)"
-            return InputError(
-                f"{cause}: {name} is not a known differential. {hint}{'; did you mean dt?' * (name == 'dT')}", place
-            )
+            if name == "dT":
+                hint += "; did you mean dt?"
+            return InputError(f"{cause}: {name} is not a known differential. {hint}", place)
         if (glued := re.fullmatch(r"(.+?)(dt|d[WB][\d_t]*)", name)) and name not in scope.states:
             factors = " ".join(before_state(glued[1], scope.states) or [glued[1]])
             return InputError(f"{cause}: a name is read whole, so write {factors} {glued[2]}", place)

@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from eme._model.scope import Scope
 
 STRATONOVICH = "∘"
-"""Evaluates to a symbol, which marks the terms that it multiplies."""
+"""The sign evaluates to a symbol, which singles out the terms that it multiplies."""
 
 _STATISTICS = ("E", "Var", "Cov", "Std", "Mean", "mean")
 
 
 def with_signs(scope: Scope, factors: list[tuple[Operator, Expression]]) -> Iterator[tuple[Operator, Expression]]:
-    """An o directly before noise is Stratonovich's sign."""
+    """Yields the factors, with Stratonovich's sign in the place of an o that stands directly before noise."""
     for index, (operator, factor) in enumerate(factors):
         if (
             isinstance(factor, Name)
@@ -97,7 +97,7 @@ def _check_name(scope: Scope, name: Name, operator: Operator, bracket: Expressio
 
 
 def before_state(name: str, states: Container[str]) -> tuple[str, str] | None:
-    """ab and X, for abX: a short factor that is glued to a state."""
+    """Returns ab and X for abX, in which a short factor is glued to a state."""
     cuts = (cut for cut in range(1, min(len(name), 6)) if name[cut:] in states and name[cut - 1] != "_")
     return next(((name[:cut], name[cut:]) for cut in cuts if cut == 1 or name[cut].isupper()), None)
 
@@ -111,7 +111,7 @@ def _varies(scope: Scope, name: str) -> bool:
 
 
 def is_written_with_time(scope: Scope, name: str) -> bool:
-    """As in f(t) = 2."""
+    """Tells whether the name was defined with its time, as in f(t) = 2."""
     if name not in scope.definitions:
         return False
     place = scope.definitions[name].place
@@ -127,7 +127,7 @@ def _holds_differential(scope: Scope, node: Expression) -> bool:
 
 
 def may_be_time(scope: Scope, name: str, bracket: Expression) -> bool:
-    """S(mu) and x^2(1 + t) are read as products, but the bracket could be a time."""
+    """Tells whether the bracket could be a time, as in S(mu) and x^2(1 + t), which are read as products."""
     is_plain = not scope.holds_state(bracket) and not _holds_differential(scope, bracket)
     return name != "t" and _varies(scope, name) and is_plain and looks_like_time(bracket)
 

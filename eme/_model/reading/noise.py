@@ -8,31 +8,54 @@ from eme._errors import InputError
 from eme._formulas.conditions import Condition
 from eme._language.syntax import Correlation, Statement
 from eme._model.reading import checks
-from eme._model.reading.diffusion import Correlations, Row, covariation, linked_pairs
 from eme._model.reading.equations import Increment
 from eme._model.reading.square_roots import RootMerger, RootSplitter, radicands_in
 from eme._model.scope import Scope
 from eme_backends.errors import did_you_mean
-from eme_backends.scalars import Exact, numerator_terms
+from eme_backends.scalars import ONE, Exact, numerator_terms, total
 
+Row = Mapping[str, Exact]
+"""A row has the coefficient of each Brownian motion."""
 Rows = Mapping[str, Row]
+Correlations = Mapping[tuple[str, str], Exact]
+
+
+def covariation(left: Row, right: Row, correlations: Correlations) -> Exact:
+    if not correlations:
+        return total(a * right[w] for w, a in left.items() if w in right)
+    weights = ((a, b, ONE if v == w else correlations.get((v, w))) for v, a in left.items() for w, b in right.items())
+    return total(a * b * weight for a, b, weight in weights if weight)
+
+
+def linked_pairs(noise: Mapping[str, Row], correlations: Correlations) -> Iterator[tuple[str, str]]:
+    """Yields the entries of σσᵀ, on and above the diagonal, that share a noise or a correlation."""
+    linked: dict[str, list[str]] = {}
+    for first, second in correlations:
+        linked.setdefault(first, []).append(second)
+    users: dict[str, list[str]] = {}
+    for state, row in noise.items():
+        for motion in row:
+            users.setdefault(motion, []).append(state)
+        motions = [other for motion in row for other in (motion, *linked.get(motion, ()))]
+        for earlier in dict.fromkeys(user for motion in motions for user in users.get(motion, ())):
+            yield earlier, state
 
 
 class Noise(NamedTuple):
     coefficients: Rows
     stratonovich: Rows
-    """The factor f of each term f ∘ dW or f ∘ dx."""
+    """This is the factor f of each term f ∘ dW or f ∘ dx."""
     products: Mapping[tuple[str, str], Exact]
-    """The nonzero entries of σσᵀ, which need not be polynomial yet."""
+    """These are the nonzero entries of σσᵀ, which need not be polynomial yet."""
 
 
 class NoiseReader:
     def __init__(self, scope: Scope, starts: Mapping[str, Exact], assumptions: Sequence[Condition]) -> None:
         self._scope, self._starts, self._assumptions = scope, starts, assumptions
         self.radicands: list[checks.Nonnegative] = []
-        """As they were written."""
+        """The radicands are kept as they were written."""
         self.factors: dict[str, set[Exact]] = {}
-        """For each state, the factors that its roots were split into."""
+        """Each state has the factors that its roots were split into."""
 
     def correlations(self, statements: Sequence[Statement]) -> dict[tuple[str, str], Exact]:
         scope, white = self._scope, self._scope.white_noises
@@ -58,7 +81,10 @@ class NoiseReader:
         return {pair: value for pair, value in result.items() if value}
 
     def read(self, increments: Mapping[str, Increment], correlations: Correlations) -> Noise:
-        """Roots are split only where that clears σσᵀ of them, and leaves a root of each factor. Its sign is a guard."""
+        """Returns the noise.
+
+        Roots are split only where that clears σσᵀ of them and leaves a root of each factor, whose sign is then a guard.
+        """
         states = self._starts.keys()
         written = self._multiplied(*self._rows(increments), correlations)
         if not radicands_in(written.products.values(), states):
@@ -98,7 +124,7 @@ class NoiseReader:
         return coefficients, stratonovich
 
     def _multiplied(self, rows: Rows, stratonovich: Rows, correlations: Correlations) -> Noise:
-        """All products are paid for before the first is multiplied out."""
+        """Returns the noise with its products. All are charged to the budget before the first is multiplied out."""
         sizes = {state: sum(len(numerator_terms(c)) for c in row.values()) for state, row in rows.items()}
         pairs = []
         for x, y in linked_pairs(rows, correlations):

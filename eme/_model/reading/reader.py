@@ -6,6 +6,7 @@ time into states, and `checks` refuses what cannot be a process.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from eme._errors import InputError, Place
@@ -32,6 +33,7 @@ from eme._model.reading.equations import increments
 from eme._model.reading.noise import NoiseReader
 from eme._model.reading.stratonovich import stratonovich_terms
 from eme._model.scope import Scope
+from eme._model.symbols import started_by
 from eme_backends.errors import UndefinedError, did_you_mean
 from eme_backends.printing import text
 from eme_backends.scalars import ONE, ZERO, Exact, calls, substitute, symbol, symbols
@@ -48,7 +50,9 @@ class _Reader:
         self.clocks = Clocks(self.random)
         self.increments = increments(scope)
         self.assumptions = tuple(self._assumption(s) for s in statements if isinstance(s, Comparison))
-        self.stationary = {name: name.removesuffix("(0)") for name, draw in scope.draws.items() if _is_stationary(draw)}
+        self.stationary = {
+            name: state for name, draw in scope.draws.items() if _is_stationary(draw) and (state := started_by(name))
+        }
         marks = (draw for name, draw in scope.draws.items() if name not in {*scope.counters, *self.stationary})
         self.laws = {draw.name: self._law(draw) for draw in marks}
         self.nonnegative: list[checks.Nonnegative] = []
@@ -94,7 +98,7 @@ class _Reader:
         return dynamics
 
     def _in_doubt(self, needs: Mapping[str, Iterable[Condition]]) -> dict[str, tuple[Condition, ...]]:
-        """Without what always holds, and with functions of time as clocks."""
+        """Returns the conditions that do not always hold, with functions of time as clocks."""
         found = {
             state: tuple(dict.fromkeys(Condition(self.clocks(c.value), c.relation) for c in own if not c.holds()))
             for state, own in needs.items()
@@ -102,7 +106,7 @@ class _Reader:
         return {state: own for state, own in found.items() if own}
 
     def _guard(self, states: Iterable[str]) -> None:
-        """These states rest on what was read since the guards were last cleared."""
+        """Notes that these states rest on what was read since the guards were last cleared."""
         for state in states:
             self.guards[state] |= self.scope.guards
 
@@ -122,9 +126,10 @@ class _Reader:
                 value = scope(node)
             scope.require_without(value, f"the new value of {state}", node.place, states=False, marks=False)
             if starts := self._random_starts(node, value):
-                hint = f"; keep it in a state of its own, as in dy = 0 with y(0) = {starts[0]}"
-                hint *= starts[0] not in self.stationary
-                raise InputError(f"an event cannot hold the random start {starts[0]}{hint}", node.place)
+                cause = f"an event cannot hold the random start {starts[0]}"
+                if starts[0] not in self.stationary:
+                    cause += f"; keep it in a state of its own, as in dy = 0 with y(0) = {starts[0]}"
+                raise InputError(cause, node.place)
             try:
                 values[state] = substitute(value, {"t": time})
                 needs = {guard.substituted({"t": time}): guard for guard in guards}
@@ -137,12 +142,12 @@ class _Reader:
         return Event(time, values)
 
     def _random_starts(self, node: Expression, value: Exact) -> list[str]:
-        """Those that it holds. Like any other draw in an event, they would be drawn anew."""
+        """Returns the random starts in an event's value. Like any other draw there, they would be drawn anew."""
         scope = self.scope
         calls = (part for part in walk(node) if isinstance(part, Call) and part.name in scope.states)
         at_zero = (call for call in calls if [getattr(a, "value", None) for a in call.arguments] == [0])
         drawn = [start_name(call.name) for call in at_zero if symbols(scope(call)) & scope.draws.keys()]
-        return sorted({*drawn, *(name for name in symbols(value) if name.endswith("(0)"))})
+        return sorted({*drawn, *(name for name in symbols(value) if started_by(name))})
 
     def _coefficient(self, value: Exact, role: str, place: Place, *, marks: bool = False) -> Exact:
         if isinstance(value, Fraction):
@@ -188,10 +193,11 @@ class _Reader:
                 sides.append(" + ".join(written) or "0")
             name, rate = " -> ".join(sides), reaction.propensity
             changes = {species: size for species, size in sizes.items() if size}
-            yield self._jump(name, self.scope(rate), changes, f"the propensity of {name}", rate.place)
+            jump = self._jump(name, self.scope(rate), changes, f"the propensity of {name}", rate.place)
+            yield replace(jump, species=frozenset(sizes))
 
     def _jump(self, name: str, rate: Exact, sizes: dict[str, Exact], role: str, place: Place) -> Jump:
-        if starts := sorted(mark for mark in symbols(*sizes.values()) if mark.endswith("(0)")):
+        if starts := sorted(mark for mark in symbols(*sizes.values()) if started_by(mark)):
             raise InputError(f"a jump cannot hold the random start {starts[0]}", place)
         self.nonnegative.append((rate, role, place))
         self._guard(sizes)
@@ -212,8 +218,10 @@ class _Reader:
             raise InputError("only a start can be stationary, as in x(0) ~ stationary", node.place)
         if name not in FAMILIES:
             laws = ", ".join([*FAMILIES, "WhiteNoise", "and stationary for a start"])
-            hint = did_you_mean("Normal" if name == "N" else name, [*FAMILIES, "WhiteNoise", "stationary"])
-            hint += " Its second argument is the standard deviation, not the variance" * ("'Normal'" in hint)
+            known = [*FAMILIES, "WhiteNoise", "stationary"]
+            hint = did_you_mean("Normal" if name == "N" else name, known)
+            if hint == did_you_mean("Normal", known):
+                hint += " Its second argument is the standard deviation, not the variance"
             raise InputError(f"unknown law; the laws are {laws}{hint}", node.place)
         parameters = FAMILIES[name].parameters
         if not isinstance(node, Call) or len(node.arguments) != len(parameters):
@@ -242,4 +250,4 @@ def _factor(value: Exact) -> str:
 
 
 def _is_stationary(draw: Draw) -> bool:
-    return isinstance(draw.law, Name) and draw.law.text.lower() == "stationary" and draw.name.endswith("(0)")
+    return isinstance(draw.law, Name) and draw.law.text.lower() == "stationary"

@@ -81,7 +81,7 @@ class RootSplitter:
         return None
 
     def _split(self, terms: Terms) -> tuple[Exact, Exact]:
-        """The product of the roots of the factors, and what is left."""
+        """Returns the product of the roots of the factors, and what is left."""
         roots = []
         for factor in self.factors:
             rest, power = terms, 0
@@ -95,7 +95,7 @@ class RootSplitter:
 
 
 def radicands_in(values: Iterable[Exact], states: Set[str]) -> set[Exact]:
-    """Those that hold a state."""
+    """Returns the radicands that hold a state."""
     roots = (call for value in values for call in calls(value) if call.function == "sqrt")
     return {root.argument for root in roots if symbols(root.argument) & states}
 

@@ -8,17 +8,17 @@ from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from eme._formulas.conditions import Condition
-from eme._model.reading.diffusion import Correlations, Row, covariation
 from eme._model.reading.equations import Increment
-from eme_backends.scalars import ONE, ZERO, Exact, calls, differentiate, symbol, symbols
+from eme._model.reading.noise import Correlations, Row, covariation
+from eme_backends.scalars import FUNCTIONS, ONE, ZERO, Exact, calls, differentiate, symbols
 
 
 @dataclass
-class Terms:
+class Conversion:
     """What the sign ∘ does to one state."""
 
     correction: Exact = ZERO
-    """Of the drift."""
+    """This is added to the drift."""
     smooth_where: dict[Condition, None] = field(default_factory=dict)
 
 
@@ -27,27 +27,33 @@ def stratonovich_terms(
     factors: Mapping[str, Row],
     noise: Mapping[str, Row],
     correlations: Correlations,
-) -> dict[str, Terms]:
-    """`factors` has the f of each term f ∘ dY. A state comes after those whose differentials it holds."""
-    found: dict[str, Terms] = {}
+) -> dict[str, Conversion]:
+    """Returns each state's conversion, from the f of each term f ∘ dY.
+
+    A state must come after those whose differentials it holds.
+    """
+    found: dict[str, Conversion] = {}
     for state, increment in increments.items():
-        terms = found[state] = Terms()
+        conversion = found[state] = Conversion()
         for driver, factor in increment.integrands.items():
-            terms.correction += factor * found[driver].correction
-            terms.smooth_where |= found[driver].smooth_where
+            conversion.correction += factor * found[driver].correction
+            conversion.smooth_where |= found[driver].smooth_where
         for driver, factor in factors[state].items():
             row = noise.get(driver, {}) if driver in increment.integrands else {driver: ONE}
-            terms.smooth_where |= dict.fromkeys(_smoothness(factor, increments))
+            conversion.smooth_where |= dict.fromkeys(_smoothness(factor, increments))
             for source in sorted(name for name in symbols(factor) if name in noise):
-                terms.correction += differentiate(factor, source) * covariation(row, noise[source], correlations) / 2
+                conversion.correction += (
+                    differentiate(factor, source) * covariation(row, noise[source], correlations) / 2
+                )
     return found
 
 
 def _smoothness(value: Exact, states: Container[str]) -> Iterator[Condition]:
-    """Where the value is a smooth function of the states."""
+    """Yields the conditions under which the value is a smooth function of the states."""
     for call in sorted(calls(value)):
         if any(name in states for name in symbols(call.argument)):
-            if call.function in ("sqrt", "log"):
+            function = FUNCTIONS[call.function]
+            if function.domain:
                 yield Condition.of(call.argument, ">")
-            elif call.function in ("step", "floor"):
-                yield Condition.of(call.argument - (symbol(call) if call.function == "floor" else 0), "!=")
+            elif function.gap_to_jump:
+                yield Condition.of(function.gap_to_jump(call.argument), "!=")
