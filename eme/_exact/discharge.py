@@ -43,8 +43,9 @@ from eme._queries.query import Query
 from eme._reasons.validity import Doubt, Need, Proof
 from eme._solvability.domains.events import with_events_as_jumps
 from eme._solvability.domains.provisos import Proviso
-from eme._solvability.domains.region import Region, behind, find_region
-from eme._solvability.validity import Validity, substituted, validity_of
+from eme._solvability.domains.region import behind
+from eme._solvability.rules import validity_of
+from eme._solvability.validity import Validity, substituted
 from eme._solvability.weights import find_weights
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.scalars import (
@@ -327,20 +328,22 @@ class _Process:
         counted = self._by_rules(with_events_as_jumps(self.dynamics, counted=True), goal)
         if counted.is_proved and counted.argument.code is Proof.FINITE_CHAIN:
             return replace(counted, argument=Proof.FINITE_CHAIN_WITH_EVENTS())
-        return Validity(True, Proof.WEIGHTS_BETWEEN_EVENTS()) if self._keeps_all_moments(goal) else validity
+        as_events = self._by_rules(self.dynamics, goal)
+        return as_events if as_events.is_proved else validity
 
     def _by_rules(self, process: Dynamics, goal: _Goal) -> Validity:
-        events, functions = self.dynamics.events, goal.functions if goal.are_closed else None
+        events = self.dynamics.events
         energies = self._energies if goal.are_closed else [*goal.functions, *self._energies]
         has_weights = goal.is_polynomial if process is self._as_jumps else None
         try:
             found = validity_of(
                 process,
-                energies,
+                goal.functions,
+                are_closed=goal.are_closed,
+                guards=goal.guards,
+                energies=energies,
                 max_states=self._max_states,
                 has_weights=has_weights,
-                functions=functions,
-                guards=goal.guards,
             )
         except InputError:
             # As jumps, events reach more states than in their order, unless there is one and it comes after the start.
@@ -350,17 +353,6 @@ class _Process:
         if not found.is_proved:
             return replace(found, argument=substituted(found.argument, _AS_WRITTEN))
         return Validity(False, Doubt.MOVING_BOUNDS()) if is_running(*map(symbol, found.argument_symbols())) else found
-
-    def _keeps_all_moments(self, goal: _Goal) -> bool:
-        """An event such as x = x^2 is too wild for a jump, yet it keeps all moments finite.
-
-        That needs polynomial events and functions, weights between the events, and no domain that an event could leave.
-        """
-        between = replace(self.dynamics, events=())
-        images = [value for event in self.dynamics.events for value in event.values.values()]
-        if goal.guards or obstacle(between, [*goal.functions, *images]) or find_weights(between) is None:
-            return False
-        return find_region(between) == Region((), ())
 
 
 @dataclass(frozen=True)

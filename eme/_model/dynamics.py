@@ -26,6 +26,8 @@ class Jump:
     sizes: Mapping[str, Exact]
     species: frozenset[str] = frozenset()
     """A reaction names these states on its two sides. Any other jump has none."""
+    is_event: bool = False
+    """Whether it only stands for an event at a fixed time, so that no proof can count on it to fire."""
 
 
 @dataclass(frozen=True)

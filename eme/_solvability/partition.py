@@ -1,4 +1,7 @@
-"""The paper's pro-solvability: each block of states is affine in itself, with constant coefficients."""
+"""Decides pro-solvability: the states fall into ordered blocks, each affine in itself with constant coefficients.
+
+So dx = -x dt + dW, dy = (x^2 - y) dt has the blocks {x} < {y}. With x y in the place of x^2 it is not pro-solvable.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,20 +19,20 @@ class Offence:
     term: Exact
     role: str
     cycle: tuple[str, ...]
-    """States that each feed the next, back to the first. Empty if the only fault is a square root."""
+    """These states each feed the next, back to the first. It is empty if the only fault is a square root."""
 
     def __str__(self) -> str:
         return f"the term {text(self.term)} in {self.role}"
 
 
 def blocks(dynamics: Dynamics) -> list[list[str]]:
-    """The strongly connected components, each after those that it reads."""
+    """Returns the strongly connected components, each after those that it reads."""
     order = {state: position for position, state in enumerate(dynamics.states)}
     return [sorted(block, key=order.__getitem__) for block in components(dynamics.states, dynamics.reads.__getitem__)]
 
 
 def find_offence(dynamics: Dynamics) -> Offence | None:
-    """What keeps `blocks` from being an ordered partition in the paper's sense, in time linear in the model."""
+    """Returns a term that keeps the `blocks` from being such a partition, in time linear in the model."""
     block_of = {state: number for number, block in enumerate(blocks(dynamics)) for state in block}
     only_root = None
     for state, role, coefficient in _coefficients(dynamics):

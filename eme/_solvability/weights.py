@@ -1,7 +1,8 @@
-"""Weights of the states under which the generator never raises a monomial's degree.
+"""Finds weights of the states under which the generator never raises a monomial's degree.
 
-Each monomial of the mean drift of x may weigh w(x), and each of the covariance of x and y may weigh w(x) + w(y).
-A jump adds rate * size to the first and rate * size * size to the second; higher powers of the size follow.
+The hypotheses are these. Each monomial of the mean drift of x may weigh w(x), and each of the covariance of x and y may
+weigh w(x) + w(y). A jump adds rate * size to the first and rate * size * size to the second, from which the higher
+powers of the size follow. Then V = 1 + Σ x^(2 N/w(x)) has L V <= C V for every N that the weights divide.
 So dx = -x dt + dW, dy = (x^2 - y) dt has the weights x: 1, y: 2, and dx = -x^3 dt has none.
 """
 
@@ -16,12 +17,12 @@ from eme._solvability.partition import blocks
 from eme_backends.scalars import Exact, total
 from eme_backends.terms import Monomial
 
-Demand = tuple[tuple[str, ...], Monomial]
+_Demand = tuple[tuple[str, ...], Monomial]
 """The monomial may weigh as much as these states together."""
 
 
 def find_weights(dynamics: Dynamics, doubled: Container[str] = ()) -> dict[str, int] | None:
-    """The least whole weights, found by raising them until every demand is met. None if none are found.
+    """Returns the least whole weights, which are raised until every demand is met, or None if none are found.
 
     The demands on one state are monotone, and they imply those on two since a covariance is positive semidefinite.
     The states in `doubled` weigh at least 2.
@@ -31,7 +32,7 @@ def find_weights(dynamics: Dynamics, doubled: Container[str] = ()) -> dict[str, 
 
 
 def troubled_states(dynamics: Dynamics) -> list[str]:
-    """The first states whose demands could not be met."""
+    """Returns the first states whose demands could not be met."""
     return _search(dynamics)[1]
 
 
@@ -82,7 +83,7 @@ def weighted_degree(value: Exact, weights: Mapping[str, int]) -> int:
     return max((_weight(monomial, weights) for monomial in monomials_in(value, weights)), default=0)
 
 
-def _demands(dynamics: Dynamics) -> Iterator[Demand]:
+def _demands(dynamics: Dynamics) -> Iterator[_Demand]:
     drift = {state: [value] for state, value in dynamics.drift.items()}
     limited: list[tuple[tuple[str, ...], Exact]] = [*dynamics.covariance.items()]
     for jump in dynamics.jumps:

@@ -1,9 +1,12 @@
 """Shows that functions of the states, such as 1/x or exp(x), stay finite or have all their moments.
 
-A gauge G is one of |x|, 1/x, |log x|, exp(x) and exp(-x). For a large n, L G^n is G^n times a sum of terms, each of
-which a product of powers of gauges bounds. If there are weights under which no such product weighs more than 0, then
+A gauge G is one of |x|, 1/x, |log x|, exp(x) and exp(-x). For a large n, L G^n is G^n times a sum of terms, and a
+product of powers of gauges bounds each term. If there are weights under which no such product weighs more than 0, then
 V = 1 + Σ G^(n/weight) has L V <= C V. A term that pulls G down can be left out: for logistic growth, the gauge x has
 the terms 1 and -x, and the gauge 1/x has 1 and x = G^-1.
+
+All of this speaks of the time before the process explodes or leaves its chart. A gauge is called finite if it is
+bounded on each path up to then. If every gauge is, that time never comes.
 """
 
 from __future__ import annotations
@@ -32,7 +35,7 @@ from eme_backends.graph import reachable
 from eme_backends.progress import report
 from eme_backends.scalars import ONE, ZERO, Exact, exp, substitute, symbol, symbols
 
-_ROUNDS = 60
+_MAX_ROUNDS = 60
 
 
 class Gauge(NamedTuple):
@@ -42,26 +45,40 @@ class Gauge(NamedTuple):
 
     @property
     def function(self) -> Exact:
-        """The gauge is its absolute value."""
+        """The gauge is the absolute value of this."""
         x = symbol(self.state)
         return x**self.side if self.axis == "power" else log(x) if self.axis == "log" else exp(x * self.side)
 
+    @property
+    def reciprocal(self) -> Gauge:
+        return self._replace(side=1 if self.side < 0 else -1)
+
 
 @dataclass(frozen=True)
-class _Demand:
-    """G^own times the other gauges' powers must weigh 0 at most, unless `excuse` shows that the term pulls G down."""
+class _Bound:
+    """A term of L G^n / G^n is at most a constant times G^own times these powers of the other gauges."""
 
     own: Fraction
     others: Mapping[Gauge, Fraction]
-    excuse: Provisos = None
+    harmless: Provisos = None
+    """Shows that the term can be left out, most often because it pulls G down."""
+
+    def is_bounded(self, finite: Set[Gauge]) -> bool:
+        """Tells whether the term is bounded where G is at least 1."""
+        return self.own <= 0 and self.others.keys() <= finite
 
 
-_HOPELESS = _Demand(ONE, {})
+_UNBOUNDED = _Bound(ONE, {})
 
-_Proof = tuple[list[Gauge], list[Proviso]]
+
+class _Finding(NamedTuple):
+    gauges: list[Gauge]
+    provisos: list[Proviso]
 
 
 class Gauges:
+    """The gauges of a process, in a chart."""
+
     def __init__(self, chart: Chart) -> None:
         self._chart, self._dynamics = chart, chart.dynamics
         self._blocks = blocks(chart.original)
@@ -69,114 +86,166 @@ class Gauges:
         self._means = jump_means(self._dynamics)
         positive = (Condition(symbol(state), ">") for state in chart.bases)
         self.facts = [*self._dynamics.assumptions, *positive, *mark_facts(self._dynamics), Condition(symbol("t"), ">=")]
-        self._continuous = cache(self._continuous_demands)
+        self._continuous_bounds = cache(self._find_continuous_bounds)
 
     def all_moments(self, functions: Iterable[Exact]) -> Provisos:
-        """Shows that these have every moment, bounded on bounded times."""
+        """Shows that these have every moment, and that it is bounded over the stopping times before any fixed time.
+
+        Hypotheses: gauges bound the functions, those gauges have weights, and their starts have every moment.
+        """
         needed: list[Gauge] = []
         for term in (term for function in functions for term in self._chart.terms(function)):
             if (bounds := majorants(term, self._chart, self.facts)) is None:
                 return None
-            needed += (gauge for bound in bounds for gauge in self._gauges_of(bound))
-        found = self._weighed(needed, set(), pathwise=False)
-        means = Means(self._dynamics.laws, self._dynamics.assumptions)
-        if found is None or not all(self._starts_light(gauge, means) for gauge in found[0]):
+            needed += (gauge for bound in bounds for gauge in self._gauges_in(bound))
+        found = self._by_weights(needed, None)
+        if found is None or not all(map(self._start_has_all_moments, found.gauges)):
             return None
-        return found[1]
+        return found.provisos
 
     def finite(self) -> tuple[set[Gauge], list[Proviso]]:
-        """The gauges that stay finite for as long as the process lasts. Those found make the next ones easier."""
-        safe: set[Gauge] = set()
+        """Returns the gauges that are shown to be finite.
+
+        Each proof may lean on the gauges that were found before it, and on no others, so none is circular.
+        """
+        finite: set[Gauge] = set()
         provisos: list[Proviso] = []
         for block in self._blocks:
             states = [state for state in block if state in self._dynamics.starts and state != "t"]
             for takes_provisos, state in product((False, False, True, True), states):
-                report("checking validity", len(safe))
-                for gauge in (gauge for gauge in self._of_state(state) if gauge not in safe):
-                    tries = self._weighed([gauge], safe, pathwise=True), self._by_logarithm(gauge, safe)
-                    found = min(filter(None, tries), key=lambda proof: len(proof[1]), default=None)
-                    if found and (takes_provisos or not found[1]):
-                        safe.update(found[0])
-                        safe.update(*(self._implied(other.state, safe) for other in found[0]))
-                        provisos += found[1]
-        return safe, provisos
+                report("checking validity", len(finite))
+                for gauge in (gauge for gauge in self._of_state(state) if gauge not in finite):
+                    found = self._shown_finite(gauge, finite)
+                    if found and (takes_provisos or not found.provisos):
+                        finite.update(found.gauges)
+                        finite.update(*(self._implied(other.state, finite) for other in found.gauges))
+                        provisos += found.provisos
+        return finite, provisos
+
+    def _shown_finite(self, gauge: Gauge, finite: Set[Gauge]) -> _Finding | None:
+        best = self._by_weights([gauge], finite)
+        for lemma in (self._by_logarithm, self._by_drift):
+            if best and not best.provisos:
+                break
+            provisos = lemma(gauge, finite)
+            if provisos is not None and (best is None or len(provisos) < len(best.provisos)):
+                best = _Finding([gauge], provisos)
+        return best
 
     def _of_state(self, state: str) -> list[Gauge]:
-        """First the one that looks both ways."""
+        """Returns the gauge that watches both ends of the state's range, and then one for each end."""
         if state in self._chart.bases:
             return [Gauge(state, "log"), Gauge(state, "power"), Gauge(state, "power", -1)]
         return [Gauge(state, "power"), Gauge(state, "exp"), Gauge(state, "exp", -1)]
 
-    def _implied(self, state: str, safe: Set[Gauge]) -> list[Gauge]:
-        whole, *halves = self._of_state(state)
-        is_finite = whole in safe or safe >= {*halves}
-        return [whole, *halves, Gauge(state, "exp"), Gauge(state, "exp", -1)] if is_finite else []
+    def _implied(self, state: str, finite: Set[Gauge]) -> list[Gauge]:
+        """Returns all gauges of a state that keeps away from both ends, and none of any other."""
+        both, *ends = self._of_state(state)
+        is_settled = both in finite or finite >= {*ends}
+        return [both, *ends, Gauge(state, "exp"), Gauge(state, "exp", -1)] if is_settled else []
 
-    def _by_logarithm(self, gauge: Gauge, safe: Set[Gauge]) -> _Proof | None:
-        """L log G <= C, as in Feller's condition: a continuous local martingale cannot tend to infinity."""
-        if gauge.axis == "log":
-            return None
-        x = symbol(gauge.state)
-        parts = continuous_parts((x if gauge.axis == "exp" else log(x)) * gauge.side, self._dynamics)
-        # For a state of either sign, the terms are those of x^2 L log|x|, which holds no quotient.
-        lift = 2 if gauge.axis == "power" else 0
-        terms = self._chart.split.each(part * x**lift for part in parts)
-        demands = [*self._demands(terms, gauge, lift, ONE), *self._jump_demands(gauge, safe, pathwise=True)]
-        proof = all_of(d.excuse for d in demands if d.own > 0 or not d.others.keys() <= safe)
-        return None if proof is None else ([gauge], proof)
+    def _by_weights(self, roots: Iterable[Gauge], finite: Set[Gauge] | None) -> _Finding | None:
+        """Finds weights for these gauges and all that they lean on, as the top of this file describes.
 
-    def _weighed(self, roots: Iterable[Gauge], safe: Set[Gauge], *, pathwise: bool) -> _Proof | None:
-        """The gauges that these rest on, if they have weights. Those in `safe` count as constants."""
-        kept: dict[Gauge, list[_Demand]] = {}
-        excuses: list[Provisos] = []
+        With `finite`, those gauges count as constants, and the conclusion is only that the others are finite too.
+        """
+        to_weigh: dict[Gauge, list[_Bound]] = {}
+        left_out: list[Provisos] = []
 
-        def sources(gauge: Gauge) -> list[Gauge]:
-            kept[gauge] = []
-            for demand in (*self._continuous(gauge), *self._jump_demands(gauge, safe, pathwise=pathwise)):
-                others = {other: power for other, power in demand.others.items() if other not in safe}
-                if demand.own > 0 or (demand.own == 0 and others):
-                    excuses.append(demand.excuse)
-                elif others and demand.excuse != []:
-                    kept[gauge].append(_Demand(demand.own, others))
-            return [other for demand in kept[gauge] for other in demand.others]
+        def leans_on(gauge: Gauge) -> list[Gauge]:
+            to_weigh[gauge] = []
+            for bound in (*self._continuous_bounds(gauge), *self._jump_bounds(gauge, finite)):
+                others = {other: power for other, power in bound.others.items() if other not in (finite or ())}
+                if bound.own > 0 or (bound.own == 0 and others):
+                    left_out.append(bound.harmless)
+                elif others and bound.harmless != []:
+                    to_weigh[gauge].append(_Bound(bound.own, others))
+            return [other for bound in to_weigh[gauge] for other in bound.others]
 
-        gauges = reachable(roots, sources)
-        if (provisos := all_of(excuses)) is None:
+        gauges = reachable(roots, leans_on)
+        if (provisos := all_of(left_out)) is None:
             return None
         weights = dict.fromkeys(gauges, 1)
-        for _ in range(_ROUNDS + len(gauges)):
+        for _ in range(_MAX_ROUNDS + len(gauges)):
             before = dict(weights)
             for gauge in reversed(gauges):
-                for demand in kept[gauge]:
-                    load = sum(weights[other] * power for other, power in demand.others.items())
-                    weights[gauge] = max(weights[gauge], math.ceil(load / -demand.own))
+                for bound in to_weigh[gauge]:
+                    load = sum(weights[other] * power for other, power in bound.others.items())
+                    weights[gauge] = max(weights[gauge], math.ceil(load / -bound.own))
             if weights == before:
-                return gauges, provisos
+                return _Finding(gauges, provisos)
         return None
 
-    def _continuous_demands(self, gauge: Gauge) -> list[_Demand]:
-        """From n G^(n-1) dG and n (n - 1) G^(n-2) d[G] / 2, where G is a coordinate y or its exponential."""
+    def _by_logarithm(self, gauge: Gauge, finite: Set[Gauge]) -> Provisos:
+        """Shows that G is finite in the manner of Feller's condition.
+
+        Hypotheses: (1) L log G is bounded above where G >= 1, and (2) the variance of the state is bounded while G is
+        between 1 and 3, or else 1/G is finite. Take a smooth convex φ that is 0 up to 0, and has the slope 1 from 1 on.
+        Then L φ(log G) is bounded above, so that φ(log G) - C t is a local supermartingale. It is bounded below, and so
+        converges. If 1/G is finite, log G itself serves.
+
+        Without (2), G may swing ever wider: under dx = y dW, dy = x^2 y dt both explode, though L log |x| <= 0.
+        """
+        if gauge.axis == "log":
+            return None
+        state, x = gauge.state, symbol(gauge.state)
+        variance = self._dynamics.covariance.get((state, state), ZERO)
+        if gauge.reciprocal not in finite and not self._is_bounded(variance, {*finite, *self._of_state(state)}):
+            return None
+        parts = continuous_parts((x if gauge.axis == "exp" else log(x)) * gauge.side, self._dynamics)
+        # For a state of either sign, the terms are those of x^2 L log|x|, which holds no quotient.
+        divisions = 2 if gauge.axis == "power" else 0
+        terms = self._chart.split.each(part * x**divisions for part in parts)
+        bounds = [*self._bounds(terms, gauge, divisions, ONE), *self._jump_bounds(gauge, finite)]
+        return all_of(bound.harmless for bound in bounds if not bound.is_bounded(finite))
+
+    def _by_drift(self, gauge: Gauge, finite: Set[Gauge]) -> Provisos:
+        """Shows that a positive state is finite, however wild its noise is.
+
+        Hypothesis: L x <= C (1 + x) at every x > 0. Then exp(-C t) (1 + x) is a positive local supermartingale.
+        """
+        if gauge != Gauge(gauge.state, "power") or gauge.state not in self._chart.bases:
+            return None
+        proofs = [bound.harmless for bound in self._jump_bounds(gauge, finite) if not bound.is_bounded(finite)]
+        for term, c in self._chart.split(self._dynamics.drift.get(gauge.state, ZERO)).items():
+            if not all(bound.is_bounded(finite) for bound in self._bounds({term: c}, gauge, 1, near_zero=True)):
+                proofs.append(self._is_at_most_zero(term.value, c, self.facts))
+        return all_of(proofs)
+
+    def _is_bounded(self, value: Exact, finite: Set[Gauge]) -> bool:
+        """Tells whether a coefficient is bounded wherever these gauges are."""
+        if all(self._implied(state, finite) for state in symbols(value) & self._dynamics.starts.keys() - {"t"}):
+            return True
+        for term in self._chart.split(value):
+            bounds = majorants(term, self._chart, self.facts)
+            if bounds is None or not all(self._gauges_in(bound).keys() <= finite for bound in bounds):
+                return False
+        return True
+
+    def _find_continuous_bounds(self, gauge: Gauge) -> list[_Bound]:
+        """Bounds n G^(n-1) dG and n (n - 1) G^(n-2) d[G] / 2, where G is a coordinate or its exponential."""
         x, split = symbol(gauge.state), self._chart.split
         drift = self._dynamics.drift.get(gauge.state, ZERO)
         variance = self._dynamics.covariance.get((gauge.state, gauge.state), ZERO)
         if gauge.axis == "log":
             drift, variance = drift / x - variance / x**2 / 2, variance / x**2
-        step = int(gauge.axis != "exp")
-        pull = gauge.side * (x if gauge.axis == "power" else log(x) if gauge.axis == "log" else ONE)
-        return [*self._demands(split(drift), gauge, step, pull), *self._demands(split(variance), gauge, 2 * step, None)]
+        divisions = 0 if gauge.axis == "exp" else 1
+        outward = gauge.side * (x if gauge.axis == "power" else log(x) if gauge.axis == "log" else ONE)
+        of_drift = self._bounds(split(drift), gauge, divisions, outward)
+        return [*of_drift, *self._bounds(split(variance), gauge, 2 * divisions)]
 
-    def _jump_demands(self, gauge: Gauge, safe: Set[Gauge], *, pathwise: bool) -> Iterator[_Demand]:
+    def _jump_bounds(self, gauge: Gauge, finite: Set[Gauge] | None) -> Iterator[_Bound]:
         for jump in self._dynamics.jumps:
-            if gauge.state in jump.sizes:
-                rate = list(self._demands(self._chart.split(jump.rate), gauge, 0, None))
-                # At a bounded rate there are finitely many jumps, whatever their sizes.
-                if not pathwise or any(d.own > 0 or not d.others.keys() <= safe for d in rate):
-                    try:
-                        yield from self._demands_of_jump(gauge, jump, rate)
-                    except UndefinedError:
-                        yield _HOPELESS
+            # At a bounded rate a path has finitely many jumps, whatever their sizes. A rate that is only bounded where
+            # G is large would not do: the state could be thrown from one end to the other, ever faster.
+            if gauge.state in jump.sizes and (finite is None or not self._is_bounded(jump.rate, finite)):
+                try:
+                    yield from self._bounds_of_jump(gauge, jump)
+                except UndefinedError:
+                    yield _UNBOUNDED
 
-    def _demands_of_jump(self, gauge: Gauge, jump: Jump, rate: list[_Demand]) -> Iterator[_Demand]:
+    def _bounds_of_jump(self, gauge: Gauge, jump: Jump) -> Iterator[_Bound]:
+        """A jump must lower G, multiply it by a factor that is free of the states, or add to it what gauges bound."""
         x, size, split = symbol(gauge.state), jump.sizes[gauge.state], self._chart.split
         is_monotone = gauge.axis == "exp" or (gauge.axis == "power" and gauge.state in self._chart.bases)
         if is_monotone and Condition(-size * gauge.side, ">=").holds(self.facts):
@@ -184,58 +253,76 @@ class Gauges:
         after = substitute(gauge.function, {gauge.state: x + size})
         if gauge.axis == "exp" or gauge.side < 0:
             change = split(after / gauge.function)
-            yield from rate if change.keys() == {UNIT} else [_HOPELESS]
+            yield from self._bounds(split(jump.rate), gauge, 0) if change.keys() == {UNIT} else [_UNBOUNDED]
         else:
             change = split.each([after, -gauge.function])
             for term, factor in product(change, (ONE, jump.rate)):
-                yield from self._demands(split(term.value * factor), gauge, 1, None)
+                yield from self._bounds(split(term.value * factor), gauge, 1, near_zero=True)
         # A majorant takes a mark for a constant, so it says nothing of exp(J y) or 1/(x^2 + J).
         is_apart = all(symbols(term.value) & self._dynamics.laws.keys() <= split.states for term in change)
         if not is_apart or not all(map(self._means.has_all_moments, change.values())):
-            yield _HOPELESS
+            yield _UNBOUNDED
 
-    def _demands(self, terms: Sum, gauge: Gauge, divisions: int, pull: Exact | None) -> Iterator[_Demand]:
-        """Of these terms over a power of the gauge's coordinate. A term pulls G down if term * pull <= 0."""
+    def _bounds(
+        self, terms: Sum, gauge: Gauge, divisions: int, outward: Exact | None = None, *, near_zero: bool = False
+    ) -> Iterator[_Bound]:
+        """Bounds these terms, divided by a power of the gauge's coordinate.
+
+        A term pulls G down if its product with `outward` is at most 0. The factor G^n absorbs any pole at G = 0, but
+        not in the n-th power of a jump's size. So with `near_zero`, such a pole counts as a power of the gauge 1/G.
+        """
         for term, c in terms.items():
-            excuse = None if pull is None else self._pulls_down(term, c, gauge, pull)
-            if (bounds := majorants(term, self._chart, self.facts)) is None:
-                yield _Demand(ONE, {}, excuse)
-            yield from (self._demand(bound, gauge, divisions, excuse) for bound in bounds or ())
+            harmless = None if outward is None else self._pulls_down(term, c, gauge, outward)
+            if (found := majorants(term, self._chart, self.facts)) is None:
+                yield replace(_UNBOUNDED, harmless=harmless)
+            for majorant in found or ():
+                others = dict(majorant)
+                power = others.get((gauge.state, gauge.axis), ZERO)
+                if near_zero and not Condition(power, ">=").holds(self.facts):
+                    power = ZERO
+                else:
+                    others.pop((gauge.state, gauge.axis), None)
+                yield self._bound(gauge, (power - divisions) * gauge.side, others, harmless)
 
-    def _demand(self, bound: Majorant, gauge: Gauge, divisions: int, excuse: Provisos) -> _Demand:
-        rest = dict(bound)
-        own = (rest.pop((gauge.state, gauge.axis), ZERO) - divisions) * gauge.side
+    def _bound(self, gauge: Gauge, own: Exact, others: Majorant, harmless: Provisos) -> _Bound:
+        if not isinstance(own, Fraction):
+            is_small = None if others else granted(Condition(-own, ">="), self._dynamics.assumptions)
+            return replace(_UNBOUNDED, harmless=any_of([harmless, is_small]))
         # The power of an earlier block's gauge does not matter, so it may be a symbol.
-        near = (n for (x, _), n in rest.items() if self._block_of.get(x) == self._block_of[gauge.state])
-        if not isinstance(own, Fraction) and not rest:
-            return _Demand(ONE, {}, any_of([excuse, granted(Condition(-own, ">="), self._dynamics.assumptions)]))
-        if not isinstance(own, Fraction) or not all(isinstance(power, Fraction) for power in near):
-            return _Demand(ONE, {}, excuse)
-        return _Demand(own, self._gauges_of(rest), excuse)
+        near = (power for (x, _), power in others.items() if self._block_of.get(x) == self._block_of[gauge.state])
+        if not all(isinstance(power, Fraction) for power in near):
+            return replace(_UNBOUNDED, harmless=harmless)
+        return _Bound(own, self._gauges_in(others), harmless)
 
-    def _gauges_of(self, bound: Majorant) -> dict[Gauge, Fraction]:
+    def _gauges_in(self, majorant: Majorant) -> dict[Gauge, Fraction]:
         sides: tuple[Literal[1, -1], ...] = (1, -1)
         return {
             Gauge(state, axis, side): abs(power) if isinstance(power, Fraction) else ONE
-            for (state, axis), power in bound.items()
+            for (state, axis), power in majorant.items()
             for side in sides
             if Condition(power * side, ">").holds(self.facts) is not False
         }
 
-    def _pulls_down(self, term: Term, c: Exact, gauge: Gauge, pull: Exact) -> Provisos:
+    def _pulls_down(self, term: Term, c: Exact, gauge: Gauge, outward: Exact) -> Provisos:
         """A term in the gauge's state alone, such as -x log(x), need only do so where the gauge is above 1."""
-        x, value, facts = symbol(gauge.state), term.value * pull, self.facts
+        value, facts = term.value * outward, self.facts
         if symbols(term.value) == {gauge.state} and not (term.opaque or term.exponent):
             if gauge.axis == "exp" and gauge.state not in self._chart.bases:
-                facts = [*facts, Condition(x * gauge.side, ">=")]
+                facts = [*facts, Condition(symbol(gauge.state) * gauge.side, ">=")]
             elif gauge.axis == "power" and term.logs:
-                value = replace(term, logs=()).value * pull * gauge.side ** term.logs[0][1]
+                value = replace(term, logs=()).value * outward * gauge.side ** term.logs[0][1]
+        return self._is_at_most_zero(value, c, facts)
+
+    def _is_at_most_zero(self, value: Exact, c: Exact, facts: list[Condition]) -> Provisos:
+        """Shows that c times the value is, where the facts give the sign of the value."""
         for side in (1, -1):
             if Condition(value * side, ">=").holds(facts):
                 return granted(Condition(-c * side, ">="), self._dynamics.assumptions)
         return None
 
-    def _starts_light(self, gauge: Gauge, means: Means) -> bool:
+    def _start_has_all_moments(self, gauge: Gauge) -> bool:
+        """The powers of a stationary start are an obligation of their own, and no other function of it is known."""
         start = substitute(gauge.function, self._dynamics.starts)
-        is_plain = gauge == Gauge(gauge.state, "power") or not symbols(start) & self._dynamics.stationary.keys()
-        return is_plain and means.has_all_moments(start)
+        if gauge != Gauge(gauge.state, "power") and symbols(start) & self._dynamics.stationary.keys():
+            return False
+        return Means(self._dynamics.laws, self._dynamics.assumptions).has_all_moments(start)

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from eme._model.dynamics import Dynamics
-from eme._solvability.domains.provisos import Proviso, is_whole
+from eme._solvability.domains.provisos import Proviso, is_constant, is_whole
 from eme_backends.graph import reachable
 from eme_backends.scalars import ONE, Exact, denominator_factors, numerator_terms, symbol, symbols
 from eme_backends.terms import variables_of
@@ -18,16 +18,20 @@ _MOST_AT_ONCE = 3
 
 
 class Lattice(NamedTuple):
+    """The values are whole multiples of the spacing, given the provisos."""
+
     spacing: Fraction
     provisos: list[Proviso]
 
     def steps(self) -> list[Fraction]:
-        """Of which the values are multiples too. A count that only moves in pairs still has the rate X (X - 1)."""
+        """Returns some divisors of the spacing. A count that only moves in pairs still has the rate X (X - 1)."""
         finer = (self.spacing / n for n in range(1, _MOST_AT_ONCE + 1))
         return list(dict.fromkeys([Fraction(1, self.spacing.denominator), *reversed([*finer])]))
 
 
 class Lattices:
+    """Finds the lattice of a polynomial in the states, if it has one."""
+
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics = dynamics
         self._steps: dict[str, list[Exact]] = {state: [start] for state, start in dynamics.starts.items()}
@@ -43,8 +47,11 @@ class Lattices:
         return self._known[value]
 
     def _lattice(self, value: Exact) -> Lattice | None:
-        """By induction over the jumps. Whatever a start or a jump reads must be whole."""
-        dynamics = self._dynamics
+        """The proof is an induction over the jumps.
+
+        Hypotheses: the states behind the value only jump, their starts and jumps are polynomial, and whatever those
+        read is whole.
+        """
         names = reachable(sorted(symbols(value)), lambda name: sorted(symbols(*self._steps.get(name, ()))))
         steps = [step for name in names for step in self._steps.get(name, ())]
         if any(map(self._is_continuous, names)) or not all(map(_is_polynomial, [value, *steps])):
@@ -56,19 +63,18 @@ class Lattices:
         if any(spacings[name].denominator != 1 for name in symbols(*steps)):
             return None
         terms = (math.prod((spacings[x] ** n for x, n in m), start=c) for m, c in numerator_terms(value).items())
-        parameters = (name for name in names if name not in self._steps and name not in dynamics.laws)
-        return Lattice(_gcd(terms), list(map(is_whole, parameters)))
+        return Lattice(_gcd(terms), [is_whole(name) for name in names if is_constant(name, self._dynamics)])
 
     def _is_continuous(self, name: str) -> bool:
-        """A stationary draw is as its state. Of a state that is not here, nothing is known."""
+        """Tells whether a symbol may take a continuum of values."""
         dynamics = self._dynamics
-        if name in dynamics.stationary and dynamics.stationary[name] not in dynamics.starts:
+        if name in dynamics.drift or name in dynamics.noise:
             return True
-        return (
-            name in dynamics.drift
-            or name in dynamics.noise
-            or (name in dynamics.laws and not dynamics.laws[name].is_whole)
-        )
+        if name in dynamics.laws:
+            return not dynamics.laws[name].is_whole
+        if name in dynamics.stationary:  # The draw is like its state, of which nothing is known unless it is here.
+            return dynamics.stationary[name] not in dynamics.starts
+        return name not in dynamics.starts and not is_constant(name, dynamics)
 
 
 def _is_polynomial(value: Exact) -> bool:

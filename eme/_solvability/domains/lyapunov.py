@@ -1,7 +1,8 @@
 """Shows that all moments of a diffusion are finite, from one polynomial V that grows in every direction.
 
-If L V <= C (1 + |V|) and the squared noise of V is at most C (1 + V^2), every power of V is a Lyapunov function.
-For dx = (x - x^3) dt + dW and V = x^2, L V = 1 + 2 x^2 - 2 x^4, whose only term beyond V is negative.
+Hypotheses: there are no jumps, L V <= C (1 + |V|), and the variance of V is at most C (1 + V^2). Then every power of V
+is a Lyapunov function. For dx = (x - x^3) dt + dW and V = x^2, L V = 1 + 2 x^2 - 2 x^4, whose only term beyond V is
+negative.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -24,12 +25,12 @@ def find_lyapunov(dynamics: Dynamics, energies: Iterable[Exact]) -> tuple[Exact,
     known = {*dynamics.states, *dynamics.parameters}
     for energy in [*(e * side for e in energies if symbols(e) <= known for side in (1, -1)), ZERO]:
         candidate = energy + total(symbol(state) ** 2 for state in dynamics.states if state not in symbols(energy))
-        if (provisos := consistent(all_of(_steps(candidate, dynamics)), dynamics.assumptions)) is not None:
+        if (provisos := consistent(all_of(_hypotheses(candidate, dynamics)), dynamics.assumptions)) is not None:
             return candidate, provisos
     return None
 
 
-def _steps(candidate: Exact, dynamics: Dynamics) -> Iterator[Provisos]:
+def _hypotheses(candidate: Exact, dynamics: Dynamics) -> Iterator[Provisos]:
     """The highest pure power of each state weighs 1, so that a monomial of weight k is at most C (1 + |V|)^k."""
     states, assumptions = dynamics.starts, dynamics.assumptions
     terms = collect(candidate, states)

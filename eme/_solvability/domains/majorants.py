@@ -11,15 +11,15 @@ from typing import Literal
 from eme._closure.lifting.chart import Chart
 from eme._closure.lifting.terms import UNIT, Term, gathered
 from eme._formulas.conditions import Condition
-from eme_backends.scalars import ONE, Call, Exact, numerator_terms, symbols
+from eme_backends.scalars import ONE, Call, Exact, denominator_factors, numerator_terms, symbols
 
 Axis = Literal["power", "log", "exp"]
 Majorant = dict[tuple[str, Axis], Exact]
-"""The power of each |x|, |log x| and exp(x)."""
+"""A majorant gives the power of each |x|, |log x| and exp(x) in a product."""
 
 
 def majorants(term: Term, chart: Chart, facts: Sequence[Condition]) -> list[Majorant] | None:
-    """The term is bounded by the largest of these. Functions of time count as constants."""
+    """Returns majorants, of which the largest bounds the term. Functions of time count as constants."""
     if (plain := _plain(term, chart, facts)) is None:
         return None
     bounds = [plain]
@@ -44,6 +44,7 @@ def _is_of_time(value: Exact, chart: Chart) -> bool:
 
 
 def _plain(term: Term, chart: Chart, facts: Sequence[Condition]) -> Majorant | None:
+    """Bounds the term without its opaque factors. A part of the exponent that is not linear must be at most 0."""
     bound: Majorant = {(state, "power"): power for state, power in term.powers}
     bound |= {(state, "log"): Fraction(power) for state, power in term.logs}
     for part, c in chart.split(term.exponent).items():
@@ -55,6 +56,7 @@ def _plain(term: Term, chart: Chart, facts: Sequence[Condition]) -> Majorant | N
 
 
 def _of_function(value: Exact, chart: Chart, facts: Sequence[Condition]) -> list[Majorant] | None:
+    """Bounds a bounded function, a floor, or a fixed positive power of a sum."""
     match list(numerator_terms(value)):
         case [[(Call() as call, _)]]:
             inner = list(numerator_terms(call.argument).items())
@@ -66,7 +68,7 @@ def _of_function(value: Exact, chart: Chart, facts: Sequence[Condition]) -> list
         case Call(function="sqrt" | "floor" as function, argument=base), _:
             power = Fraction(1, 2) if function == "sqrt" else ONE
         case Call(function="exp", argument=whole), [([(Call(function="log", argument=base), 1)], power)] if (
-            power > 0 and symbols(whole) == symbols(base)
+            power > 0 and not denominator_factors(whole)
         ):
             pass
         case _:
@@ -80,7 +82,7 @@ def _of_function(value: Exact, chart: Chart, facts: Sequence[Condition]) -> list
 
 
 def _summands_of_positive(value: Exact, chart: Chart, facts: Sequence[Condition]) -> list[Majorant]:
-    """Functions that the value is at least a multiple of. There are none unless no summand is negative."""
+    """Returns products of which the value is at least a multiple. There are none if a summand may be negative."""
     terms = chart.split(value)
     if not all(Condition(term.value * c, ">=").holds(facts) for term, c in terms.items()):
         return []
@@ -90,11 +92,11 @@ def _summands_of_positive(value: Exact, chart: Chart, facts: Sequence[Condition]
         if Condition(c, ">").holds(facts) and not (term.opaque or term.angle or term.logs or "t" in symbols(term.value))
     )
     bounds = ((term, _plain(term, chart, [])) for term in exact)
-    return [bound for term, bound in bounds if bound is not None and (term == UNIT or _spells(bound, term))]
+    return [bound for term, bound in bounds if bound is not None and (term == UNIT or _is_exactly(bound, term))]
 
 
-def _spells(bound: Majorant, term: Term) -> bool:
-    """Whether nothing of the exponent was left out."""
+def _is_exactly(bound: Majorant, term: Term) -> bool:
+    """Tells whether the bound leaves out nothing of the term's exponent."""
     return len(numerator_terms(term.exponent)) == sum(axis == "exp" for _, axis in bound)
 
 

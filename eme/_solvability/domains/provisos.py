@@ -6,13 +6,20 @@ A step of a proof gives [] if it holds outright, [k > 0] if it holds given that,
 from collections.abc import Iterable, Sequence
 
 from eme._formulas.conditions import Condition
+from eme._model.dynamics import Dynamics
 from eme._reasons.reason import Reason
 from eme._reasons.validity import Need
 from eme_backends.scalars import numerator_terms, symbol, symbols
 
 Proviso = Condition | Reason
 Provisos = list[Proviso] | None
-"""None if there is no proof."""
+"""None stands for no proof."""
+
+
+def is_constant(name: str, dynamics: Dynamics) -> bool:
+    """Tells whether a symbol is a parameter, and not a state, a mark or something that changes with time."""
+    changing = (dynamics.starts, dynamics.laws, dynamics.stationary, dynamics.given, ("t",))
+    return "#" not in name and not any(name in names for names in changing)
 
 
 def is_whole(name: str) -> Reason:
@@ -20,6 +27,7 @@ def is_whole(name: str) -> Reason:
 
 
 def all_of(proofs: Iterable[Provisos]) -> Provisos:
+    """Returns what all these proofs need together. It takes no more of them once one fails."""
     needed: list[Proviso] = []
     for proof in proofs:
         if proof is None:
@@ -29,7 +37,7 @@ def all_of(proofs: Iterable[Provisos]) -> Provisos:
 
 
 def any_of(proofs: Iterable[Provisos]) -> Provisos:
-    """The first that needs nothing, or else the first."""
+    """Returns the first proof that needs nothing, or else the first that there is."""
     first = None
     for proof in proofs:
         if proof == []:
@@ -39,7 +47,10 @@ def any_of(proofs: Iterable[Provisos]) -> Provisos:
 
 
 def granted(condition: Condition, assumptions: Sequence[Condition]) -> Provisos:
-    """A proviso that leaves positive parameters no room is hardly what the model means, so it counts as false."""
+    """Proves a condition on the parameters, if need be by making it a proviso.
+
+    One that leaves positive parameters no room is hardly what the model means, so it counts as false.
+    """
     if numerator_terms(condition.value).keys() == {()} and condition.relation == ">" and symbols(condition.value):
         condition = Condition(1 / condition.value, ">")
     names = symbols(condition.value)
@@ -55,7 +66,7 @@ def granted(condition: Condition, assumptions: Sequence[Condition]) -> Provisos:
 
 
 def consistent(provisos: Provisos, assumptions: Sequence[Condition]) -> Provisos:
-    """None if they are seen to leave each other no room, as d >= 2 and d <= 2 do. Such a proof would only mislead."""
+    """Returns None if the provisos leave each other no room, as d >= 2 and d <= 2 do. Such a proof would mislead."""
     by_names: dict[frozenset[str], list[Condition]] = {}
     for proviso in provisos or ():
         if isinstance(proviso, Condition):

@@ -1,4 +1,4 @@
-"""A polyhedron that the process never leaves, and on which every rate, root, logarithm and quotient is defined.
+"""Finds a polyhedron that the process never leaves, on which every rate, root, logarithm and quotient is defined.
 
 Under dp = sqrt(p (1 - p)) dW the guard is p (1 - p) >= 0. Its factors p and 1 - p are tried as faces, `faces` shows
 that neither is crossed, and `positivity` that the guard holds between them.
@@ -32,11 +32,11 @@ from eme_backends.scalars import (
 @dataclass(frozen=True)
 class Region:
     faces: tuple[Exact, ...]
-    """Affine functions that stay at least 0."""
+    """These affine functions stay at least 0, given the provisos."""
     provisos: tuple[Proviso, ...]
 
     def is_bounded(self, dynamics: Dynamics) -> bool:
-        """Whether each state has a floor, such as x >= 0, and lies under a cap, such as x + y <= 1."""
+        """Tells whether each state has a floor, such as x >= 0, and lies under a cap, such as x + y <= 1."""
         faces = (face for face in self.faces if symbols(face).isdisjoint(dynamics.laws))
         slopes = [{m[0][0]: c for m, c in collect(face, dynamics.starts).items() if m} for face in faces]
         floors = {x for own in slopes if len(own) == 1 for x, c in own.items() if Condition(c, ">").holds()}
@@ -46,7 +46,7 @@ class Region:
 
 
 def behind(dynamics: Dynamics, names: Iterable[str]) -> Dynamics:
-    """All that the states among these names rest on: what they read, and the laws that their starts are drawn from."""
+    """Returns all that the states among these names rest on: what they read, and what their starts are drawn from."""
     part = dynamics.upstream(names)
     while dynamics.stationary:
         guards = (guard.value for own in part.guards.values() for guard in own)
@@ -58,7 +58,7 @@ def behind(dynamics: Dynamics, names: Iterable[str]) -> Dynamics:
 
 
 def stays_nonnegative(dynamics: Dynamics, polynomial: Exact) -> bool:
-    """Whether that is shown, without provisos."""
+    """Tells whether every solution is shown to keep the polynomial at or above 0, without provisos."""
     if not (names := symbols(polynomial)) <= dynamics.starts.keys():
         return False
     region = find_region(behind(dynamics, names), polynomial)
@@ -68,7 +68,7 @@ def stays_nonnegative(dynamics: Dynamics, polynomial: Exact) -> bool:
 def find_region(dynamics: Dynamics, *more_guards: Exact) -> Region | None:
     """Tries all of space, then the guards' own factors as faces, then also the sign of every state behind them."""
     dynamics = with_events_as_jumps(dynamics) if dynamics.events else dynamics
-    guards = [*_guards(dynamics), *zip(more_guards)]
+    guards = [*_nonnegative_products(dynamics), *zip(more_guards)]
     strict = [guard for guard in open_guards(dynamics, dynamics.guards) if guard.relation != ">="]
     strict = _without_removable(strict, dynamics)
     rough = open_guards(dynamics, dynamics.smooth_where)
@@ -92,7 +92,7 @@ def find_region(dynamics: Dynamics, *more_guards: Exact) -> Region | None:
 
 
 def open_guards(dynamics: Dynamics, guards: Mapping[str, Iterable[Condition]]) -> list[Condition]:
-    """Those that the assumptions leave open. What holds of a state at all times holds of its stationary draw."""
+    """Returns those that the assumptions leave open. What always holds of a state holds of its stationary draw."""
     states = {draw: symbol(state) for draw, state in dynamics.stationary.items() if state in dynamics.starts}
     found = dict.fromkeys(guard for own in guards.values() for guard in own)
     return [
@@ -120,8 +120,8 @@ def _without_removable(guards: list[Condition], dynamics: Dynamics) -> list[Cond
     return [guard for guard in guards if not is_removable(guard)]
 
 
-def _guards(dynamics: Dynamics) -> list[tuple[Exact, ...]]:
-    """Products that must never be negative. A radicand p / q has the sign of p q."""
+def _nonnegative_products(dynamics: Dynamics) -> list[tuple[Exact, ...]]:
+    """Returns the products that must never be negative. A radicand p / q has the sign of p q."""
     roots = (call for row in dynamics.noise.values() for c in row.values() for call in sorted(calls(c)))
     values = [*(root.argument for root in roots if root.function == "sqrt"), *(jump.rate for jump in dynamics.jumps)]
     known = {Condition.of(value, ">=") for value in values} if dynamics.guards else set()

@@ -1,16 +1,14 @@
-"""States that start at 0 and that nothing moves from there."""
-
-from dataclasses import replace
+"""Finds the states that start at 0 and that nothing moves from there."""
 
 from eme._closure.powers import continuous_substitution
 from eme._model.dynamics import Dynamics
 from eme_backends.errors import UndefinedError
 from eme_backends.graph import reachable
-from eme_backends.scalars import ZERO, substitution
+from eme_backends.scalars import ZERO
 
 
 def resting_states(dynamics: Dynamics) -> list[str]:
-    """Their coefficients vanish at 0, so they stay there if the solution is unique."""
+    """Their coefficients vanish while they are all 0, so they stay there if the solution is unique."""
     resting = {state for state, start in dynamics.starts.items() if not start}
     at_rest = continuous_substitution(dict.fromkeys(resting, ZERO))
     readers: dict[str, list[str]] = {state: [] for state in dynamics.states}
@@ -29,15 +27,3 @@ def resting_states(dynamics: Dynamics) -> list[str]:
     moving: list[str] = reachable(filter(moves, resting), lambda state: (x for x in readers[state] if x in resting))
     resting.difference_update(moving)
     return [state for state in dynamics.states if state in resting]
-
-
-def without(dynamics: Dynamics, resting: list[str]) -> Dynamics:
-    zeros = dict.fromkeys(resting, ZERO)
-    at_rest = substitution(zeros)
-    return replace(
-        dynamics,
-        starts={x: c for x, c in dynamics.starts.items() if x not in zeros},
-        drift={x: value for x, c in dynamics.drift.items() if (value := at_rest(c))},
-        noise={x: {w: at_rest(c) for w, c in row.items()} for x, row in dynamics.noise.items() if x not in zeros},
-        covariance={pair: value for pair, c in dynamics.covariance.items() if (value := at_rest(c))},
-    )

@@ -2,6 +2,9 @@
 
 For log(v) under dv = (a - v) dt + sqrt(v) dW the wanted base is v. It stays above 0 if it starts there and the gauge
 1/v stays finite, which is Feller's condition 2 a >= 1.
+
+The hypotheses for each base are that it starts above 0, that every jump leaves it above 0, and that `gauges` shows its
+reciprocal to be finite. These proofs take all the bases to be positive, which they are until the first of them fails.
 """
 
 from __future__ import annotations
@@ -15,23 +18,23 @@ from eme._closure.powers import continuous_substitution
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
 from eme._solvability.domains.gauges import Gauge, Gauges
-from eme._solvability.domains.provisos import Proviso, Provisos, all_of, any_of, consistent, granted
+from eme._solvability.domains.provisos import Proviso, Provisos, all_of, any_of, consistent, granted, is_constant
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import ZERO, Exact, symbol, symbols
 
 _MAX_STATES = 60
-_MOVING = "#"
-"""No parameter holds this, so a symbol that does stands for something that changes."""
 
 
 @dataclass(frozen=True)
 class Domain:
+    """The open set on which the bases of a chart are positive, with the proof that the process stays in it."""
+
     chart: Chart
     gauges: Gauges
     provisos: tuple[Proviso, ...]
     """Given these, the chart's bases stay above 0."""
     lasts: Provisos
-    """Shows that no state reaches infinity."""
+    """This shows that no state reaches infinity."""
 
     @property
     def facts(self) -> list[Condition]:
@@ -39,18 +42,16 @@ class Domain:
 
 
 def wanted_bases(dynamics: Dynamics, functions: Iterable[Exact], *, with_scaled: bool = False) -> dict[str, Exact]:
-    """What should stay above 0. `with_scaled` adds each state that only ever changes by a factor."""
+    """Returns what should stay above 0. `with_scaled` adds each state that only ever changes by a factor."""
     jumps = (value for jump in dynamics.jumps for value in (jump.rate, *jump.sizes.values()))
     parts = list(singular_parts([*functions, *dynamics.drift.values(), *dynamics.covariance.values(), *jumps]))
     guards = (guard for own in (*dynamics.guards.values(), *dynamics.smooth_where.values()) for guard in own)
     parts += (guard.value for guard in guards if guard.relation != ">=")
     parts += map(symbol, scaled_states(dynamics) if with_scaled else ())
-    changing = {*dynamics.clocks, *dynamics.laws, *dynamics.stationary, *dynamics.given, "t"}
     return {
         state: base
         for state, base in bases_in(parts, dynamics.starts, dynamics.assumptions).items()
-        if state not in dynamics.clocks
-        and not any(name in changing or _MOVING in name for name in symbols(base) - {state})
+        if state not in dynamics.clocks and all(is_constant(name, dynamics) for name in symbols(base) - {state})
     }
 
 
@@ -58,17 +59,15 @@ def find_domain(dynamics: Dynamics, functions: Iterable[Exact], *, with_scaled: 
     """Drops the wanted bases that may reach 0, until the rest keep each other."""
     wanted = wanted_bases(dynamics, functions, with_scaled=with_scaled)
     is_tried = len(dynamics.states) <= _MAX_STATES and not dynamics.events
-    bases = wanted if is_tried else {}
+    bases, assumptions = wanted if is_tried else {}, dynamics.assumptions
     while True:
         chart = Chart(dynamics, bases)
         gauges = Gauges(chart)
         finite, given = gauges.finite() if is_tried else (set(), [])
-        proofs = {
-            x: consistent(all_of([given, *_kept(x, chart, gauges)]), dynamics.assumptions)
-            if Gauge(x, "power", -1) in finite
-            else None
-            for x in bases
-        }
+        proofs: dict[str, Provisos] = dict.fromkeys(bases)
+        for x in bases:
+            if Gauge(x, "power", -1) in finite:
+                proofs[x] = consistent(all_of([given, *_starts_and_lands_above_zero(x, chart, gauges)]), assumptions)
         if (provisos := all_of(proofs.values())) is not None:
             lasts = all(Gauge(state, "power") in finite for state in chart.dynamics.states if state != "t")
             return Domain(chart, gauges, tuple(provisos), given if lasts else None)
@@ -76,7 +75,7 @@ def find_domain(dynamics: Dynamics, functions: Iterable[Exact], *, with_scaled: 
 
 
 def scaled_states(dynamics: Dynamics) -> Iterator[str]:
-    """Those of which the drift, the noise and each jump are multiples, as for a price."""
+    """Yields each state of which its drift, its noise and its jumps are multiples, as they are of a price."""
     for state, start in dynamics.starts.items():
         parts = [(dynamics.drift.get(state, ZERO), 1), (dynamics.covariance.get((state, state), ZERO), 2)]
         parts += ((jump.sizes[state], 1) for jump in dynamics.jumps if state in jump.sizes)
@@ -85,11 +84,7 @@ def scaled_states(dynamics: Dynamics) -> Iterator[str]:
             yield state
 
 
-def _kept(state: str, chart: Chart, gauges: Gauges) -> Iterator[Provisos]:
-    """The state starts above 0, and no jump takes it to 0 or below.
-
-    A stationary law lies in the domain, unless the state would stay at 0, for then that is such a law too.
-    """
+def _starts_and_lands_above_zero(state: str, chart: Chart, gauges: Gauges) -> Iterator[Provisos]:
     dynamics = chart.dynamics
     if state not in dynamics.stationary.values():
         yield _is_positive(dynamics.starts[state], dynamics, gauges)
@@ -102,7 +97,9 @@ def _kept(state: str, chart: Chart, gauges: Gauges) -> Iterator[Provisos]:
 
 
 def _leaves_zero(state: str, dynamics: Dynamics, gauges: Gauges) -> Provisos:
-    pushes = [dynamics.drift.get(state, ZERO), *(j.rate * j.sizes[state] for j in dynamics.jumps if state in j.sizes)]
+    """The stationary law lies in the domain, unless the state would stay at 0, for then that is such a law too."""
+    jumps = (jump for jump in dynamics.jumps if state in jump.sizes and not jump.is_event)
+    pushes = [dynamics.drift.get(state, ZERO), *(jump.rate * jump.sizes[state] for jump in jumps)]
     try:
         at_zero = list(map(continuous_substitution({state: ZERO}), pushes))
     except UndefinedError:
