@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple
 
+from eme._reasons.reason import Reason
 from eme_backends.errors import EmeError, NoExactAnswerError
 
 _EXCERPT_WIDTH = 100
@@ -50,8 +51,45 @@ class InputError(EmeError):
         return f"{self.place}: {self.cause}" + (f"\n{self.place.excerpt()}" if self.place.text else "")
 
 
-class NotClosedError(NoExactAnswerError):
+class MethodError(NoExactAnswerError):
+    """One method cannot answer, though another may. It is raised with its cause alone, and gets its advice later."""
+
+    is_in_doubt = False
+    """Whether the cause is that the moments were not shown to exist."""
+    may_have_a_value = True
+
+    def __init__(self, *arguments: object, advice: Reason | None = None) -> None:
+        super().__init__(*arguments)
+        self.advice = advice
+        """Which command can go on. Unless the cause itself shows that, the table of methods says so."""
+
+    @property
+    def reason(self) -> object:
+        return self.args[0] if self.args else ""
+
+    def __str__(self) -> str:
+        return f"{self.reason}; {self.advice}" if self.advice else str(self.reason)
+
+
+class NotClosedError(MethodError):
     """The moment equations do not close."""
+
+
+class InfiniteMeanError(NotClosedError):
+    """The equations hold a mean that is not finite, as where a law's tail is too heavy for a function."""
+
+    may_have_a_value = False
+
+
+class NotApplicableError(MethodError):
+    """A method cannot take this model or query. Its reason is a clause."""
+
+
+def reason_of(error: Exception) -> object:
+    """Returns the cause of a refusal, as data if it was raised so, and without any advice."""
+    if isinstance(error, MethodError):
+        return error.reason
+    return error.args[0] if len(error.args) == 1 and isinstance(error.args[0], Reason) else str(error)
 
 
 class EmeWarning(UserWarning):

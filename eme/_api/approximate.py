@@ -10,6 +10,7 @@ from eme._api.request import read_request
 from eme._approximation.result import CLOSURE_NAMES, Approximation
 from eme._errors import InputError, warn
 from eme._model.loading import ModelLike
+from eme._queries.methods import CLOSURES
 from eme._queries.worker import Settings, within_timeout
 from eme_backends import Backend
 from eme_backends.errors import did_you_mean
@@ -66,10 +67,11 @@ def approximate(
     request = read_request(model, query, "lna" if closure == "lna" else "closure", [] if times is None else times)
     if not request.queries:
         return []
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), request.answered_by(CLOSURES):
+        request.require(CLOSURES)
         floats = np.array([math.inf if time is None else number(time) for time in request.times])
         asked = list(zip(request.queries, request.labels, strict=True))
-        results = approximations(request.model, asked, floats, closure, int(order), settings, with_gaps=gap)
+        results = approximations(request.query, asked, floats, closure, int(order), settings, with_gaps=gap)
     warn(message for result in results for message in result.warnings)
     return request.shaped(results)
 

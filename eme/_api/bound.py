@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 from eme._api.request import read_request
 from eme._errors import needs_arb, warn
+from eme._exact.question import Question
 from eme._model.loading import ModelLike
+from eme._queries.methods import EXACT, SQUARES, TRUNCATION
 from eme._queries.times import checked_digits
 from eme._queries.worker import Settings, within_timeout
 from eme_backends import Backend
@@ -53,7 +55,8 @@ def bound(
 
     request, digits = read_request(model, query, "bound", [] if times is None else times), checked_digits(digits)
     settings = Settings.of(backend, max_size, timeout)
-    results = bounds(request.model, request.queries, request.labels, request.times, digits, settings)
+    with request.answered_by(EXACT, TRUNCATION, SQUARES):
+        results = bounds(Question(request.model, request.queries, settings), request.labels, request.times, digits)
     warn(
         f"the bounds on {r.query} are assumed, not proved: {r.validity_reason}"
         for r in results

@@ -9,6 +9,7 @@ from eme._api.request import read_request
 from eme._errors import InputError, needs
 from eme._exact.question import Question
 from eme._model.loading import ModelLike
+from eme._queries.methods import EXACT
 from eme._queries.worker import Settings, within_timeout
 from eme_backends import Backend
 from eme_backends.selection import backend_names, select
@@ -39,7 +40,8 @@ def compare(
     if not request.queries:
         raise InputError("there is no query to compare")
     question = Question(request.model, request.queries, Settings.of("auto", max_size, timeout, formula))
-    return cross_check(question, request.labels, _chosen(backends))
+    with request.answered_by(EXACT):
+        return cross_check(question, request.labels, _chosen(backends))
 
 
 def _chosen(backends: Iterable[str | Backend] | str | Backend | None) -> list[str | Backend]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 from eme._api.request import read_request
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
-from eme._errors import InputError, NotClosedError
+from eme._errors import InputError, MethodError, NotClosedError
 from eme._exact.planner import make_plan
 from eme._exact.results.equations import Equations
 from eme._exact.time.answers import has_other_times
@@ -17,8 +17,9 @@ from eme._model.dynamics import Dynamics
 from eme._model.loading import ModelLike, specification_of
 from eme._queries.reader import read_query
 from eme._queries.worker import Settings, Worker, within_timeout
+from eme._reasons.closing import NoSystem
+from eme._reasons.methods import Advice
 from eme_backends import Backend
-from eme_backends.errors import NoExactAnswerError
 from eme_backends.scalars import Exact, substitute, symbol, total
 
 if TYPE_CHECKING:
@@ -67,15 +68,13 @@ def equations(
     if query is None:
         raise InputError("give a query, or --order N (order=N in Python) for all the moments up to that order")
     request = read_request(model, query)
-    asked = read_query(request.model, request.queries)
-    expressions = asked.expressions
-    for label, expression in zip(request.labels, expressions, strict=True):
-        if has_other_times(asked, expression):
-            cause = f"{label} is solved in stages, one between each two of its times, so it has no one system"
-            raise NoExactAnswerError(f"{cause}; ask for the equations of moments at the time t, or use eme moment")
-    dynamics = asked.dynamics.upstream(asked.states_behind(*expressions))
+    asked = request.query
+    dynamics = asked.dynamics.upstream(asked.states_behind(*asked.expressions))
 
     def closed_system(worker: Worker) -> ClosedSystem:
+        for label, expression in zip(request.labels, asked.expressions, strict=True):
+            if has_other_times(asked, expression):
+                raise MethodError(NoSystem.IN_STAGES(label=label), advice=Advice.SEVERAL_TIMES())
         try:
             return make_plan(asked, worker, transform=False).closed
         except (NotClosedError, ClosureTooLargeError):
@@ -83,7 +82,8 @@ def equations(
                 raise
         return _with_changing_coefficients(dynamics, asked.observables.values(), worker)
 
-    closed, provenance = settings.run(closed_system)
+    with request.answered_by():
+        closed, provenance = settings.run(closed_system)
     unknowns = [index for index, function in enumerate(closed.functions) if function != 1]
     position = {index: place for place, index in enumerate(unknowns)}
     rows = [closed.rows[index] for index in unknowns]

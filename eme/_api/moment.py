@@ -10,6 +10,7 @@ from eme._errors import warn
 from eme._exact.question import Question
 from eme._exact.results.moment import Moment, answered, as_moments, assumed, solve
 from eme._model.loading import ModelLike
+from eme._queries.methods import EXACT, advising
 from eme._queries.worker import Settings, within_timeout
 from eme_backends import Backend
 from eme_backends.progress import report
@@ -84,7 +85,8 @@ def solve_all(tasks: Sequence[tuple[Question, list[str]]], executor: Executor | 
     try:
         for done, task in enumerate(tasks):
             report("solving in turn", done, len(tasks))
-            results.append(as_moments(*task, *_awaited(futures[done])) if futures else solve(*task))
+            with advising(task[0].read, EXACT):
+                results.append(as_moments(*task, *_awaited(futures[done])) if futures else solve(*task))
     finally:
         for future in futures[len(results) :]:
             future.cancel()

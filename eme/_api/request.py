@@ -1,8 +1,9 @@
 """What every public function does first: it reads the model and the queries, and warns of slips."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, TypeVar
 
 from eme._errors import InputError, warn
@@ -12,7 +13,10 @@ from eme._model.loading import ModelLike, specification_of
 from eme._model.specification import Specification
 from eme._numbers.constants import sign
 from eme._queries.admission import Way, admit
-from eme._queries.reader import QueryReader
+from eme._queries.features import Features
+from eme._queries.methods import Method, advising, asked_at
+from eme._queries.query import Query
+from eme._queries.reader import QueryReader, read_query
 from eme._queries.times import instants
 from eme_backends.errors import did_you_mean
 from eme_backends.scalars import Exact
@@ -29,6 +33,21 @@ class Request:
     is_list: bool
     times: list[Exact | None]
     """None is the long run."""
+
+    @cached_property
+    def query(self) -> Query:
+        return read_query(self.model, self.queries)
+
+    @contextmanager
+    def answered_by(self, *methods: Method) -> Iterator[None]:
+        """Adds the advice to any refusal by these methods."""
+        with asked_at(self.times), advising(lambda: self.query, *methods):
+            yield
+
+    def require(self, method: Method) -> None:
+        """Refuses a query that has a feature which the method does not take."""
+        for label, expression in zip(self.labels, self.query.expressions, strict=True):
+            method.require(Features(self.query, expression, is_long_run=None in self.times), label)
 
     def shaped(self, results: list[Result]) -> Result | list[Result]:
         """One result for one query, and a list for a list."""

@@ -13,7 +13,7 @@ from eme._exact.question import Question
 from eme._exact.results.moment import assumed
 from eme._model.loading import ModelLike
 from eme._queries.labels import label_latex
-from eme._queries.reader import read_query
+from eme._queries.methods import SIMULATION
 from eme._queries.times import TIMES, as_time
 from eme._queries.worker import Settings, within_timeout
 from eme._simulation.estimate import Estimate
@@ -72,8 +72,9 @@ def simulate(
     settings = Settings.of(backend, max_size, timeout, formula=None)
     if not request.queries:
         return []
-    with np.errstate(all="ignore"):
-        experiment = Experiment(read_query(request.model, request.queries), int(seed))
+    with np.errstate(all="ignore"), request.answered_by(SIMULATION):
+        request.require(SIMULATION)
+        experiment = Experiment(request.query, int(seed))
         chosen = experiment.default_times() if times is None else _finite(request.times)
         floats = tuple(map(number, chosen))
         outcome = experiment.run(chosen, paths and int(paths), step and float(step))
@@ -95,7 +96,7 @@ def simulate(
             warnings=(
                 *outcome.doubts,
                 *doubts(label, floats, readings, outcome.paths),
-                *assumed([exact.moment] if exact.moment else []),
+                *assumed([exact.moment] if exact.moment else [], SIMULATION),
                 *(contradiction(label, floats, readings, exact.values) if exact.is_assumed else ()),
             ),
             paths=outcome.paths,

@@ -9,18 +9,18 @@ from eme._approximation.approximator import Approximator, Values
 from eme._approximation.breakdowns import BreakdownError
 from eme._approximation.queries import doubts, equations_hold, moments_close, statistic_of, switching_states
 from eme._approximation.result import Approximation
+from eme._errors import MethodError
 from eme._language.syntax import Call, Expression
-from eme._model.specification import Specification
 from eme._numbers.tape import Floats
 from eme._queries.labels import label_latex
-from eme._queries.reader import read_query
+from eme._queries.methods import CLOSURES, advice
+from eme._queries.query import Query
 from eme._queries.worker import Settings
 from eme_backends.errors import NoExactAnswerError
-from eme_backends.scalars import symbols
 
 
 def approximations(
-    model: Specification,
+    whole: Query,
     asked: Sequence[tuple[Expression, str]],
     times: Floats,
     closure: str,
@@ -29,44 +29,33 @@ def approximations(
     *,
     with_gaps: bool,
 ) -> list[Approximation]:
-    whole = read_query(model, [node for node, _ in asked])
-    queries = [statistic_of(whole, value, *own) for value, own in zip(whole.expressions, asked, strict=True)]
-    for query, (_, label) in zip(queries, asked, strict=True):
-        if np.isinf(times).any() and "t" in symbols(query.expression, *query.observables.values()):
-            raise NoExactAnswerError(
-                f"{label} holds the time itself, so its long run is not approximated; give a late time"
-            )
+    model = whole.model
+    queries = [statistic_of(whole, value, node) for value, (node, _) in zip(whole.expressions, asked, strict=True)]
     dynamics = whole.dynamics
     approximator = Approximator(dynamics, queries, times)
     needs_only_rates = closure == "lna" and all(query.is_of_means for query in queries)
     is_noise_known = model.caveats.unknown_noise.keys().isdisjoint(approximator.dynamics.states)
     observables = [f for query in queries for f in query.observables.values()]
-
-    def is_moment_exact(*, needs_no_closure: bool = False) -> bool:
-        closes = is_noise_known and (needs_no_closure or moments_close(dynamics, observables, settings))
-        return closes and equations_hold(dynamics, observables)
-
     try:
         found = approximator.solve(closure, 1 if needs_only_rates else order, settings.max_size)
     except NoExactAnswerError as error:
         if isinstance(error, BreakdownError) and 0 < np.isinf(times).sum() < len(times):
             finite = approximations(
-                model, asked, times[np.isfinite(times)], closure, order, settings, with_gaps=with_gaps
+                whole, asked, times[np.isfinite(times)], closure, order, settings, with_gaps=with_gaps
             )
             return [_without_long_run(result, times, error) for result in finite]
-        if is_moment_exact():
-            raise type(error)(f"{error}; but the moments close, so eme moment is exact") from None
         raise
     is_exact = closure != "lna" and approximator.system.moments.is_exact
 
-    closes = is_moment_exact(needs_no_closure=is_exact)
+    closes = is_noise_known and (is_exact or moments_close(dynamics, observables, settings))
+    closes = closes and equations_hold(dynamics, observables)
     gaps, reason = Values(found.asked * np.nan, found.curve * np.nan), None
     if is_exact:
         gaps = Values(abs(found.asked * 0), abs(found.curve * 0))
     elif needs_only_rates:
         reason = "only the rate equations were solved" + "; --closure normal gives one" * is_noise_known
     elif switching_states(approximator.dynamics, approximator.dynamics.coefficients()):
-        reason = "no order sees a kink or a step in the model; eme simulate does"
+        reason = _blind_to_switch("the model", whole)
     elif not with_gaps:
         reason = "it was not asked for"
     else:
@@ -76,13 +65,13 @@ def approximations(
     for row, query in enumerate(queries):
         if switching_states(approximator.dynamics, query.observables.values()):
             gaps.asked[row] = gaps.curve[row] = np.nan
-            reasons[row] = "no order sees a kink or a step in the query; eme simulate does"
+            reasons[row] = _blind_to_switch("the query", whole)
 
     warnings = (*approximator.doubts, *doubts(approximator.dynamics, queries))
     for (node, label), values in zip(asked, found.asked, strict=True):
         if isinstance(node, Call) and node.name == "Var" and (values < 0).any():
             cause = f"{label} comes out negative at t = {times[values < 0].min():g}"
-            raise NoExactAnswerError(f"the approximation breaks down: {cause}; try a higher --order, or eme simulate")
+            raise MethodError(f"the approximation breaks down: {cause}; try a higher --order")
     return [
         Approximation(
             query=label,
@@ -103,6 +92,11 @@ def approximations(
         )
         for row, (_, label) in enumerate(asked)
     ]
+
+
+def _blind_to_switch(where: str, query: Query) -> str:
+    cause, others = f"no order sees a kink or a step in {where}", advice(query, CLOSURES)
+    return f"{cause}; {others}" if others else cause
 
 
 def _without_long_run(finite: Approximation, times: Floats, error: BreakdownError) -> Approximation:

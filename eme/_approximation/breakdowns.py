@@ -6,15 +6,15 @@ from eme._approximation.equations.moment_system import MomentSystem
 from eme._approximation.integration.refinement import Solution
 from eme._approximation.integration.run import Run, Stop
 from eme._approximation.result import method_name
+from eme._errors import MethodError
 from eme._model.domains import Domain, breach, lasting_guards
 from eme._numbers.tape import Floats
-from eme_backends.errors import NoExactAnswerError
 
 _UNSURE, _LOST = 1e-3, 0.1
 """Differences between the last two runs, relative to a moment's size and to its peak."""
 
 
-class BreakdownError(NoExactAnswerError):
+class BreakdownError(MethodError):
     """An approximation has ceased to describe a law, or cannot be followed."""
 
 
@@ -26,10 +26,12 @@ def breakdown(stop: Stop, system: MomentSystem, closure: str, *, is_of_start: bo
         "--closure lna": closure != "lna",
     }
     choices = ", ".join(choice for choice, may_help in others.items() if may_help)
-    advice = f"try {choices}, or eme simulate" if choices else "try eme simulate"
+    clauses = [f"the {method_name(closure, system.moments.order)} breaks down: {stop}"]
     if closure not in ("normal", "zero", "poisson", "lna") and (stop.time < 1e-6 or "undefined" in stop.cause):
-        advice = f"this closure divides by moments, so it needs positive means from the start to the end; {advice}"
-    return BreakdownError(f"the {method_name(closure, system.moments.order)} breaks down: {stop}; {advice}")
+        clauses.append("this closure divides by moments, so it needs positive means from the start to the end")
+    if choices:
+        clauses.append(f"try {choices}")
+    return BreakdownError("; ".join(clauses))
 
 
 def outside_domain(run: Run) -> Stop | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from eme._closure.polynomial import degree_in, obstacle
 from eme._exact.discharge import validity_of_all_moments
-from eme._language.syntax import Call, Expression, walk
+from eme._language.syntax import Expression
 from eme._model.domains import is_of_branches
 from eme._model.dynamics import Dynamics
 from eme._model.specification import Specification
@@ -15,7 +15,7 @@ from eme._queries.worker import Settings
 from eme._solvability.closing import close
 from eme._solvability.domains.region import behind
 from eme._solvability.weights import find_weights
-from eme_backends.errors import EmeError, NoExactAnswerError
+from eme_backends.errors import EmeError
 from eme_backends.scalars import FUNCTIONS, Exact, calls, non_polynomial_part, step, symbol, symbols, total
 
 _STATES_FOR_A_SEARCH, _EQUATIONS_FOR_A_SEARCH = 8, 300
@@ -31,19 +31,12 @@ class Statistic:
     """Whether the linear noise approximation reads it off the rate equations."""
 
 
-def statistic_of(query: Query, expression: Exact, node: Expression, label: str) -> Statistic:
+def statistic_of(query: Query, expression: Exact, node: Expression) -> Statistic:
     observables = query.observables_in(expression)
     branches = (guard.value for guard in query.guards_of(expression) if is_of_branches(guard.value))
     if undefined := total(FUNCTIONS["log"](step(value)) for value in branches):  # 0 wherever a branch holds
         observables[_DOMAIN] = undefined
         expression += symbol(_DOMAIN)
-    if symbols(*observables.values()) & query.later.keys():
-        raise NoExactAnswerError(
-            f"an approximation is of one time, and {label} has several; eme simulate can estimate it"
-        )
-    if any(isinstance(part, Call) and part.is_square and part.name == "P" for part in walk(node)):
-        advice = "eme simulate can estimate it"
-        raise NoExactAnswerError(f"{label} holds a probability, which a few moments do not determine; {advice}")
     return Statistic(expression, observables, _is_of_means(query.model, node))
 
 

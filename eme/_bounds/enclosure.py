@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from eme._errors import InputError
 from eme._numbers.intervals import Interval, evaluated
-from eme_backends.errors import NoExactAnswerError, UndefinedError
+from eme_backends.errors import UndefinedError
 from eme_backends.scalars import Exact, symbols
 
 Key = tuple[str, Exact | None]
@@ -21,10 +21,6 @@ _LATE = Fraction(1000)
 """What holds at all times from here on holds in the long run."""
 _NEGLIGIBLE = 30
 """A part of a width that is this many times smaller than another."""
-
-
-class NotApplicableError(NoExactAnswerError):
-    """A method cannot take this model or query. The message is a clause that says why."""
 
 
 @dataclass(frozen=True)

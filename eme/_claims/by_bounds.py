@@ -15,7 +15,7 @@ from functools import cache
 from typing import Literal
 
 from eme._bounds.enclosure import Enclosure, Enclosures, Key
-from eme._bounds.methods import Range, means_in, sources_at, sources_over
+from eme._bounds.sources import OverTime, means_in, sources_at, sources_over
 from eme._bounds.turns import Source, Turns
 from eme._claims.identities import cancelled_means, must_be_positive, slope
 from eme._formulas.conditions import Condition
@@ -65,7 +65,7 @@ class Bounder:
         (self._first, inner_first), ends = rational_ends(start, 64), None if end is None else rational_ends(end, 64)
         self._last = None if ends is None else ends[1]
         self._inner = Interval(inner_first, math.inf if ends is None else ends[0])
-        self._at_times, self._ranges = Enclosures(_BITS), list[Range]()
+        self._at_times, self._ranges = Enclosures(_BITS), list[OverTime]()
 
     def decide(self, gap: Gap, depth: int = 0) -> Ruling:
         whole = self._table.as_one_mean(gap.value)
@@ -74,7 +74,7 @@ class Bounder:
         ruling = self._directly(gap)
         if not ruling and self._starts_at_zero(gap) and not gap.strict and depth < _MOST_DERIVATIVES:
             ruling = self._by_its_slope(gap, depth)
-        reasons = self._turns.reasons()
+        reasons = str(self._turns.reason())
         if self._last is None and not self._ranges:
             reasons += "; try a range with an end (--to), which needs nothing of the long run"
         return ruling or Ruling("unknown", f"the bounds that were found neither show it nor refute it: {reasons}")
@@ -109,13 +109,13 @@ class Bounder:
         needs = [need for part in gap.parts for need in must_be_positive(query, part)]
         means = self._means(gap.value, *needs, *map(symbol, gap.finite))
         every, probes = means | self._means(*shown), self._probes()[: None if gap.sides else 1]
-        sources: list[Source[Range | Mapping[Key, Enclosure]]] = [
+        sources: list[Source[OverTime | Mapping[Key, Enclosure]]] = [
             *sources_over(query, means, self._first, self._last, self._backend),
             *sources_at(query, every, probes, _DIGITS_OF_A_WITNESS, self._backend),
         ]
         open_probes = {time for time in probes if gap.sides or not time}
 
-        def is_wanted(source: Source[Range | Mapping[Key, Enclosure]]) -> bool:
+        def is_wanted(source: Source[OverTime | Mapping[Key, Enclosure]]) -> bool:
             if self._ranges and self._starts_at_zero(gap):
                 return False
             return not source.keys or any(time in open_probes for _, time in source.keys)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from eme._bounds.methods import means_in
 from eme._bounds.networks import is_network
+from eme._bounds.sources import means_in
 from eme._claims.inequality import domain_of
 from eme._closure.ito import continuous_parts
 from eme._model.laws import expectation

@@ -38,7 +38,7 @@ class Inquiry:
         except BackendDeclinedError:
             raise
         except NoExactAnswerError as error:
-            raise NotExactError(str(error).partition("; eme ")[0]) from None
+            raise NotExactError(str(error)) from None
         for answer in answers:
             if not answer.validity.is_proved:
                 raise NotExactError(f"the moments are only assumed: {answer.validity}")

@@ -16,6 +16,7 @@ from eme._errors import InputError, Place
 from eme._exact.effort import SLOW_STAGE, VALUES_NEED_NONE
 from eme._language.values import expression_of
 from eme._model.loading import specification_of
+from eme._queries.methods import asked_at
 from eme._queries.reader import QueryReader
 from eme._queries.times import checked_digits, grid, time_list
 from eme._queries.worker import Wanted
@@ -63,7 +64,11 @@ def moment(
         raise InputError("this leaves nothing to show; add --at TIMES or --plot FILE", Place("--no-formula"))
     wanted = Wanted.NEVER if no_formula else _wanted(bool(at), bool(plot), style, full=full)
     options: dict[str, Any] = {"backend": backend, "max_size": max_size, "formula": wanted}
-    with local_workers(min(jobs, len(points) if sweep else len(queries))) as executor, watched_by(_Advice()):
+    with (
+        local_workers(min(jobs, len(points) if sweep else len(queries))) as executor,
+        watched_by(_Advice()),
+        asked_at(at),
+    ):
         if sweep:
             rows = eme.sweep(model, list(queries), points, executor=executor, **options)
         else:

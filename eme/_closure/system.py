@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from eme._closure.obligations import Integrable, Obligations, OnChain
+from eme._errors import MethodError
 from eme_backends.errors import LimitError
 from eme_backends.forms import Row
 from eme_backends.graph import reachable
@@ -17,7 +18,7 @@ DEFAULT_MAX_SIZE = 20_000
 MAX_SIZE_FOR_VALUES = 1_000_000
 
 
-class ClosureTooLargeError(LimitError):
+class ClosureTooLargeError(LimitError, MethodError):
     """The closure had not ended when it reached a limit."""
 
 

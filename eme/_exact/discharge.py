@@ -32,7 +32,7 @@ from eme._closure.obligations import (
     of_kind,
 )
 from eme._closure.polynomial import is_tame, obstacle, query_obstacle
-from eme._errors import InputError
+from eme._errors import InputError, MethodError
 from eme._exact.answer import Task
 from eme._exact.time.running import NOW, is_running, switches_in
 from eme._formulas.conditions import Condition
@@ -47,7 +47,6 @@ from eme._solvability.domains.region import behind
 from eme._solvability.rules import validity_of
 from eme._solvability.validity import Validity, substituted
 from eme._solvability.weights import find_weights
-from eme_backends.errors import NoExactAnswerError
 from eme_backends.scalars import (
     ONE,
     ZERO,
@@ -70,16 +69,18 @@ if TYPE_CHECKING:
 _AS_WRITTEN = {NOW: TIME}
 
 
-class MayNotExistError(NoExactAnswerError):
+class MayNotExistError(MethodError):
     """The equations close, but the mean that they speak of may be undefined, infinite, or not obey them."""
+
+    is_in_doubt = True
 
     def __init__(self, validity: Validity) -> None:
         super().__init__(validity)
         self.validity = validity
 
-    def __str__(self) -> str:
-        advice = "where it exists, eme simulate can estimate it"
-        return f"this moment is not shown to exist and obey its equations: {self.validity}; {advice}"
+    @property
+    def reason(self) -> object:
+        return f"this moment is not shown to exist and obey its equations: {self.validity}"
 
 
 class Span(NamedTuple):

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 from eme._closure.obligations import Obligations, Premise
 from eme._closure.polynomial import degree_in, obstacle
 from eme._closure.system import ClosedSystem, ClosureTooLargeError, joined
-from eme._errors import NotClosedError
+from eme._errors import InfiniteMeanError, NotClosedError
 from eme._exact.plan import Plan, Source
 from eme._exact.stationary import StationaryStart, stationary_start
 from eme._exact.two_times import TwoTimes
@@ -25,14 +25,14 @@ from eme._model.dynamics import Dynamics
 from eme._model.reading.clocks import Clocks
 from eme._queries.query import MeanTable, Query
 from eme._queries.worker import Worker
+from eme._reasons.closing import NoSystem
+from eme._reasons.methods import Advice
 from eme._solvability.closing import FunctionsDoNotCloseError, close
 from eme._solvability.weights import find_weights
 from eme_backends.scalars import Exact, substitute, substitution, symbol, symbols
 
 if TYPE_CHECKING:
     from eme._exact.affine.transform import Transform
-
-_ONLY_RICCATI = "no linear equations were seen to close; the model is affine, so eme moment solves Riccati equations"
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def _plan(table: MeanTable, spelled: Mapping[Exact, Exact], worker: Worker, tran
         if symbols(function) & query.later.keys()
     }
     if two_times.is_transformed and not transform:
-        raise NotClosedError(_ONLY_RICCATI)
+        raise NotClosedError(NoSystem.NOT_LINEAR(), advice=Advice.RICCATI())
     at_one_time = substitution({name: mean for name, (mean, _) in lagged.items()})
     # A function of t is a state of its own, and equal to its expectation.
     clocks = Clocks({*table.query.observables, *two_times.names})
@@ -93,7 +93,7 @@ def _plan(table: MeanTable, spelled: Mapping[Exact, Exact], worker: Worker, tran
         outlines, transforms = _transformed(table, outlines, dynamics, worker, error)
         closed = _close(table.query, outlines, dynamics, worker)
     if transforms and not transform:
-        raise NotClosedError(_ONLY_RICCATI)
+        raise NotClosedError(NoSystem.NOT_LINEAR(), advice=Advice.RICCATI())
     observables = table.query.observables_in(*outlines)
     stationary = stationary_for(closed, list(observables.values()), dynamics, worker)
     closed = replace(closed, start=stationary.start)
@@ -139,7 +139,6 @@ def _transformed(
     table: MeanTable, expressions: Sequence[Exact], dynamics: Dynamics, worker: Worker, error: Exception
 ) -> tuple[list[Exact], dict[str, Transform]]:
     """The expressions with a symbol for each term that the affine transform takes. Raises `error` if there is none."""
-    from eme._closure.lifting.marks import InfiniteMeanError
     from eme._exact.affine.transform import Transformer
 
     transformer = Transformer(dynamics, worker.backend)

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from eme._closure.obligations import Obligations, Premise
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
-from eme._errors import NotClosedError
+from eme._errors import InfiniteMeanError, NotClosedError
 from eme._exact.plan import Source, has_indicators
 from eme._formulas.conditions import Condition
 from eme._numbers.exact_values import exact_value
 from eme._queries.query import MeanTable, Query
 from eme._queries.worker import Worker
-from eme._solvability.closing import at_several_times, close
+from eme._solvability.closing import close
 from eme_backends.forms import LinearSystem, Row
 from eme_backends.printing import text
 from eme_backends.scalars import (
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
 _EARLIER = "#earlier"
 _LATER = "#later"
-_NOT_APART = "the query does not split into functions of the states at one time each; eme simulate can estimate it"
+_NOT_APART = "the query does not split into functions of the states at one time each"
 _WRITE_T = "write t for the first time in the query, and give its value with --at"
 
 
@@ -83,7 +83,7 @@ class TwoTimes:
         later = {name: query.later[name] for name in symbols(function) if name in query.later}
         lag, *others = {time.lag for time in later.values()}
         if others:
-            raise NotClosedError("one system of equations serves t and one other time; eme moment takes more times")
+            raise NotClosedError("one system of equations serves t and one other time")
         moved = {name: symbol(time.state + _LATER) for name, time in later.items()}
         terms, obligations = self._step_back(substitute(function, moved), lag)
         return total(c * self._mean(f) for c, f in terms), obligations
@@ -151,10 +151,9 @@ class TwoTimes:
         if not targets:
             return ClosedSystem([], [], [], [])
         try:
-            with at_several_times():
-                closed = close(self._query.dynamics, targets, self._worker.backend, self._worker.max_size)
+            closed = close(self._query.dynamics, targets, self._worker.backend, self._worker.max_size)
         except NotClosedError as error:
-            error.args = tuple(_spoken(part) if isinstance(part, str) else part for part in error.args)
+            error.args = (_spoken(str(error)),)
             raise
         if any(map(_holds_earlier, closed.functions)):
             raise NotClosedError(_NOT_APART)
@@ -206,10 +205,10 @@ class TwoTimes:
         for barrier in (b for b in transform.explosive.barriers if not b.is_never_reached(facts)):
             time = barrier.time(facts)
             if (is_before := None if time is None else Condition(time - lag, ">").holds(facts)) is False:
-                raise NotClosedError(f"this moment is not finite: it explodes within a time of {text(lag)}")
+                raise InfiniteMeanError(f"this moment is not finite: it explodes within a time of {text(lag)}")
             if not is_before:
                 advice = _WRITE_T if is_last else "that can be decided only for numbers"
-                raise NotClosedError(f"this moment may explode within a time of {text(lag)}; {advice}")
+                raise InfiniteMeanError(f"this moment may explode within a time of {text(lag)}; {advice}")
         source, values = transform.source, []
         if source.names and is_last:
             values = self._outputs(source.system, lag)

@@ -18,6 +18,7 @@ from eme._model.doubts.shortages import negative_counts
 from eme._model.networks.options import NetworkOptions
 from eme._model.networks.size import decimal
 from eme._model.specification import Specification
+from eme._queries.methods import CLOSURES, advice
 from eme._queries.reader import QueryReader
 from eme_backends.graph import reachable
 from eme_backends.scalars import Exact, collect, non_polynomial_part, symbol, symbols, total
@@ -47,8 +48,9 @@ def admit(
         if name in needs.names:
             raise error.with_traceback(None)
     if way in ("closure", "lna") and (reset := needs.among(caveats.reset)):
-        cause = "events on the state are jumps, which an approximation cannot follow; eme moment and eme simulate can"
-        raise InputError(cause, caveats.reset[reset[0]])
+        cause = "events on the state are jumps, which an approximation cannot follow"
+        others = advice(needs.query, CLOSURES)
+        raise InputError(f"{cause}; {others}" if others else cause, caveats.reset[reset[0]])
     net_rates, fractional = needs.among(caveats.net_rates), needs.among(caveats.fractional)
     if needs.noise_of(net_rates):
         cause, place = caveats.net_rates[next((state for state in net_rates if needs.noise_of([state])), net_rates[0])]
@@ -127,7 +129,7 @@ class _Needs:
         self._reader = reader = (LinearisingReader if way == "lna" else QueryReader)(model)
         sides = (side for n in nodes for side in ((n.left, n.right) if isinstance(n, Comparison) else (n,)))
         values = [self._value(side) for side in sides]
-        self._query = query = reader.query
+        self.query = query = reader.query.asking(values)
         guards = [guard.value for own in query.guards.values() for guard in own]
         self.is_at_one_time = not query.later
         self._observables = list(query.observables.values())
@@ -159,7 +161,7 @@ class _Needs:
         if not states or self._way == "simulate":
             return bool(states)
         noisy = self.downstream(states)
-        later = {name for name, (state, *_) in self._query.later.items() if state in noisy}
+        later = {name for name, (state, *_) in self.query.later.items() if state in noisy}
         if not all(_is_affine(observable, noisy | later) for observable in self._observables):
             return True
         return self._way != "lna" and not all(_is_affine(value, noisy) for value in self._mean_effects())

@@ -58,6 +58,8 @@ class Query:
     """The value of each symbol, such as "x(0)", that stands for a random start."""
     guards: Mapping[Exact, tuple[Condition, ...]] = field(default_factory=dict)
     """For each value that was read, what its roots, logarithms and quotients need of the states, as written."""
+    probabilities: frozenset[Exact] = frozenset()
+    """The expressions that were written with P(...)."""
 
     @cached_property
     def dynamics(self) -> Dynamics:

@@ -108,7 +108,10 @@ class QueryReader(Evaluator):
             if self._statistics > before:
                 raise InputError(f"{min(random)} is random here; put it inside E[...]", node.place)
             value = self.means.mean(value)
-        return self._with_guards(value + self._gaps(guards), guards)
+        value += self._gaps(guards)
+        if any(isinstance(part, Call) and part.is_square and part.name == "P" for part in walk(node)):
+            self.means.query = replace(self.query, probabilities=self.query.probabilities | {value})
+        return self._with_guards(value, guards)
 
     def read_random(self, node: Expression) -> Exact:
         """Returns a function of the states as it stands, without taking its mean."""

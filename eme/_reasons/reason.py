@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
 from fractions import Fraction
+from functools import reduce
 
 from eme_backends.printing import text
 from eme_backends.scalars import Symbolic
@@ -51,6 +52,16 @@ class Reason:
 
     def __str__(self) -> str:
         return str(self.code.value).format_map({name: _worded(detail) for name, detail in self.details})
+
+
+class _Joint(Code):
+    CLAUSES = "{first}; {second}"
+
+
+def clauses(*reasons: Reason | None) -> Reason:
+    """Returns one reason that gives each of these in turn, and each only once. At least one must not be None."""
+    distinct = [reason for place, reason in enumerate(reasons) if reason and reason not in reasons[:place]]
+    return reduce(lambda first, second: _Joint.CLAUSES(first=first, second=second), distinct)
 
 
 def _worded(detail: object) -> object:

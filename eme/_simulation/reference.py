@@ -1,7 +1,6 @@
 """The exact moment to show beside an estimate, if it can be had soon."""
 
 import math
-import re
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -56,6 +55,4 @@ def exact_moment(question: Question, label: str, times: Sequence[Exact]) -> Refe
     except BackendError:
         raise
     except EmeError as error:  # the estimate stands whatever the exact way objects to
-        return Reference(
-            None, (math.nan,) * len(times), re.split(r"; (try )?eme (simulate|bound|approx)", str(error))[0]
-        )
+        return Reference(None, (math.nan,) * len(times), str(error))

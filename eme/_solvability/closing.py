@@ -1,9 +1,15 @@
-"""Chooses how to close a set of observables: by monomials, by reachable states, or as whole polynomials."""
+"""Closes the equations of a set of observables, by the first of several ways that succeeds.
 
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+For dx = -x dt + dW, weights show that the monomials close. For 2 A -> 0 from A = 10 they never do, but the process
+has six states, whose probabilities close instead. `_WAYS` lists all the ways in their order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, cast
 
 from eme._closure.chain import Indicator, states_in
 from eme._closure.finite_states import MAX_STATES, can_be_finite, finite_chain
@@ -12,173 +18,231 @@ from eme._closure.monomials import close_monomials
 from eme._closure.polynomial import NOT_POLYNOMIAL, degree_in, obstacle
 from eme._closure.span import close_span
 from eme._closure.system import DEFAULT_MAX_SIZE, ClosedSystem, ClosureTooLargeError, joined
-from eme._errors import InputError, NotClosedError
+from eme._errors import InfiniteMeanError, InputError, MethodError, NotClosedError
 from eme._model.dynamics import Dynamics
+from eme._reasons.closing import Detail, NotClosed
+from eme._reasons.reason import Code, Reason
 from eme._solvability.growth import Growth, GrowthSearch, has_related_clocks
 from eme._solvability.partition import find_offence
 from eme._solvability.weights import find_weights
 from eme_backends import Backend
 from eme_backends.errors import UndefinedError
 from eme_backends.printing import text
-from eme_backends.scalars import ZERO, Exact, calls, symbols
+from eme_backends.scalars import ZERO, Exact, symbols
 
 _MAX_RISE = 60
 """Without weights, how far the degree may rise above four times the observables' before the search gives up."""
-
-SIMULATE = "eme simulate can estimate it"
-_OR_APPROXIMATE = "eme approximate or "
-_BOUND = "eme bound can enclose it, and "
+_LONGEST_NAMED = 60
+"""A refusal does not spell out an observable of so many characters."""
 
 
 class GrowsForEverError(NotClosedError):
-    def __init__(self, message: str, growth: Growth) -> None:
-        super().__init__(message, growth)
-        self.growth = growth
+    """The monomials are proved never to close."""
 
-    def __str__(self) -> str:
-        return str(self.args[0])
+    growth: Growth
 
 
 class FunctionsDoNotCloseError(NotClosedError):
-    def __init__(self, cause: str, advice: str) -> None:
-        super().__init__(cause, advice)
+    """Functions other than polynomials were not seen to close."""
 
-    def because(self, more: str) -> "FunctionsDoNotCloseError":
-        return self if more in self.args[0] else FunctionsDoNotCloseError(f"{self.args[0]}; {more}", self.args[1])
+    def because(self, more: str) -> FunctionsDoNotCloseError:
+        """Returns this refusal with a further cause, unless it would only repeat itself."""
+        return self if more in str(self) else FunctionsDoNotCloseError(Detail.FURTHER(reason=self.reason, more=more))
 
-    def __str__(self) -> str:
-        return "the moment equations were not seen to close: {}; {}".format(*self.args)
+
+_ERRORS: dict[Code, type[MethodError]] = {
+    NotClosed.GROWS: GrowsForEverError,
+    NotClosed.MAY_GROW: ClosureTooLargeError,
+    NotClosed.TOO_LARGE: ClosureTooLargeError,
+    NotClosed.FUNCTIONS: FunctionsDoNotCloseError,
+    NotClosed.INFINITE_MEAN: InfiniteMeanError,
+}
 
 
 def close(dynamics: Dynamics, observables: Sequence[Exact], backend: Backend, max_size: int | None) -> ClosedSystem:
-    needed = dynamics.upstream(states_in(*observables))
-    if cause := obstacle(needed, observables):
-        if "t" not in symbols(*observables) and (system := _on_chain(needed, observables, max_size)):
-            return system
-        return _close_functions(needed, observables, backend, max_size, cause)
-    generator = Generator(needed, backend)
-    failure: NotClosedError | ClosureTooLargeError = NotClosedError(
-        "two times mix a finite chain with states that are not part of it"
-    )
-    if not any(isinstance(name, Indicator) for name in symbols(*observables)):
-        if find_weights(needed) is not None:
-            return close_monomials(generator, observables, max_size or DEFAULT_MAX_SIZE)
-        try:
-            return _close_watchfully(generator, observables, max_size or DEFAULT_MAX_SIZE)
-        except (NotClosedError, ClosureTooLargeError) as error:
-            failure = error
-    if chain := finite_chain(needed, max_size or MAX_STATES):
-        return chain.closed_system(observables)
-    if len(observables) > 1:
-        return _close_apart(dynamics, observables, backend, max_size)
-    if has_related_clocks(needed):
-        return _close_functions(needed, observables, backend, max_size, "the coefficients change with time")
-    if isinstance(failure, GrowsForEverError | ClosureTooLargeError) and (
-        span := close_span(generator, observables[0])
-    ):
-        return span
-    raise _explained(failure, observables[0], needed, max_size or MAX_STATES)
+    """Returns the closed system, or raises the error that goes with the reason why there is none."""
+    found = try_to_close(dynamics, observables, backend, max_size)
+    if isinstance(found, ClosedSystem):
+        return found
+    error = _ERRORS[found.code](found)
+    if isinstance(error, GrowsForEverError):
+        error.growth = cast(Growth, found["growth"])
+    raise error
 
 
-def _on_chain(dynamics: Dynamics, observables: Sequence[Exact], max_size: int | None) -> ClosedSystem | None:
+def try_to_close(
+    dynamics: Dynamics, observables: Sequence[Exact], backend: Backend, max_size: int | None
+) -> ClosedSystem | Reason:
+    """Returns the system of the first way that succeeds, or else the last reason that a way gave."""
+    problem = _Problem(dynamics.upstream(states_in(*observables)), observables, backend, max_size)
+    reasons = []
+    for way in _WAYS:
+        if way.accepts(problem) and (found := way.close(problem)) is not None:
+            if isinstance(found, ClosedSystem):
+                return found
+            reasons.append(found)
+    return reasons[-1]
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """What is to be closed, with the features by which a way accepts it."""
+
+    dynamics: Dynamics
+    observables: Sequence[Exact]
+    backend: Backend
+    max_size: int | None
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        return obstacle(self.dynamics, self.observables)
+
+    @property
+    def is_polynomial(self) -> bool:
+        return self.obstacle is None
+
+    @cached_property
+    def has_indicators(self) -> bool:
+        """Whether the observables hold the indicator of a state of a chain, as they may at a second time."""
+        return any(isinstance(name, Indicator) for name in symbols(*self.observables))
+
+    @cached_property
+    def has_weights(self) -> bool:
+        return self.is_polynomial and not self.has_indicators and find_weights(self.dynamics) is not None
+
+    @property
+    def may_grow(self) -> bool:
+        return self.is_polynomial and not self.has_weights
+
+    @property
+    def is_single(self) -> bool:
+        return len(self.observables) <= 1
+
+    @cached_property
+    def has_related_clocks(self) -> bool:
+        """Whether functions of time such as exp(t) and exp(-t), which cancel, are separate states."""
+        return has_related_clocks(self.dynamics)
+
+    @cached_property
+    def generator(self) -> Generator:
+        return Generator(self.dynamics, self.backend)
+
+
+def _by_weighted_monomials(problem: _Problem) -> ClosedSystem | Reason:
+    try:
+        return close_monomials(problem.generator, problem.observables, problem.max_size or DEFAULT_MAX_SIZE)
+    except ClosureTooLargeError as error:
+        return NotClosed.TOO_LARGE(limit=error.reason)
+
+
+class _GrowthFoundError(Exception):
+    """Ends the search for monomials, and carries the proof that it would never end."""
+
+
+def _by_watched_monomials(problem: _Problem) -> ClosedSystem | Reason:
+    """Without weights the monomials may still close. The search stops once they are seen to grow for ever."""
+    if problem.has_indicators:
+        return _may_grow(problem, Detail.MIXED_CHAIN())
+    search = GrowthSearch(problem.generator)
+    highest = 4 * max(degree_in(p, problem.dynamics.starts) for p in problem.observables) + _MAX_RISE
+
+    def watch(monomial: Factors, image: Polynomial) -> None:
+        if growth := search.observe(monomial, image):
+            raise _GrowthFoundError(growth)
+        if len(monomial) > highest:
+            raise ClosureTooLargeError(Detail.HIGHEST_DEGREE(degree=highest))
+
+    try:
+        return close_monomials(problem.generator, problem.observables, problem.max_size or DEFAULT_MAX_SIZE, watch)
+    except _GrowthFoundError as found:
+        return NotClosed.GROWS(equations=_equations(problem), growth=found.args[0], remarks=_why_no_chain(problem))
+    except (NotClosedError, ClosureTooLargeError) as error:
+        return _may_grow(problem, error.reason)
+
+
+def _by_reachable_states(problem: _Problem) -> ClosedSystem | None:
     role = "a rate or a jump"
     try:
-        chain = finite_chain(dynamics, max_size or MAX_STATES)
+        chain = finite_chain(problem.dynamics, problem.max_size or MAX_STATES)
         role = "the query"
-        return chain.closed_system(observables) if chain else None
+        return chain.closed_system(problem.observables) if chain else None
     except UndefinedError as error:
         raise InputError(f"{role} is undefined at a state that the process can reach: {error}") from None
 
 
-def _close_functions(
-    dynamics: Dynamics, observables: Sequence[Exact], backend: Backend, max_size: int | None, cause: str
-) -> ClosedSystem:
-    from eme._closure.lifting.marks import InfiniteMeanError
-    from eme._solvability.lifted import close_lifted
+def _by_lifting(problem: _Problem) -> ClosedSystem | Reason:
+    """Powers, logarithms, exponentials and waves of the states take the place of monomials."""
+    from eme._solvability.lifted import close_lifted  # slow to load
 
-    if dynamics.events or any(isinstance(name, Indicator) for name in symbols(*observables)):
-        raise FunctionsDoNotCloseError(cause, _advice(dynamics, observables))
+    cause = problem.obstacle or str(Detail.CHANGING_COEFFICIENTS())
+    if problem.dynamics.events or problem.has_indicators:
+        return NotClosed.FUNCTIONS(cause=cause)
     try:
-        return close_lifted(dynamics, observables, max_size, cause.removesuffix(NOT_POLYNOMIAL))
+        return close_lifted(problem.dynamics, problem.observables, problem.max_size, cause.removesuffix(NOT_POLYNOMIAL))
     except InfiniteMeanError as error:
-        raise InfiniteMeanError(f"the equations of this moment hold an infinite mean, since {error}") from None
+        return NotClosed.INFINITE_MEAN(cause=error.reason)
     except NotClosedError as error:
-        reason = str(error)
-    if len(observables) > 1:
-        return _close_apart(dynamics, observables, backend, max_size)
-    raise FunctionsDoNotCloseError(reason, _advice(dynamics, observables))
+        return NotClosed.FUNCTIONS(cause=error.reason)
+    except ClosureTooLargeError as error:
+        return NotClosed.TOO_LARGE(limit=error.reason)
 
 
-def _advice(dynamics: Dynamics, observables: Sequence[Exact]) -> str:
-    """The commands that take such a model and query."""
-    if dynamics.events or dynamics.given:
-        return SIMULATE
-    is_bounded = is_network(dynamics) or not (dynamics.jumps or obstacle(dynamics, observables))
-    return other_ways(bound=is_bounded, approximate=is_smooth(dynamics, observables))
-
-
-def other_ways(*, bound: bool, approximate: bool) -> str:
-    return _BOUND * bound + _OR_APPROXIMATE * approximate + SIMULATE
-
-
-def is_smooth(dynamics: Dynamics, observables: Sequence[Exact]) -> bool:
-    """Whether nothing switches on a state. An approximation would judge such a condition at the mean alone."""
-    inner = (call for value in (*dynamics.coefficients(), *observables) for call in calls(value))
-    switches = symbols(*(call.argument for call in inner if call.function in ("step", "floor")))
-    return switches.isdisjoint(dynamics.starts.keys() - dynamics.clocks.keys())
-
-
-def is_network(dynamics: Dynamics) -> bool:
-    return not (dynamics.drift or dynamics.noise) and all(law.is_whole for law in dynamics.laws.values())
-
-
-@contextmanager
-def at_several_times() -> Iterator[None]:
-    """Around a closure for such a query, which only a simulation can stand in for."""
-    try:
-        yield
-    except (NotClosedError, ClosureTooLargeError) as error:
-        advice = f"{_BOUND}|{_OR_APPROXIMATE}"
-        error.args = tuple(re.sub(advice, "", part) if isinstance(part, str) else part for part in error.args)
-        raise
-
-
-def _close_watchfully(generator: Generator, observables: Sequence[Exact], max_size: int) -> ClosedSystem:
-    search = GrowthSearch(generator)
-    highest = 4 * max(degree_in(p, generator.dynamics.starts) for p in observables) + _MAX_RISE
-
-    def watch(monomial: Factors, image: Polynomial) -> None:
-        if growth := search.observe(monomial, image):
-            raise GrowsForEverError(str(growth), growth)
-        if len(monomial) > highest:
-            raise ClosureTooLargeError(f"the closure is beyond the limit of degree {highest}")
-
-    return close_monomials(generator, observables, max_size, watch)
-
-
-def _close_apart(
-    dynamics: Dynamics, observables: Sequence[Exact], backend: Backend, max_size: int | None
-) -> ClosedSystem:
-    """Observables that need the same states stay together where they can."""
+def _in_parts(problem: _Problem) -> ClosedSystem | Reason:
+    """Each observable may close in a way of its own. Those that need the same states stay together where they can."""
+    dynamics, observables = problem.dynamics, problem.observables
     groups: dict[tuple[str, ...], list[int]] = {}
     for place, observable in enumerate(observables):
         groups.setdefault(dynamics.upstream(states_in(observable)).states, []).append(place)
-    parts = list(groups.values()) if len(groups) > 1 else [[place] for place in range(len(observables))]
-    return joined([(part, close(dynamics, [observables[i] for i in part], backend, max_size)) for part in parts])
+    parts = []
+    for places in groups.values() if len(groups) > 1 else ([place] for place in range(len(observables))):
+        found = try_to_close(dynamics, [observables[place] for place in places], problem.backend, problem.max_size)
+        if isinstance(found, Reason):
+            return found
+        parts.append((places, found))
+    return joined(parts)
 
 
-def _explained(failure: Exception, observable: Exact, dynamics: Dynamics, max_states: int) -> Exception:
-    shown = text(observable)
-    subject = f"the equations for E[{shown}]" if len(shown) < 60 else "the moment equations"
-    many = f"; and the process has more than {max_states:,} reachable states (see --max-size)"
-    if not can_be_finite(dynamics):
-        is_start_the_cause = can_be_finite(replace(dynamics, starts=dict.fromkeys(dynamics.states, ZERO)))
-        many = "; with numbers for the starts, a finite set of reachable states would be solved" * is_start_the_cause
-    advice = f"{many}; {_advice(dynamics, [observable])}"
-    if isinstance(failure, GrowsForEverError):
-        return GrowsForEverError(f"{subject} do not close: {failure}{advice}", failure.growth)
-    # A noise such as sqrt(x) is not linear, yet harmless.
-    quiet = replace(dynamics, noise={}, covariance={})
-    offence = find_offence(quiet if find_weights(quiet) is None else dynamics)
-    suspect = f"; {offence} may keep raising the degree" if offence else ""
-    return ClosureTooLargeError(f"{subject} may not close: {failure}{suspect}{advice}")
+def _as_a_whole(problem: _Problem) -> ClosedSystem | None:
+    """A polynomial may close although its monomials do not, as an energy does."""
+    return None if problem.has_indicators else close_span(problem.generator, problem.observables[0])
+
+
+class _Way(NamedTuple):
+    close: Callable[[_Problem], ClosedSystem | Reason | None]
+    """It gives None if it has nothing to add to the reason of an earlier way."""
+    accepts: Callable[[_Problem], bool]
+
+
+_WAYS = (
+    _Way(_by_weighted_monomials, lambda p: p.has_weights),
+    _Way(_by_watched_monomials, lambda p: p.may_grow),
+    _Way(_by_reachable_states, lambda p: not p.has_weights and "t" not in symbols(*p.observables)),
+    _Way(_by_lifting, lambda p: not p.is_polynomial),
+    _Way(_in_parts, lambda p: not p.has_weights and not p.is_single),
+    _Way(_by_lifting, lambda p: p.may_grow and p.is_single and p.has_related_clocks),
+    _Way(_as_a_whole, lambda p: p.may_grow and p.is_single and not p.has_related_clocks),
+)
+
+
+def _may_grow(problem: _Problem, cause: object) -> Reason:
+    # A noise such as sqrt(x) is not linear, yet harmless, so the drift and the jumps are suspected first.
+    quiet = replace(problem.dynamics, noise={}, covariance={})
+    if offence := find_offence(quiet if find_weights(quiet) is None else problem.dynamics):
+        cause = Detail.SUSPECT(cause=cause, term=str(offence))
+    return NotClosed.MAY_GROW(equations=_equations(problem), cause=cause, remarks=_why_no_chain(problem))
+
+
+def _equations(problem: _Problem) -> Reason:
+    if problem.is_single and len(text(problem.observables[0])) < _LONGEST_NAMED:
+        return Detail.EQUATIONS_FOR(observable=problem.observables[0])
+    return Detail.EQUATIONS()
+
+
+def _why_no_chain(problem: _Problem) -> tuple[Reason, ...]:
+    """Returns a remark on the reachable states, where they might have served."""
+    dynamics = problem.dynamics
+    if can_be_finite(dynamics):
+        return (Detail.MANY_STATES(limit=problem.max_size or MAX_STATES),)
+    if can_be_finite(replace(dynamics, starts=dict.fromkeys(dynamics.states, ZERO))):
+        return (Detail.SYMBOLIC_START(),)
+    return ()

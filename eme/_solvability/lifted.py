@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from eme._closure.lifting.chart import Chart, singular_parts
 from eme._closure.lifting.closure import MAX_TERMS, OpaqueError, close_terms
-from eme._closure.lifting.marks import InfiniteMeanError
 from eme._closure.system import ClosedSystem
-from eme._errors import NotClosedError
+from eme._errors import InfiniteMeanError, NotClosedError
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
 from eme._reasons.lifting import NotLifted

@@ -12,8 +12,8 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import eme
-from eme._bounds.enclosure import NotApplicableError
 from eme._bounds.squares import at_time, over_range
+from eme._errors import NotApplicableError
 from eme._model.loading import specification_of
 from eme_backends import get_backend
 from eme_backends.errors import LimitError

@@ -11,9 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from eme._errors import MethodError
 from eme._model.laws import Law, expectation
 from eme._numbers.jets import number, program
-from eme_backends.errors import NoExactAnswerError
 from eme_backends.printing import text
 from eme_backends.scalars import (
     Exact,
@@ -58,7 +58,7 @@ def _average(value: Exact, laws: Mapping[str, Law], mean: Callable[[Exact, str],
         for factor in (*(symbol(variable) ** power for variable, power in monomial), *below):
             if (marks := symbols(factor) & laws.keys()) and len(symbols(factor)) > 1:
                 cause = f"{text(factor)} ties the random {min(marks)} to another symbol, so it is not averaged"
-                raise NoExactAnswerError(f"{cause}; eme simulate can estimate it")
+                raise MethodError(cause)
             groups.setdefault(min(marks, default=None), []).append(factor)
         functions = ((mark, product(factors)) for mark, factors in groups.items())
         means = (
@@ -94,5 +94,5 @@ def _quadrature(function: Exact, mark: str, law: Law) -> float:
         error += abs(tails(200))
     if not error <= 1e-9 * size < math.inf:
         cause = f"the mean of {text(function)} may be infinite, since a quadrature does not settle"
-        raise NoExactAnswerError(f"{cause}; try a lower --order, or eme simulate")
+        raise MethodError(f"{cause}; try a lower --order")
     return float(mean)

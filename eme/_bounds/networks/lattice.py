@@ -13,10 +13,10 @@ from functools import cache
 
 from flint import fmpz_mat
 
-from eme._bounds.enclosure import NotApplicableError
 from eme._bounds.networks.lyapunov import Count
 from eme._bounds.networks.moves import Network, Point
 from eme._bounds.networks.truncation import MOST_POINTS
+from eme._errors import NotApplicableError
 from eme_backends.graph import reachable
 from eme_backends.progress import report
 from eme_backends.scalars import ZERO, numerator_terms, symbols

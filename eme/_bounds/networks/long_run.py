@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from eme._bounds.enclosure import NotApplicableError
 from eme._bounds.networks.lattice import possible_points
 from eme._bounds.networks.lyapunov import Count, counts
 from eme._bounds.networks.moves import Network
 from eme._bounds.networks.orthant import Orthant
 from eme._bounds.networks.residual import Residual, dot
 from eme._bounds.networks.truncation import Truncation
+from eme._errors import NotApplicableError
 from eme._numbers.intervals import Interval
 from eme_backends.scalars import ZERO, Exact, numerator_terms
 from eme_backends.terms import degree

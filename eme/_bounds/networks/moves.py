@@ -16,8 +16,8 @@ from typing import NamedTuple, TypeVar
 
 from flint import arb
 
-from eme._bounds.enclosure import NotApplicableError
 from eme._closure.powers import continuous_substitution
+from eme._errors import NotApplicableError
 from eme._model.dynamics import Dynamics, Jump
 from eme._model.laws import Law
 from eme._numbers.balls import ball, precision

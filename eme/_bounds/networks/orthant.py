@@ -13,12 +13,12 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import islice
 
-from eme._bounds.enclosure import NotApplicableError
 from eme._bounds.networks.envelope import Envelope
 from eme._bounds.networks.moves import Network, Point, with_values
 from eme._bounds.networks.stages import stages
 from eme._bounds.networks.truncation import all_points
 from eme._bounds.networks.weights import conserved_weights
+from eme._errors import NotApplicableError
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics, Jump
 from eme._numbers.intervals import Interval, evaluated, rational_ends

@@ -16,13 +16,13 @@ from operator import or_
 import numpy as np
 from scipy import sparse
 
-from eme._bounds.enclosure import NotApplicableError
 from eme._bounds.networks.finite_times import Leg, Walk
 from eme._bounds.networks.long_run import Stationary, stationary_laws
 from eme._bounds.networks.moves import Network, Point
 from eme._bounds.networks.orthant import Orthant
 from eme._bounds.networks.tails import Tail, tail_of
 from eme._bounds.networks.truncation import Truncation, likely_points
+from eme._errors import NotApplicableError
 from eme._numbers.intervals import Interval
 from eme._numbers.tape import Floats
 from eme_backends.progress import report

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from eme._bounds.enclosure import NotApplicableError
 from eme._bounds.networks.lyapunov import Count, Recurrence
 from eme._bounds.networks.truncation import Truncation
+from eme._errors import NotApplicableError
 from eme._model.laws import expectation
 from eme._numbers.intervals import rational_ends
 from eme_backends.progress import report

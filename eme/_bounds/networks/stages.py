@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from eme._bounds.enclosure import NotApplicableError
+from eme._errors import NotApplicableError
 from eme._model.dynamics import Dynamics, Event, Jump
 from eme._model.switches import Switches, switches_in
 from eme._model.timeline import without_clocks

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
-from eme._bounds.enclosure import NotApplicableError
 from eme._bounds.networks.lyapunov import counts
 from eme._bounds.networks.moves import Network
 from eme._bounds.networks.orthant import Orthant
+from eme._errors import NotApplicableError
 from eme._numbers.intervals import Interval
 from eme_backends.scalars import ONE, ZERO, Exact
 

@@ -10,13 +10,13 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
-from eme._bounds.enclosure import SQUARES, Enclosure, NotApplicableError
+from eme._bounds.enclosure import SQUARES, Enclosure
 from eme._bounds.squares.prover import Prover, Times
 from eme._bounds.squares.ranges import levels_over
 from eme._bounds.squares.search.questions import long_run
 from eme._bounds.squares.search.schedule import Planner
 from eme._bounds.squares.search.shape import Shape
-from eme._errors import InputError
+from eme._errors import InputError, NotApplicableError
 from eme._model.dynamics import Dynamics
 from eme._numbers.intervals import Interval
 from eme._solvability.domains.region import find_region

@@ -9,7 +9,6 @@ from itertools import count
 
 import numpy as np
 
-from eme._bounds.enclosure import NotApplicableError
 from eme._bounds.squares.certificate import Lyapunov, RejectedError, Stationary, Terms, Transient
 from eme._bounds.squares.checker.theorems import Checker
 from eme._bounds.squares.reduction import without_conserved
@@ -19,6 +18,7 @@ from eme._bounds.squares.search.model import Model
 from eme._bounds.squares.search.questions import Question
 from eme._bounds.squares.search.shape import Shape
 from eme._closure.polynomial import obstacle
+from eme._errors import NotApplicableError
 from eme._model.dynamics import Dynamics
 from eme._numbers.balls import precision
 from eme._numbers.intervals import Interval

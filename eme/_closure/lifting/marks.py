@@ -9,7 +9,7 @@ from itertools import product as choices
 
 from eme._closure.lifting.chart import bases_in, singular_parts
 from eme._closure.lifting.terms import UNIT, Splitter, Sum, Term, is_natural
-from eme._errors import NotClosedError
+from eme._errors import InfiniteMeanError, NotClosedError
 from eme._formulas.conditions import Condition
 from eme._formulas.signs.rules import Relation
 from eme._model.laws import Law, expectation
@@ -33,10 +33,6 @@ from eme_backends.scalars import (
 )
 
 _RATE = Placeholder("rate")
-
-
-class InfiniteMeanError(NotClosedError):
-    """The law's tail is too heavy for the function."""
 
 
 @dataclass(frozen=True)

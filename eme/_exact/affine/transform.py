@@ -24,12 +24,12 @@ from fractions import Fraction
 from eme._closure.chain import states_in
 from eme._closure.lifting.chart import Chart
 from eme._closure.lifting.closure import start_mean
-from eme._closure.lifting.marks import InfiniteMeanError, Means
+from eme._closure.lifting.marks import Means
 from eme._closure.lifting.riccati import Exponential, riccati
 from eme._closure.lifting.terms import Term, gathered, value_of
 from eme._closure.obligations import Affine, Keeps, Obligations, Premise
 from eme._closure.powers import continuous_substitution
-from eme._errors import NotClosedError
+from eme._errors import InfiniteMeanError, NotClosedError
 from eme._exact.affine.explosion import Barrier, Explosive
 from eme._exact.affine.riccati_solution import RiccatiSolution
 from eme._exact.plan import Plan, Source

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
@@ -20,6 +20,7 @@ from eme._exact.side_conditions import divisor_conditions, root_conditions
 from eme._formulas.formula import Formula
 from eme._formulas.time_function import Style, TimeFunction, formula_or_cause, numeric
 from eme._queries.labels import label_latex
+from eme._queries.methods import EXACT, Method, advice, advising
 from eme._queries.time_arrays import time_array
 from eme._queries.times import as_time, checked_digits, time_list
 from eme._saved import Saved
@@ -231,7 +232,8 @@ class Moment(Printed, Saved):
 
 
 def solve(question: Question, labels: list[str]) -> list[Moment]:
-    return as_moments(question, labels, *answered(question))
+    with advising(question.read, EXACT):
+        return as_moments(question, labels, *answered(question))
 
 
 def answered(question: Question) -> tuple[list[Answer], Provenance]:
@@ -245,12 +247,14 @@ def as_moments(question: Question, labels: list[str], answers: list[Answer], pro
     ]
 
 
-def assumed(moments: list[Moment]) -> list[str]:
-    """A warning for each result that rests on an assumption."""
-    doubt = "it is right only if the moments exist and obey their equations; eme bound or eme simulate can check it"
-    return [
-        f"{m.query} is assumed, not proved: {m.validity_reason}; {doubt}" for m in moments if m.validity != "proved"
-    ]
+def assumed(moments: list[Moment], *tried: Method) -> Iterator[str]:
+    """Yields a warning for each result that rests on an assumption. It advises no method that was `tried`."""
+    doubt = "it is right only if the moments exist and obey their equations"
+    for moment in moments:
+        if moment.validity != "proved":
+            warning = f"{moment.query} is assumed, not proved: {moment.validity_reason}; {doubt}"
+            check = advice(moment._question.read(), *tried, is_in_doubt=True)
+            yield f"{warning}; {check}" if check else warning
 
 
 def _lists_times(text: str) -> bool:

@@ -13,12 +13,11 @@ from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import InputError, NotClosedError
 from eme._exact.plan import has_indicators
 from eme._exact.rows import summed
-from eme._exact.time.process import coefficients
-from eme._exact.time.running import is_given, is_running, spoken, with_functions
+from eme._exact.time.running import is_running, spoken
 from eme._model.dynamics import Dynamics, Event
 from eme._model.laws import expectation
 from eme._queries.worker import Worker
-from eme._solvability.closing import SIMULATE, at_several_times, close, is_network, is_smooth, other_ways
+from eme._solvability.closing import close
 from eme._solvability.domains.events import with_events_as_jumps
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.printing import text
@@ -35,14 +34,14 @@ from eme_backends.scalars import (
     total,
 )
 
-_EVENT_RATE, _STEP = Placeholder("event rate"), Placeholder("step")
+_EVENT_RATE = Placeholder("event rate")
 
 
 class Closer:
     """A switch is a parameter here, so one closure serves every piece."""
 
-    def __init__(self, dynamics: Dynamics, worker: Worker, *, is_at_one_time: bool = False) -> None:
-        self._dynamics, self._worker, self._is_at_one_time = dynamics, worker, is_at_one_time
+    def __init__(self, dynamics: Dynamics, worker: Worker) -> None:
+        self._dynamics, self._worker = dynamics, worker
         self._between_events = replace(dynamics, events=())
         self._premises: list[Premise] = []
         """Without these a mean over an event is infinite."""
@@ -54,11 +53,10 @@ class Closer:
     def __call__(self, targets: Sequence[Exact]) -> ClosedSystem:
         if (key := tuple(targets)) not in self._known:
             try:
-                with at_several_times():  # its advice holds for coefficients that only seem constant, too
-                    self._known[key] = self._closed(targets)
+                self._known[key] = self._closed(targets)
             except (NotClosedError, ClosureTooLargeError) as error:
-                kind = NotClosedError if isinstance(error, NotClosedError) else ClosureTooLargeError
-                raise kind(self._explained(spoken(error), targets)) from None
+                error.args = (self._explained(spoken(error), targets),)
+                raise
         return self._known[key]
 
     def _explained(self, refusal: str, targets: Sequence[Exact]) -> str:
@@ -66,17 +64,7 @@ class Closer:
         if parts and all(part in self._brought for part in parts):
             event = f"the event at t = {text(self._brought[parts[0]])}"
             refusal = refusal.replace("the query holds", f"{event} brings in", 1)
-        return refusal.replace(SIMULATE, self._advice(targets)) if self._is_at_one_time else refusal
-
-    def _advice(self, targets: Sequence[Exact]) -> str:
-        """A truncation takes a network whose rates change only by steps."""
-        dynamics = self._dynamics
-        flat = (with_functions(c, lambda f, _: symbol(_STEP) if f == "step" else None) for c in coefficients(dynamics))
-        is_plain = not (
-            self._brought or has_indicators(*targets) or any(map(is_given, symbols(*coefficients(dynamics))))
-        )
-        is_bounded = is_network(dynamics) and not (self._brought or is_running(*flat))
-        return other_ways(bound=is_bounded, approximate=is_plain and is_smooth(dynamics, targets))
+        return refusal
 
     def obligations(self) -> Obligations:
         """Returns those of all closures and events so far."""
@@ -86,14 +74,12 @@ class Closer:
         if not targets:
             return ClosedSystem([], [], [], [])
         if "t" in symbols(*targets):
-            raise NotClosedError("t stands inside a function of the states; eme simulate can estimate it")
+            raise NotClosedError("t stands inside a function of the states")
         if self._chain and has_indicators(*targets):
             return self._on_chain(self._chain, targets)
         closed = close(self._between_events, targets, self._worker.backend, self._worker.max_size)
         if is_running(*closed.functions):
-            raise NotClosedError(
-                "the moment equations close for constant coefficients only; eme simulate can estimate the moments"
-            )
+            raise NotClosedError("the moment equations close for constant coefficients only")
         if self._chain is None and has_indicators(*closed.functions):
             most = self._worker.max_size or MAX_STATES
             self._chain = self._chain_with_events(most) if self._dynamics.events else finite_chain(self._dynamics, most)
@@ -137,7 +123,7 @@ class Closer:
                     return Chain.of(self._dynamics.states, start, moves)
         raise ClosureTooLargeError(
             f"the moments do not close, and with its events the process is no chain within the limit of {most:,} "
-            "states (see --max-size); eme simulate can estimate it"
+            "states (see --max-size)"
         )
 
     def before(self, event: Event, functions: Sequence[Exact]) -> list[Exact]:
@@ -179,7 +165,7 @@ class Closer:
 
     def _indicators_before(self, event: Event, chain: Chain) -> dict[str, Exact]:
         if symbols(*event.values.values()) & self._dynamics.laws.keys():
-            raise NotClosedError("an event of a finite chain must not be random; eme simulate can estimate it")
+            raise NotClosedError("an event of a finite chain must not be random")
         places = chain.values()
         sources: dict[str, list[Exact]] = {Indicator.of(at): [] for at in places}
         for at in places:

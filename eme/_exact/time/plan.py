@@ -85,7 +85,7 @@ def _plan(task: Task, table: MeanTable, expression: Exact, written: Exact, prove
         steady = replace(query.dynamics, events=())
         return stationary_for(ClosedSystem(functions, [], means, []), functions, steady, worker)
 
-    close = Closer(dynamics, worker, is_at_one_time=not query.times_behind(asked))
+    close = Closer(dynamics, worker)
     pieces = Pieces(dynamics, meanings, lifetime, change)
     stages = Stages(Subject(dynamics, meanings, observables, times), pieces, close, settle)
     points = [point._replace(time=change(point.time)) for point in stages.breakpoints]

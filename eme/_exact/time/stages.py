@@ -216,10 +216,7 @@ class Stages:
         groups: dict[Exact, list[Exact]] = {}
         for earlier, rest in parted(value, is_past).products():
             if symbols(earlier) & self._subject.dynamics.starts.keys():
-                raise NotClosedError(
-                    f"{text(earlier)} does not split into functions of the states at one time each; "
-                    "eme simulate can estimate it"
-                )
+                raise NotClosedError(f"{text(earlier)} does not split into functions of the states at one time each")
             function, factor = self._without_factor(rest)
             groups.setdefault(function, []).append(earlier * factor)
         pasts = {function: _random_and_constant(total(terms), is_past) for function, terms in groups.items()}

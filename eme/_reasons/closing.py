@@ -1,0 +1,34 @@
+"""Why a set of observables was not seen to have closed equations."""
+
+from eme._reasons.reason import Code
+
+
+class NotClosed(Code):
+    """The reasons that a way to close gives."""
+
+    GROWS = "{equations} do not close: {growth}{remarks}"
+    MAY_GROW = "{equations} may not close: {cause}{remarks}"
+    TOO_LARGE = "{limit}"
+    FUNCTIONS = "the moment equations were not seen to close: {cause}"
+    INFINITE_MEAN = "the equations of this moment hold an infinite mean, since {cause}"
+
+
+class Detail(Code):
+    """The parts of those reasons."""
+
+    EQUATIONS = "the moment equations"
+    EQUATIONS_FOR = "the equations for E[{observable}]"
+    HIGHEST_DEGREE = "the closure is beyond the limit of degree {degree}"
+    MIXED_CHAIN = "two times mix a finite chain with states that are not part of it"
+    CHANGING_COEFFICIENTS = "the coefficients change with time"
+    SUSPECT = "{cause}; {term} may keep raising the degree"
+    MANY_STATES = "; and the process has more than {limit:,} reachable states (see --max-size)"
+    SYMBOLIC_START = "; with numbers for the starts, a finite set of reachable states would be solved"
+    FURTHER = "{reason}; {more}"
+
+
+class NoSystem(Code):
+    """Why `equations` has no one system to show."""
+
+    NOT_LINEAR = "no linear equations were seen to close"
+    IN_STAGES = "{label} is solved in stages, one between each two of its times, so it has no one system"
