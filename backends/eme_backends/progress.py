@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 from time import monotonic
 from typing import Any, TypeVar
 
@@ -23,14 +24,22 @@ class _Expired(BaseException):
     """The nearest deadline has passed."""
 
 
-_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+@dataclass
+class _Deadline:
+    end: float
+    """The reading of the monotonic clock at which it strikes."""
+
+
+_NEVER = _Deadline(math.inf)
+
+_deadline: ContextVar[_Deadline] = ContextVar("deadline", default=_NEVER)
 _watchers: ContextVar[tuple[Watcher, ...]] = ContextVar("watchers", default=())
 _receiver: ContextVar[Receiver | None] = ContextVar("receiver", default=None)
 
 
 def report(stage: str, done: int, total: int | None = None) -> None:
     """Says that `done` steps of `stage` are finished. Past a deadline, the work stops here."""
-    if monotonic() > _deadline.get():
+    if monotonic() > _deadline.get().end:
         raise _Expired
     for watcher in _watchers.get():
         watcher(stage, done, total)
@@ -48,7 +57,7 @@ def time_limit(seconds: float | None) -> Iterator[None]:
         yield
         return
     try:
-        with _setting(_deadline, monotonic() + seconds):
+        with _setting(_deadline, _Deadline(monotonic() + seconds)):
             yield
     except _Expired:
         if seconds_left() < 0:  # an outer deadline has passed as well, so nothing may go on
@@ -62,15 +71,19 @@ def out_of_time(seconds: float) -> LimitError:
 
 def seconds_left() -> float:
     """Returns the time until the nearest deadline, which is negative past it and infinite without one."""
-    return _deadline.get() - monotonic()
+    return _deadline.get().end - monotonic()
 
 
-def until_deadline() -> AbstractContextManager[None]:
+@contextmanager
+def until_deadline() -> Iterator[None]:
     """Ends the enclosed work quietly at the deadline. It is for a search whose best result so far is an answer.
 
-    What follows must hand that result over without a further report.
+    A deadline that has ended a search strikes no more, so that the answer can be handed over.
     """
-    return suppress(_Expired)
+    with suppress(_Expired):
+        yield
+    if seconds_left() < 0:
+        _deadline.get().end = math.inf
 
 
 def offer(best_answer: Callable[[], Any]) -> None:

@@ -6,6 +6,7 @@ from eme._api.request import screened
 from eme._claims.verdict import Verdict
 from eme._claims.wording import as_decided, claim_text
 from eme._errors import InputError, needs_arb, warn
+from eme._language.limits import checked_count
 from eme._model.loading import ModelLike, specification_of
 from eme._numbers.constants import sign
 from eme._queries.labels import claim_latex
@@ -41,8 +42,7 @@ def verify(
     loaded = specification_of(model)
     if not isinstance(claim, str):
         raise InputError(f'a claim is text, as in "E[x^2] <= 1", not {type(claim).__name__}')
-    if not isinstance(order, int) or not 2 <= order <= _MAX_ORDER:
-        raise InputError(f"the order must be a whole number from 2 to the limit of {_MAX_ORDER}, not {order!r}")
+    order = checked_count(order, "the order", 2, _MAX_ORDER)
     first, last = as_time(start, loaded, START), as_time(end, loaded, END)
     if first is None or (last is not None and sign(last - first) not in (0, 1)):
         raise InputError(f"the range from {time_text(first)} to {time_text(last)} is empty")

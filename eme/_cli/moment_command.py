@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import eme
-from eme._api.sweep import grid_points
+from eme._api.sweep import MAX_POINTS, grid_points
 from eme._cli.moment_table import MomentTable, moment_report
 from eme._cli.options import answer_options, assignments, digits_option, model_command
 from eme._cli.report import Report
@@ -18,7 +18,7 @@ from eme._language.values import expression_of
 from eme._model.loading import specification_of
 from eme._queries.methods import asked_at
 from eme._queries.reader import QueryReader
-from eme._queries.times import checked_digits, grid, time_list
+from eme._queries.times import checked_digits, listed_values, time_list
 from eme._queries.worker import Wanted
 from eme_backends.progress import watched_by
 from eme_backends.scalars import Exact
@@ -103,7 +103,9 @@ class _Advice:
             say(f"note: this closed form may be slow and very long; {VALUES_NEED_NONE}")
 
 
-def _values(spec: str, model: eme.Model) -> list[Exact]:
+def _values(spec: str, model: eme.Model) -> list[Exact | None]:
+    """Reads the values of one --sweep."""
+
     def read(text: str) -> Exact:
         reader = QueryReader(specification_of(model))
         value = reader(expression_of(text, "--sweep"))
@@ -111,4 +113,4 @@ def _values(spec: str, model: eme.Model) -> list[Exact]:
             raise InputError(f"'{text}' is not a constant", Place("--sweep"))
         return value
 
-    return [value for part in spec.split(",") for value in grid(part, "--sweep", read) if value is not None]
+    return listed_values(spec, "--sweep", read, MAX_POINTS)

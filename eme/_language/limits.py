@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 
 from eme._errors import InputError, Place
 from eme_backends.errors import LimitError
+from eme_backends.progress import report
 from eme_backends.scalars import Call, Exact, Factor, calls, denominator_factors, numerator_terms
 from eme_backends.terms import Monomial
 
@@ -20,15 +22,25 @@ _MAX_BITS = math.ceil(MAX_DIGITS * math.log2(10))
 
 
 class TooMuchWorkError(InputError, LimitError):
-    """The input is sound, but multiplying it out would take too long."""
+    """The input is sound, but beyond a stated limit on its size. A command counts that as a limit, with status 3."""
+
+
+def checked_count(value: object, subject: str, lowest: int, limit: int) -> int:
+    """Returns an option that must be a whole number in a range."""
+    cause = f"{subject} must be a whole number from {lowest} to the limit of {limit:,}, not {value!r}"
+    if not isinstance(value, Integral) or int(value) < lowest:
+        raise InputError(cause)
+    if int(value) > limit:
+        raise TooMuchWorkError(cause)
+    return int(value)
 
 
 def too_long(place: Place, limit: int = MAX_CHARACTERS) -> InputError:
-    return InputError(f"the text is beyond the limit of {limit:,} characters", place)
+    return TooMuchWorkError(f"the text is beyond the limit of {limit:,} characters", place)
 
 
 def too_deep(place: Place) -> InputError:
-    return InputError(f"the nesting is beyond the limit of {MAX_NESTING} levels", place)
+    return TooMuchWorkError(f"the nesting is beyond the limit of {MAX_NESTING} levels", place)
 
 
 def too_many_digits(place: Place) -> InputError:
@@ -56,6 +68,7 @@ class Budget:
             raise TooMuchWorkError(f"multiplying this out is beyond the limit of {MAX_EXPANSION:,} terms", place)
 
     def checked(self, value: Exact, place: Place) -> Exact:
+        report("reading", 0)
         if _bits(value) > _MAX_BITS:
             raise too_many_digits(place)
         if any(power > MAX_EXPONENT for power in denominator_factors(value).values()):

@@ -23,6 +23,7 @@ from eme._language.spellings import outside_brackets
 from eme._language.syntax import Comparison, Definition, Draw, Equation, Expression, Reaction, Statement, state_of
 from eme._language.tags import TAGS, tagged
 from eme._language.text import NO_STATEMENT, Passage, is_no_statement, passages, single_passage
+from eme_backends.progress import report
 
 QUERY, CLAIM = "the query", "the claim"
 
@@ -63,6 +64,7 @@ def parse_claim(text: str, states: Container[str], names: Container[str] | None 
 def _parse(
     passage: Passage, start: str, states: Container[str] | None = None, names: Container[str] | None = None
 ) -> Any:
+    report("reading", 0)
     if len(passage.text) > MAX_STATEMENT:
         raise too_long(passage.place_at(MAX_STATEMENT), MAX_STATEMENT)
     if forged := re.search(f"[{TAGS}]", passage.text):

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from eme._errors import InputError
+from eme._language.limits import TooMuchWorkError
 
 _FOLDER = Path(__file__).with_name("collection")
 _MAX_AGENTS = 5000
@@ -31,7 +32,8 @@ def models() -> dict[str, str]:
 
 def _ring(agents: int) -> str:
     if not 2 <= agents <= _MAX_AGENTS:
-        raise InputError(f"a ring has at least 2 agents, and the limit is {_MAX_AGENTS:,}")
+        error = InputError if agents < 2 else TooMuchWorkError
+        raise error(f"a ring has at least 2 agents, and the limit is {_MAX_AGENTS:,}")
     lines = [
         "# Noisy consensus on a ring of any number of agents, such as consensus-20",
         '# Source: Feng, An, Zhan and Xu, "Exact Moment Estimation of Stochastic Differential Dynamics"',

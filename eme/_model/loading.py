@@ -64,7 +64,7 @@ def load(source: str | os.PathLike[str], *, molecules: object = None) -> Model:
         raise InputError(f"a model is given by a path or a built-in name, not by {type(source).__name__}")
     name = os.fspath(source)
     if name == "-":
-        return parse(_text(sys.stdin.buffer, "standard input"), name="standard input", molecules=molecules)
+        return parse(_standard_input(), name="standard input", molecules=molecules)
     try:
         with Path(name).open("rb") as file:
             return parse(_text(file, name), name=name, molecules=molecules)
@@ -81,6 +81,16 @@ def load(source: str | os.PathLike[str], *, molecules: object = None) -> Model:
 
 def specification_of(model: ModelLike) -> Specification:
     return (model if isinstance(model, Model) else load(model))._specification
+
+
+def _standard_input() -> str:
+    name = "standard input"
+    try:
+        return _text(sys.stdin.buffer, name)
+    except (AttributeError, ValueError):  # Python has None for a stream that was closed when it started
+        raise InputError("it is closed", Place(name)) from None
+    except OSError as error:
+        raise InputError(error.strerror or str(error), Place(name)) from None
 
 
 def _is_xml(text: str) -> bool:

@@ -4,12 +4,17 @@ from numbers import Integral
 from typing import Any
 
 from eme._errors import InputError
+from eme._language.limits import TooMuchWorkError
+
+_LONGEST_RANGE = 10_000_000
 
 
 def time_array(times: Any) -> tuple[Any, dict[int, Any]]:
     """Floats, and by their flat places the times that no float stands for, such as 10^17 + 1, "pi" and inf."""
     import numpy as np
 
+    if isinstance(times, range) and times[_LONGEST_RANGE:]:  # unlike an array, it has not had to fit in memory
+        raise TooMuchWorkError(f"a range of times is beyond the limit of {_LONGEST_RANGE:,}")
     try:
         given = np.asarray(times, dtype=object if isinstance(times, list | tuple) else None)
         if given.dtype.kind not in "iufOU":

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from numbers import Integral
+from itertools import islice
 from typing import Any
 
 from eme._errors import InputError, Place
-from eme._language.limits import TooMuchWorkError
+from eme._language.limits import TooMuchWorkError, checked_count
 from eme._language.values import expression_of
 from eme._model.specification import Specification
 from eme._numbers.constants import sign
 from eme._queries.reader import QueryReader
 from eme_backends.printing import text
+from eme_backends.progress import report
 from eme_backends.scalars import Exact, symbols
 
 MAX_DIGITS = 100_000
@@ -35,35 +36,67 @@ def as_time(value: object, model: Specification, source: str = "the time") -> Ex
     return time
 
 
-def time_list(spec: str, model: Specification, source: str) -> list[Exact | None]:
-    """Such as "1/2,2,inf", or "0:10:101" for start:stop:count."""
-    return [time for part in spec.split(",") for time in grid(part, source, lambda s: as_time(s, model, source))]
+def time_list(spec: str, model: Specification, source: str, limit: int = MAX_TIMES) -> list[Exact | None]:
+    """Reads text such as "1/2,2,inf", or "0:10:101" for start:stop:count."""
+    return listed_values(spec, source, lambda one: as_time(one, model, source), limit)
 
 
 def instants(given: Any, model: Specification) -> list[Exact | None]:
-    """For the ways of answering that have no formula. From a time, a list of them, or text such as "0:5:11"."""
+    """Reads the times of a way of answering that has no formula: a time, a list of them, or text such as "0:5:11"."""
     if isinstance(given, str):
-        times = time_list(given, model, TIMES)
-    else:
-        times = [as_time(time, model, TIMES) for time in (given if hasattr(given, "__iter__") else [given])]
-    if not times:
+        return time_list(given, model, TIMES, _MAX_INSTANTS)
+    listed = few_times(given, _MAX_INSTANTS)
+    if not listed:
         raise InputError('give at least one, as in times=[1, 2] or times="0:10:101"', Place(TIMES))
-    if len(times) > _MAX_INSTANTS:
-        raise TooMuchWorkError(f"there are {len(times):,}, beyond the limit of {_MAX_INSTANTS:,}", Place(TIMES))
+    times = []
+    for done, time in enumerate(listed):
+        report("reading the times", done, len(listed))
+        times.append(as_time(time, model, TIMES))
     return times
 
 
-def grid(spec: str, source: str, read: Callable[[str], Exact | None]) -> list[Exact | None]:
-    """One value, or start:stop:count."""
-    if ":" not in spec:
-        return [read(spec)]
-    *ends, count = spec.split(":")
-    is_count = count.strip().isdecimal() and len(count) < 10 and 0 < int(count) <= MAX_TIMES
-    match [read(end) for end in ends]:
-        case [first, last] if first is not None and last is not None and is_count:
-            return [first + (last - first) * Fraction(step, max(int(count) - 1, 1)) for step in range(int(count))]
-    cause = f"'{spec}' is not start:stop:count, with finite ends and a count from 1 to the limit of {MAX_TIMES:,}"
-    raise InputError(cause, Place(source))
+def few_times(given: Any, limit: int = MAX_TIMES) -> list[Any]:
+    """Returns one time or an iterable of them as a list. It stops at the limit, so the iterable may be endless."""
+    if getattr(given, "shape", None) == ():  # NumPy's arrays of no dimension look iterable, and are not
+        return [given[()]]
+    listed = list(islice(given, limit + 1)) if hasattr(given, "__iter__") else [given]
+    if len(listed) > limit:
+        raise TooMuchWorkError(f"there are more than the limit of {limit:,}", Place(TIMES))
+    return listed
+
+
+def listed_values(spec: str, source: str, read: Callable[[str], Exact | None], limit: int) -> list[Exact | None]:
+    """Reads a list with commas, in which start:stop:count is an even grid. The values are counted first."""
+    parts = spec.split(",")
+    counts = [_count(part, source) for part in parts]
+    if sum(counts) > limit:
+        raise TooMuchWorkError(f"there are {sum(counts):,}, beyond the limit of {limit:,}", Place(source))
+    values: list[Exact | None] = []
+    for part, count in zip(parts, counts, strict=True):
+        if ":" not in part:
+            values.append(read(part))
+            continue
+        first, last = map(read, part.split(":")[:2])
+        if first is None or last is None:
+            raise _no_grid(part, source)
+        spacing = (last - first) / max(count - 1, 1)
+        for step in range(count):
+            report("reading the times", step, count)
+            values.append(first + spacing * step)
+    return values
+
+
+def _count(part: str, source: str) -> int:
+    match part.split(":"):
+        case [_]:
+            return 1
+        case [_, _, count] if count.strip().isdecimal() and len(count) < 100 and int(count) > 0:
+            return int(count)
+    raise _no_grid(part, source)
+
+
+def _no_grid(part: str, source: str) -> InputError:
+    return InputError(f"'{part}' is not start:stop:count, with finite ends and a count of at least 1", Place(source))
 
 
 def time_text(time: Exact | None) -> str:
@@ -81,6 +114,4 @@ def _multiplicity(number: int, prime: int) -> int:
 
 
 def checked_digits(digits: object) -> int:
-    if not isinstance(digits, Integral) or not 1 <= int(digits) <= MAX_DIGITS:
-        raise InputError(f"digits must be a whole number from 1 to the limit of {MAX_DIGITS:,}, not {digits!r}")
-    return int(digits)
+    return checked_count(digits, "digits", 1, MAX_DIGITS)

@@ -9,6 +9,7 @@ from typing import ParamSpec, TypeVar
 
 from eme._errors import InputError
 from eme_backends import Backend, Solution
+from eme_backends.errors import LimitError
 from eme_backends.forms import ClosedForm, LinearSystem
 from eme_backends.progress import time_limit
 from eme_backends.selection import Provenance, Selection, run_on, select, solve_or_decline
@@ -25,8 +26,11 @@ def within_timeout(function: Callable[Arguments, Result]) -> Callable[Arguments,
         timeout = options.get("timeout")
         if timeout is not None and not (isinstance(timeout, Real) and float(timeout) > 0):
             raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
-        with time_limit(None if timeout is None else float(timeout)):
-            return function(*arguments, **options)
+        try:
+            with time_limit(None if timeout is None else float(timeout)):
+                return function(*arguments, **options)
+        except RecursionError:
+            raise LimitError("the limit on the depth of a computation was reached") from None
 
     return limited
 

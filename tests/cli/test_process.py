@@ -1,6 +1,8 @@
 """What only a real process shows: imports, signals, pipes and terminals."""
 
+import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -146,3 +148,71 @@ def test_a_flint_whose_library_does_not_load_is_named(tmp_path, arguments):
     outcome = run(*arguments, env={**os.environ, "PYTHONPATH": paths, "EME_BACKEND": "auto"})
     assert outcome.returncode == 2
     assert b"pip install python-flint" in outcome.stderr
+
+
+def in_a_shell(line):
+    """Runs a command line with redirections. The status is that of `eme`, also at the head of a pipe."""
+    script = f'set -o pipefail; eme() {{ {shlex.join(EME)} "$@"; }}; {line}'
+    return subprocess.run(["bash", "-c", script], capture_output=True, timeout=120)
+
+
+PROVED, REFUTED = "eme verify ou-env 'E[x^2] < 1'", "eme verify ou-env 'E[x^2] < 0'"
+CANNOT_WRITE = b"eme: cannot write the result: "
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs bash and /dev/full")
+@pytest.mark.parametrize(
+    ("line", "status", "out", "err"),
+    [
+        (f"{PROVED} | true", 0, b"", b""),
+        (f"{REFUTED} | true", 1, b"", b""),
+        ("eme --help | true", 0, b"", b""),
+        (f"{PROVED} --set unused=1 2>/dev/full", 0, b"proved", b""),
+        (f"{PROVED} --set unused=1 2>&- <&-", 0, b"proved", b""),
+        ("eme verify --no-such-option 2>/dev/full", 2, b"", b""),
+        (f"{REFUTED} >/dev/full", 2, b"", CANNOT_WRITE + b"No space left on device\n"),
+        (f"{REFUTED} >&-", 2, b"", CANNOT_WRITE + b"standard output is closed\n"),
+        ("eme show - <&-", 2, b"", b"eme: standard input: it is closed\n"),
+        ("eme show - 0>/dev/null", 2, b"", b"eme: standard input: Bad file descriptor\n"),
+    ],
+)
+def test_a_closed_or_full_stream_gives_no_other_verdict(line, status, out, err):
+    outcome = in_a_shell(line)
+    assert (outcome.returncode, outcome.stdout[:6], outcome.stderr) == (status, out, err)
+
+
+def stuck_bound(action, *options):
+    """`eme bound`, with an `action` that never returns in the first step after an interval has been found."""
+    script = (
+        "import os, signal, time, eme._cli.main as cli\n"
+        "from eme_backends.progress import watched_by\n"
+        f"with watched_by(lambda stage, *_: 'so far' in stage and ({action}, time.sleep(100))): cli.main()"
+    )
+    arguments = ["bound", "double-well", "x^2", "--at", "inf", "--digits", "200", "--format", "json", *options]
+    return subprocess.run(
+        [sys.executable, "-c", script, *arguments],
+        capture_output=True,
+        timeout=60,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+
+
+@posix_only
+@pytest.mark.parametrize(
+    ("action", "status", "err"),
+    [("os.killpg(0, signal.SIGINT)", 130, b"eme: interrupted\n"), ("signal.raise_signal(signal.SIGALRM)", 0, b"")],
+)
+def test_the_supervisor_prints_the_best_interval_of_a_search_that_it_stops(action, status, err):
+    outcome = stuck_bound(action, "--timeout", "1000")
+    assert (outcome.returncode, outcome.stderr) == (status, err)
+    [point] = json.loads(outcome.stdout)["results"][0]["values"]
+    assert float(point["lower"]) < 0.8934649695742 < float(point["upper"])
+
+
+@posix_only
+def test_a_time_limit_under_verify_is_told_once():
+    script = "import eme, eme._cli.main as cli; eme.verify = lambda *_, **__: 9**9**9; cli.main()"
+    command = [sys.executable, "-c", script, "verify", "ou-env", "E[y] < 1", "--timeout", "0.2"]
+    outcome = subprocess.run(command, capture_output=True, timeout=60)
+    assert (outcome.returncode, outcome.stderr) == (3, b"eme: the time limit of 0.2 s was reached\n")
