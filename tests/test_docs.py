@@ -1,7 +1,8 @@
 """Runs the examples of the manual and of the docstrings.
 
 Page by page in an empty folder: a block with title="name" is written to that file, `pycon` blocks are doctests, and
-in `console` blocks each `$ eme ...` must print what follows it, where ... stands for anything.
+in `console` blocks each `$ eme ...` must print what follows it, where ... stands for anything. A `python` block is a
+fragment, and is only compiled. A page on which nothing was run is reported as skipped.
 """
 
 import contextlib
@@ -42,19 +43,30 @@ def printed_by(line, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_of_a_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, title, body in BLOCK.findall(page.read_text("utf-8")):
+    names, ran, text = {}, 0, page.read_text("utf-8")
+    blocks = BLOCK.findall(text)
+    assert 2 * len(blocks) == len(re.findall(r"^\s*```", text, re.MULTILINE)), "a block has no language, or is indented"
+    for language, title, body in blocks:
         if title:
             Path(title).parent.mkdir(parents=True, exist_ok=True)
             Path(title).write_text(body, encoding="utf-8")
         elif language == "pycon":
             examples = doctest.DocTestParser().get_doctest(body, names, page.name, str(page), 0)
-            assert not doctest.DocTestRunner(optionflags=FLAGS).run(examples, clear_globs=False).failed
-            names = examples.globs
+            assert (
+                examples.examples
+                and not doctest.DocTestRunner(optionflags=FLAGS).run(examples, clear_globs=False).failed
+            )
+            names, ran = examples.globs, ran + 1
+        elif language == "python":
+            compile(body, page.name, "exec")
         elif language == "console":
+            assert body.startswith("$ "), body
+            ran += 1
             for line, expected in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", body, re.MULTILINE):
                 printed = printed_by(line, monkeypatch)
                 assert doctest.OutputChecker().check_output(expected, printed, FLAGS), f"$ {line}\n{printed}"
+    if not ran:
+        pytest.skip(f"{page.name} has no example that can be run")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from eme._saved import Saved
+from eme._wording import aligned
 from eme_backends import Backend
 from eme_backends.selection import backend_names, get_backend, load_failure, select
 
@@ -33,11 +34,7 @@ class Backends(Saved):
         return len(self.backends)
 
     def __str__(self) -> str:
-        rows = [
-            (status.name, status.version or "-", status.abilities or status.reason or "") for status in self.backends
-        ]
-        widths = [max(len(row[column]) for row in rows) for column in (0, 1)]
-        lines = [f"{name:{widths[0]}}  {version:{widths[1]}}  {about}" for name, version, about in rows]
+        lines = aligned((one.name, one.version or "-", one.abilities or one.reason or "") for one in self.backends)
         order = ": the first of these that takes the problem" if self.selected == "auto" else ""
         return "\n".join([*lines, f"selected by {self.selected_by}: {self.selected}{order}"])
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from eme._approximation.result import method_name
-from eme._exact.results.equations import sympy_vector
+from eme._exact.results.equations import latex_array, sympy_vector
 from eme._queries.labels import label_latex
 from eme._saved import Saved
 from eme_backends import printing
@@ -17,6 +17,7 @@ from eme_backends.scalars import Exact, collect, denominator_factors, monomial_v
 from eme_backends.scalars import symbols as symbols_in
 from eme_backends.terms import degree
 
+_MOST_LISTED = 6
 _MOMENT = re.compile(r"(E|Var|Cov|M)\[.*\]")
 
 
@@ -30,7 +31,7 @@ class Hierarchy(Saved):
     closure: str | None
     notes: tuple[str, ...]
     _slopes: tuple[tuple[Exact, ...], ...]
-    """Each as its summands."""
+    """The right side of each equation, as its summands."""
     _starts: tuple[Exact | None, ...]
     """None is a moment of the stationary law."""
 
@@ -49,52 +50,41 @@ class Hierarchy(Saved):
     def to_sympy(self, symbols: Iterable[Any] = ()) -> tuple[Any, Any, Any]:
         """The SymPy vectors (m, f, m(0)) of m' = f. Each moment is a symbol with its printed name, such as E[x]."""
         own = list(symbols)
-        vectors = (map(Name, self.unknowns), self._right_sides(lambda side: side), self._starts)
+        vectors = (map(Name, self.unknowns), self._right_sides(), self._starts)
         unknowns, slopes, starts = (sympy_vector(vector, own) for vector in vectors)
         return unknowns, slopes, starts
 
     def latex(self) -> str:
         """An array for LaTeX's math mode."""
-        # The printer sees a stand-in for each moment, since it would set the brackets of a name as plain text.
-        stand_ins = {
-            name: Name(f"#{number}#") for number, name in enumerate(sorted({*self.unknowns, *self._moments()}))
-        }
-        labels = {printing.latex(stand_in): _label(name) for name, stand_in in stand_ins.items()}
-        pattern = re.compile(re.escape(printing.latex(Name("#0#"))).replace("}0", "}[0-9]+"))
-        sides = (
-            pattern.sub(lambda found: labels[found[0]], side) for side in self._right_sides(printing.latex, stand_ins)
-        )
-        lines = (
-            rf"\frac{{d}}{{dt}} {_label(m)} & {self._sign()} & {side}"
-            for m, side in zip(self.unknowns, sides, strict=True)
-        )
-        return "\\begin{array}{rcl}\n" + " \\\\\n".join(lines) + "\n\\end{array}"
+        names = {name: Name(name, _typeset(name)) for name in {*self.unknowns, *self._moments()}}
+        equations = zip(map(names.__getitem__, self.unknowns), self._right_sides(names), strict=True)
+        return latex_array(equations, r"\approx" if self.closure else "=")
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
 
     def __str__(self) -> str:
-        rows = zip(self.unknowns, self._right_sides(printing.text), self._written_starts(printing.text), strict=True)
+        rows = self._written(printing.text)
         lines = [f"d/dt {m} = {side},  from {start or 'the stationary law'}" for m, side, start in rows]
         if self.closure:
             lines.insert(0, f"Approximate equations: {method_name(self.closure, self.order)}")
         elif missing := self.missing:
-            lines.append(f"not closed: they also hold {', '.join([*missing[:6], *['...'] * (len(missing) > 6)])}")
+            shown = missing if len(missing) <= _MOST_LISTED else [*missing[:_MOST_LISTED], "..."]
+            lines.append(f"not closed: they also hold {', '.join(shown)}")
         return "\n".join([*lines, *self.notes])
 
     __repr__ = __str__
 
-    def _sign(self) -> str:
-        return r"\approx" if self.closure else "="
-
     def _moments(self) -> set[str]:
         return set(filter(_MOMENT.fullmatch, symbols_in(*(summand for slope in self._slopes for summand in slope))))
 
-    def _written_starts(self, write: Callable[[Printable], str]) -> list[str | None]:
-        return [None if start is None else write(start) for start in self._starts]
+    def _written(self, write: Callable[[Printable], str]) -> list[tuple[str, str, str | None]]:
+        """Returns each unknown with its right side and its start."""
+        rows = zip(self.unknowns, self._right_sides(), self._starts, strict=True)
+        return [(unknown, write(side), None if start is None else write(start)) for unknown, side, start in rows]
 
-    def _right_sides(self, write: Callable[[Printable], Any], stand_ins: dict[str, Name] | None = None) -> list[Any]:
-        scalar, moments = ScalarLayout(stand_ins).factored, self._moments()
+    def _right_sides(self, names: dict[str, Name] | None = None) -> list[Node]:
+        scalar, moments = ScalarLayout(names).factored, self._moments()
 
         def terms(summand: Exact) -> list[Node]:
             if denominator_factors(summand):
@@ -102,10 +92,10 @@ class Hierarchy(Saved):
             parts = sorted(collect(summand, moments).items(), key=lambda part: (degree(part[0]), part[0]))
             return [times(scalar(c), scalar(monomial_value(monomial))) for monomial, c in parts]
 
-        return [write(plus(term for summand in slope for term in terms(summand))) for slope in self._slopes]
+        return [plus(term for summand in slope for term in terms(summand)) for slope in self._slopes]
 
 
-def _label(name: str) -> str:
+def _typeset(name: str) -> str:
     if name.startswith("M["):
         return r"{\mathrm{M}" + label_latex(f"E{name[1:]}", ()).removeprefix(r"\mathrm{E}") + "}"
     return "{" + label_latex(name, ()) + "}"

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from eme._plots.canvas import File, canvas, once, typeset
 from eme._saved import Saved
 
 CLOSURE_NAMES = (
@@ -49,19 +49,17 @@ class Approximation(Saved):
     warnings: tuple[str, ...]
     _latex: str
     _curve: tuple[tuple[float, ...], ...]
-    """Times, values and gaps to draw."""
+    """The times, values and gaps to draw."""
 
-    def plot(self, file: str | os.PathLike[str] | None = None, *, ax: Any = None) -> Any:
+    def plot(self, file: File = None, *, ax: Any = None) -> Any:
         """Draw it within its gap, and save the picture if a file is given. Returns matplotlib's axes."""
-        from eme._approximation.picture import plot_approximations
-
         return plot_approximations([self], file, ax=ax)
 
     def _method(self) -> str:
         return method_name(self.closure, self.order)
 
     def _rounded(self, index: int) -> tuple[str, str]:
-        """The value to the digits that the integration supports, and its gap."""
+        """Returns the value to the digits that the integration supports, and its gap."""
         value, gap = self.values[index], self.gaps[index]
         return "undefined" if math.isnan(value) else f"{value:.7g}", "none" if math.isnan(gap) else f"{gap:.2g}"
 
@@ -70,14 +68,45 @@ class Approximation(Saved):
             others = "the normal closures of orders 3 and 4" if self.closure == "lna" else "the next two orders"
             yield f"the gap is the distance to {others}: an estimate of the error, and no bound"
         if self.no_gap_reason:
-            yield f"no estimate of the error{' at some times' * has_gaps}: {self.no_gap_reason}"
+            yield f"no estimate of the error{' at some times' if has_gaps else ''}: {self.no_gap_reason}"
         yield from self.notes
 
     def __str__(self) -> str:
         lines = [f"Approximation of {self.query} ({self._method()})"]
         for index, time in enumerate(self.times):
             lines.append("  t = {:g}: {}  (gap {})".format(time, *self._rounded(index)))
-        closes = ["the moments close, so eme.moment is exact"] * self.closes
-        return "\n".join([*lines, *self._remarks(), *closes])
+        lines += self._remarks()
+        if self.closes:
+            lines.append("the moments close, so eme.moment is exact")
+        return "\n".join(lines)
 
     __repr__ = __str__
+
+
+def plot_approximations(approximations: Sequence[Approximation], file: File, *, ax: Any = None) -> Any:
+    """Draws approximations as dashed curves, within their gaps."""
+    import numpy as np
+
+    is_alone = ax is None or not ax.has_data()
+    with canvas(file, ax) as ax:
+        for approximation in approximations:
+            label = f"{typeset(approximation._latex, approximation.query)}, approximate ({approximation._method()})"
+            t, values, gaps = np.array(approximation._curve)
+            rows = zip(approximation.times, approximation.values, approximation.gaps, strict=True)
+            points = {time: (value, gap) for time, value, gap in rows}
+            limit, gap = points.pop(math.inf, (math.nan, math.nan))
+            if not points:  # the long run alone is a level, over no time in particular
+                t, values, gaps = np.array([ax.get_xlim(), [limit] * 2, [gap] * 2])
+                label, limit = f"{label}, in the long run", math.nan
+            [line] = ax.plot(t, values, label=label, linewidth=1.8, linestyle="--", scalex=bool(points))
+            colour = line.get_color()
+            if np.nan_to_num(gaps).any():
+                name = once(ax, r"$\pm$ the gap, which is no bound")
+                ax.fill_between(t, values - gaps, values + gaps, color=colour, alpha=0.16, lw=0, label=name)
+            if math.isfinite(limit):
+                ax.axhline(limit, color=colour, linewidth=1, linestyle=":", label=once(ax, "the long run"))
+            if not len(t):
+                ax.plot(list(points), [value for value, _ in points.values()], "o", color=colour)
+        if is_alone and all(min(approximation.times) == math.inf for approximation in approximations):
+            ax.set_xticks([])
+    return ax

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
@@ -12,6 +11,7 @@ from typing import Any, ClassVar
 
 from eme._bounds.enclosure import SQUARES, Enclosure
 from eme._numbers.intervals import End, Interval
+from eme._plots.canvas import File, canvas, typeset
 from eme._queries.times import time_text
 from eme._saved import Saved
 from eme_backends.scalars import Exact
@@ -36,10 +36,8 @@ class Bound(Saved):
     _times: tuple[str, ...]
     _latex: str
 
-    def plot(self, file: str | os.PathLike[str] | None = None, *, ax: Any = None) -> Any:
+    def plot(self, file: File = None, *, ax: Any = None) -> Any:
         """Draw it as a band, and save the picture if a file is given. Returns matplotlib's axes."""
-        from eme._bounds.picture import plot_bounds
-
         return plot_bounds([self], file, ax=ax)
 
     def _heading(self) -> str:
@@ -59,7 +57,8 @@ def as_bound(
     """`reason` says why the work ended, for where it fell short of the digits."""
     lower, upper = zip(*(outward(one.interval, digits) for one in row), strict=True)
     doubts = "; ".join(dict.fromkeys(doubt for one in row for doubt in one.doubts))
-    notes = [f"fewer than {digits} digits were reached: {reason}"] * any(not one.is_enough(digits) for one in row)
+    is_short = any(not one.is_enough(digits) for one in row)
+    notes = [f"fewer than {digits} digits were reached: {reason}"] if is_short else []
     if any(time is None and SQUARES in one.methods for time, one in zip(times, row, strict=True)):
         notes.append("inf stands for every stationary law, and for the limit from the start if the means have one")
     return Bound(
@@ -77,7 +76,7 @@ def as_bound(
 
 
 def outward(interval: Interval, digits: int) -> tuple[str, str]:
-    """With two digits beyond those that are asked for, or that the width leaves."""
+    """Rounds the ends outward, to two digits more than are asked for, or than the width leaves."""
     digits = min(digits, next((n for n in range(digits) if not interval.has_digits(n + 1)), digits) + 1) + 2
     return _decimal(interval.low, digits, ROUND_FLOOR), _decimal(interval.high, digits, ROUND_CEILING)
 
@@ -91,9 +90,33 @@ def _decimal(end: End, digits: int, rounding: str) -> str:
 
 
 def certain_digits(interval: Interval) -> str | None:
-    """The longest decimal, of up to 12 digits, to which the whole interval rounds."""
+    """Returns the longest decimal, of up to 12 digits, to which the whole interval rounds."""
     for digits in range(12, 0, -1):
         low, high = (_decimal(end, digits, ROUND_HALF_EVEN) for end in (interval.low, interval.high))
         if low == high:
             return low
     return None
+
+
+def plot_bounds(bounds: Sequence[Bound], file: File, *, ax: Any = None) -> Any:
+    """Draws bounds as a band, with a bar at each time for which they are proved."""
+    import numpy as np
+
+    is_timeless = ax is None and file is not None and all(min(bound.times) == np.inf for bound in bounds)
+    with canvas(file, ax) as ax:
+        if is_timeless:  # other axes may yet get curves
+            ax.set(xlim=(0, 1), xticks=[0.5], xticklabels=["∞"])
+        for bound in bounds:
+            columns = np.array([bound.times, bound.lower, bound.upper], dtype=float)
+            t, low, high = columns[:, np.argsort(columns[0])]
+            low, high = (np.where(np.isfinite(ends), ends, np.nan) for ends in (low, high))
+            label, finite = f"{typeset(bound._latex, bound.query)}, {bound.validity} bounds", np.isfinite(t)
+            [line] = ax.plot(t[finite], low[finite], "_-", linewidth=0.8, label=label if finite.any() else None)
+            colour = line.get_color()
+            ax.plot(t[finite], high[finite], "_-", linewidth=0.8, color=colour)
+            ax.fill_between(t[finite], low[finite], high[finite], color=colour, alpha=0.25, linewidth=0)
+            ax.vlines(t[finite], low[finite], high[finite], color=colour, linewidth=0.8)
+            if not finite[-1] and np.isfinite(low[-1] + high[-1]):
+                style = {"facecolor": (colour, 0.1), "edgecolor": colour, "linestyle": ":"}
+                ax.axhspan(low[-1], high[-1], label=f"{label} in the long run", **style)
+    return ax

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,10 +38,9 @@ def plot_verdict(verdict: Verdict, file: File, *, times: Any = None, ax: Any = N
             row[~(values_at(guard, t) > 0)] = np.nan
     colour = _VERDICT_COLOURS[verdict.verdict]
     with canvas(file, ax) as ax:
-        bounds = 0
+        dashes = cycle(DASHES)
         for curve, row in zip(curves, values, strict=True):
-            style = {"lw": 2} if curve.is_moment else {"color": "0.25", "lw": 1.2, "ls": DASHES[bounds % len(DASHES)]}
-            bounds += not curve.is_moment
+            style = {"lw": 2} if curve.is_moment else {"color": "0.25", "lw": 1.2, "ls": next(dashes)}
             best = row
             if curve.rivals:
                 rivals, side = values[[other.rivals == curve.rivals for other in curves]], curve.rivals[1]
@@ -57,7 +57,7 @@ def plot_verdict(verdict: Verdict, file: File, *, times: Any = None, ax: Any = N
             ax.plot([time] * len(heights), heights, "o", color=colour, label=label, clip_on=False, zorder=3)
         if _reads_better_in_logs(values[:, t >= t[-1] / 10]):
             ax.set_yscale("log", nonpositive="mask")
-        assumed = " (assumed)" * (verdict.validity != "proved")
+        assumed = "" if verdict.validity == "proved" else " (assumed)"
         during = f"[{start:g}, " + (f"{end:g}]" if end < np.inf else "∞)")
         title = f"{verdict.verdict}{assumed}:  {typeset(verdict._latex, verdict.claim)}  for $t$ in {during}"
         ax.set_title(title, color=colour)
@@ -65,7 +65,7 @@ def plot_verdict(verdict: Verdict, file: File, *, times: Any = None, ax: Any = N
 
 
 def _reads_better_in_logs(values: Any) -> bool:
-    """Whether the curves are positive, and span several decades."""
+    """Tells whether the curves are positive, and span several decades."""
     known = values[np.isfinite(values)]
     positive = known[known > 0]
     is_positive = (known >= 0).all() and (values > 0).any(axis=1).all()

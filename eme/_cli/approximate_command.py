@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import eme
-from eme._approximation.result import CLOSURE_NAMES, Approximation
+from eme._approximation.result import CLOSURE_NAMES, Approximation, plot_approximations
 from eme._cli.options import answer_options, model_command
 from eme._cli.report import Column, Report, Table, attributes, decimal_latex, tabulated
 from eme._wording import counted
@@ -33,8 +33,6 @@ def approximate(
     """
     results = eme.approximate(model, list(queries), gap=not no_gap, **options)
     if plot:
-        from eme._approximation.picture import plot_approximations
-
         plot_approximations(results, plot)
     method = results[0]._method()
     notes = list(dict.fromkeys(remark for result in results for remark in result._remarks()))

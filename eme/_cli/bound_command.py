@@ -54,7 +54,7 @@ def bound(model: eme.Model, queries: Sequence[str], times: str, style: str, plot
         raise
     lift_alarm()
     if plot:
-        from eme._bounds.picture import plot_bounds
+        from eme._bounds.bound import plot_bounds  # it needs Arb, which --help does not
 
         plot_bounds(bounds, plot)
     return report_on(bounds)

@@ -81,13 +81,15 @@ def _closed_system(system: Equations) -> Report:
 def _hierarchy(system: Hierarchy) -> Report:
     def document() -> dict[str, Any]:
         facts = attributes(system, "grade", "order", "closure", "unknowns", "missing", "notes")
-        return facts | {"right_sides": system._right_sides(sympy_syntax), "start": system._written_starts(sympy_syntax)}
+        rows = system._written(sympy_syntax)
+        return facts | {"right_sides": [side for _, side, _ in rows], "start": [start for _, _, start in rows]}
 
-    def rows() -> Rows:
-        yield ["d/dt", "right side", "start"]
-        yield from zip(system.unknowns, system._right_sides(text), system._written_starts(text), strict=True)
-
-    return Report(text=system.__str__, json=document, csv=rows, latex=lambda: displayed([system.latex()]))
+    return Report(
+        text=system.__str__,
+        json=document,
+        csv=lambda: [("d/dt", "right side", "start"), *system._written(text)],
+        latex=lambda: displayed([system.latex()]),
+    )
 
 
 @model_command

@@ -4,12 +4,13 @@ Its imports are late, so that the supervisor stands before anything slow can be 
 """
 
 import errno
+import functools
 import gc
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from eme._cli import supervisor
 from eme._cli.status import BAD_INPUT, BUG, INTERRUPTED, NO_ANSWER, OUT_OF_MEMORY
@@ -41,7 +42,10 @@ def run(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", eme.EmeWarning)
-            warnings.showwarning = _show_warning
+            for category in (DeprecationWarning, PendingDeprecationWarning):  # they are for programmers
+                warnings.simplefilter("ignore", category)
+            say_once = functools.cache(say)
+            warnings.showwarning = lambda message, *_: say_once(f"warning: {message}")
             return int(cli.main(arguments, "eme", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
@@ -77,7 +81,3 @@ def _unforeseen(error: Exception) -> int:
 def _fail(message: str, status: int) -> int:
     say(message)
     return status
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    say(f"warning: {message}")

@@ -9,7 +9,7 @@ import click
 import eme
 from eme._cli.options import answer_options, model_command
 from eme._cli.report import Column, Report, Table, attributes, decimal_latex, tabulated
-from eme._simulation.estimate import Estimate
+from eme._simulation.estimate import Estimate, plot_estimates
 
 
 @model_command
@@ -29,8 +29,6 @@ def simulate(model: eme.Model, queries: Sequence[str], style: str, plot: str | N
     """
     estimates = eme.simulate(model, list(queries), **options)
     if plot:
-        from eme._simulation.picture import plot_estimates
-
         plot_estimates(estimates, plot)
     return tabulated(
         [_EstimateTable(estimate) for estimate in estimates],

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from eme._saved import Saved
+from eme._wording import aligned, counted
 
 Status = Literal["agrees", "differs", "wrong", "crashed", "declined", "unavailable"]
 
@@ -54,11 +55,10 @@ class Comparison(Saved):
     def __str__(self) -> str:
         verdict = "agree" if self.agree else "disagree" if self.answered else "no answer"
         size = "" if self.closure_size is None else f"closure size {self.closure_size}; "
-        count = f"{self.answered} of {len(self.backends)} backend{'s' * (len(self.backends) > 1)} answered"
+        count = f"{self.answered} of {counted(len(self.backends), 'backend')} answered"
         rows: list[tuple[str, ...]] = [("backend", "status", "closure", "solve", "Taylor coefficients", "mpmath")]
         rows += (_row(outcome, "a proof at the point" if self.point else "a proof") for outcome in self.backends)
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        lines = aligned(rows)
         lines += [f"first difference: {self.difference}"] if self.difference else []
         lines += (f"{o.backend} ({o.status}): {o.reason}" for o in self.backends if o.reason)
         return "\n  ".join([f"{verdict}: {', '.join(self.queries)} ({size}{count})", *lines, *self.notes])

@@ -23,7 +23,7 @@ _MOST_ENTRIES_IN_A_LEGEND = 24
 
 
 def check_file(file: str | os.PathLike[str]) -> Path:
-    """Lets a command fail before its long work."""
+    """Refuses a file that cannot take a picture. It lets a command fail before its long work."""
     with needs_extra("plotting", "matplotlib", "plot"):
         import matplotlib  # noqa: F401
     if not isinstance(file, str | os.PathLike):
@@ -38,7 +38,7 @@ def check_file(file: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def canvas(file: File, ax: Any) -> Iterator[Any]:
-    """The given axes or new ones, which get their legend and are saved once the block has drawn on them."""
+    """Yields the given axes or new ones. Once the block has drawn on them, they get their legend and are saved."""
     path = None if file is None else check_file(file)
     drawn = _new_axes(is_shown=path is None) if ax is None else ax
     yield drawn
@@ -48,8 +48,13 @@ def canvas(file: File, ax: Any) -> Iterator[Any]:
         _save(drawn.figure.figure, path)
 
 
+def once(ax: Any, label: str) -> str | None:
+    """Returns the label, unless the legend has it already."""
+    return None if label in ax.get_legend_handles_labels()[1] else label
+
+
 def typeset(latex: str, plain: str | None = None) -> str:
-    """A label for matplotlib: mathematics where its own typesetter can take it, and else plain text."""
+    """Returns a label for matplotlib: mathematics where its own typesetter can take it, and else plain text."""
     from matplotlib.mathtext import MathTextParser
 
     if plain is None:
@@ -83,14 +88,14 @@ def _new_axes(*, is_shown: bool) -> Any:
 
 
 def _add_legend(ax: Any, *, is_below: bool) -> None:
-    """Below new axes, where it hides nothing. A caller's figure may have no room there."""
+    """Puts the legend below new axes, where it hides nothing. A caller's figure may have no room there."""
     handles, labels = ax.get_legend_handles_labels()
-    kept = slice(_MOST_ENTRIES_IN_A_LEGEND)
-    style: dict[str, Any] = {"title": f"the first {kept.stop} of {len(labels)}"} if len(labels) > kept.stop else {}
+    most = _MOST_ENTRIES_IN_A_LEGEND
+    style: dict[str, Any] = {"title": f"the first {most} of {len(labels)}"} if len(labels) > most else {}
     if is_below:
         style |= {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "frameon": False}
     for columns in range(min(len(labels), 4 if is_below else 1), 0, -1):
-        legend = ax.legend(handles[kept], labels[kept], ncols=columns, **style)
+        legend = ax.legend(handles[:most], labels[:most], ncols=columns, **style)
         if columns == 1 or legend.get_window_extent().width < 0.9 * ax.figure.bbox.width:
             break
     if is_below and labels:
@@ -98,7 +103,7 @@ def _add_legend(ax: Any, *, is_below: bool) -> None:
 
 
 def _save(figure: Any, path: Path) -> None:
-    """By way of a draft, so that a failure leaves an older picture whole."""
+    """Writes the picture by way of a draft, so that a failure leaves an older picture whole."""
     picture = io.BytesIO()
     figure.savefig(picture, format=path.suffix[1:].lower(), dpi=130)
     target = Path(os.path.realpath(path))

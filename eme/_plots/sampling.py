@@ -25,15 +25,17 @@ def as_float(time: Exact) -> float:
 
 
 def values_at(formula: TimeFunction, times: Any) -> Floats:
-    """nan, which is a gap in a line, where the formula is undefined or overflows."""
+    """Returns the values, with nan, which is a gap in a line, where the formula is undefined or overflows."""
     values = formula.floats(np.asarray(times, dtype=float))
     return np.where(abs(values) < _LARGEST_DRAWN, values, np.nan)
 
 
 def given_span(times: Any) -> tuple[float, float] | None:
-    """From 0 if there is one time. The long run, which is inf or None, takes no room. None if it is left open."""
+    """Returns the span of some times, from 0 if there is one. The long run takes no room, and alone it gives None."""
     if times is None:
         return None
+    if isinstance(times, range):
+        times = [*times[:1], *times[-1:]]
     try:
         listed = np.ravel(np.asarray(times, dtype=object))
         floats = np.array([as_float(t) if isinstance(t, Symbolic) else float(t) for t in listed if t is not None])
@@ -47,7 +49,7 @@ def given_span(times: Any) -> tuple[float, float] | None:
 
 
 def duration(formulas: Sequence[TimeFunction]) -> float:
-    """Long enough to see each piece, and then to see the formulas settle, or else how they grow or swing."""
+    """Returns a time that shows each piece, and then how the formulas settle, grow or swing."""
     horizons = [formula.horizon() for formula in formulas]
     end = max(filter(None, horizons), default=math.inf) if all(horizons) else math.inf
     known = [formula.duration() for formula in formulas]
@@ -76,7 +78,7 @@ def _time_to_settle(formulas: Sequence[TimeFunction]) -> float:
 
 
 def grid(formulas: Sequence[TimeFunction], start: float, end: float) -> Floats:
-    """Dense enough for the fastest swing, and for a quick change at the start."""
+    """Returns times that are dense enough for the fastest swing, and for a quick change at the start."""
     if not start < end < _LARGEST_DRAWN:
         raise InputError("the times of this picture are beyond floating point; give others")
     periods = abs(_rates(formulas).imag).max(initial=0) * (end - start) / (2 * math.pi)
@@ -85,7 +87,7 @@ def grid(formulas: Sequence[TimeFunction], start: float, end: float) -> Floats:
 
 
 def _settling_time(values: Floats, times: Floats) -> float | None:
-    """None if the values keep moving, or never do."""
+    """Returns None if the values keep moving, or never move."""
     distance = np.nan_to_num(abs(values - values[-1]))
     moving = np.flatnonzero(distance > _SETTLED * distance.max())
     return 1.25 * float(times[moving[-1]]) if moving.size and times[moving[-1]] < times[-1] / 2 else None

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from eme._errors import needs_arb
 from eme._exact.results.moment import Moment
+from eme._plots.canvas import File, canvas, typeset
 from eme._saved import Saved
 
 
@@ -38,19 +40,17 @@ class Estimate(Saved):
     scheme: str = ""
     """What was done beyond exact jumps and explicit steps, for a stiff process or one with very many jumps."""
 
-    def plot(self, file: str | os.PathLike[str] | None = None, *, ax: Any = None) -> Any:
+    def plot(self, file: File = None, *, ax: Any = None) -> Any:
         """Draw it with error bars, and save the picture if a file is given. Returns matplotlib's axes."""
-        from eme._simulation.picture import plot_estimates
-
         return plot_estimates([self], file, ax=ax)
 
     def _method(self) -> str:
         stepping = "no time step" if self.step is None else f"time step {self.step:g}"
-        burn_in = "" if self.burn_in is None else f", burn-in {self.burn_in:.3g}"
-        return f"{self.paths:,} paths, seed {self.seed}, {stepping}{burn_in}{', ' * bool(self.scheme)}{self.scheme}"
+        burn_in = "" if self.burn_in is None else f"burn-in {self.burn_in:.3g}"
+        return ", ".join(filter(None, [f"{self.paths:,} paths", f"seed {self.seed}", stepping, burn_in, self.scheme]))
 
     def _rounded(self, index: int) -> tuple[str, str]:
-        """The value and its standard error, to the digits that the error and the bias support."""
+        """Returns the value and its standard error, to the digits that the error and the bias support."""
         value, error = self.values[index], self.standard_errors[index]
         if math.isnan(value):
             return "overflow" if self.overflowed[index] else "undefined", ""
@@ -61,7 +61,7 @@ class Estimate(Saved):
         return _to_place(value, place), _to_place(error, place)
 
     def _exact_text(self, index: int) -> str:
-        """With at least the digits of the estimate beside it."""
+        """Returns the exact value, with at least the digits of the estimate beside it."""
         digits = sum(map(str.isdigit, self._rounded(index)[0].partition("e")[0].lstrip("-0.")))
         return "undefined" if math.isnan(value := self.exact_values[index]) else f"{value:.{max(digits, 6)}g}"
 
@@ -78,8 +78,34 @@ class Estimate(Saved):
 
 
 def _to_place(value: float, place: int) -> str:
-    """Rounded to a multiple of 10^place."""
+    """Writes a value that is rounded to a multiple of 10^place."""
     value = round(value, -place) + 0.0
     if -10 <= place <= 0:
         return f"{value:.{-place}f}"
     return f"{value:.{max(math.floor(math.log10(abs(value))) - place, 0)}e}" if value else "0"
+
+
+def plot_estimates(estimates: Sequence[Estimate], file: File, *, ax: Any = None) -> Any:
+    """Draws estimates as error bars, over the exact curves."""
+    with needs_arb():
+        from eme._plots.sampling import given_span, grid, values_at
+
+    is_alone = ax is None or not ax.has_data()
+    with canvas(file, ax) as ax:
+        for estimate in estimates:
+            label = f"{typeset(estimate._latex, estimate.query)}, simulated"
+            if estimate.exact and estimate.exact.validity != "proved":
+                label += " (line assumed)"
+            if any(estimate.overflowed):
+                label += " (paths overflowed)"
+            errors = [2 * error for error in estimate.standard_errors]
+            style = {"fmt": "o", "markersize": 3.5, "capsize": 2.5, "linewidth": 1}
+            bars = ax.errorbar(estimate.times, estimate.values, errors, label=label, **style)
+            if (exact := estimate.exact) is not None and (span := given_span([0, *estimate.times])):
+                t = grid([exact._solution], *span)
+                ax.plot(t, values_at(exact._solution, t), color=bars[0].get_color(), alpha=0.6)
+        lines = "; the lines are exact" if any(estimate.exact for estimate in estimates) else ""
+        title = f"Monte Carlo estimates $\\pm$ 2 standard errors{lines}\n{estimates[0]._method()}"
+        if is_alone:
+            ax.set_title(title, fontsize="medium")
+    return ax

@@ -28,3 +28,15 @@ def test_an_undecidable_limit_keeps_the_other_results(command):
     assert [point["value"] for point in outcome.json()["results"][0]["values"]] == ["1.00000000000000", "undetermined"]
     assert "cannot be determined" in outcome.err
     assert command("moment", "model.sde", "exp(t^2 E[x])", "--at", "inf").status == 3
+
+
+def test_values_in_a_pipe_wait_for_no_long_formula(command):
+    outcome = command("moment", "model.sde", "S", "--at", "0", model=EPIDEMIC.format(27))
+    assert len(outcome.out) < 500 and outcome.out.split()[-1] == "27.0000000000000"
+
+
+def test_a_huge_formula_beside_values_is_cut_short_unless_asked_for(command, monkeypatch):
+    monkeypatch.setattr("eme._cli.moment_table._LONGEST_BESIDE_VALUES", 1000)
+    arguments = "moment", "gene", "x5^2"
+    assert len(command(*arguments, "--at", "1").out) < 500
+    assert command(*arguments, "--at", "1", "--full").out.startswith(command(*arguments).out)

@@ -28,8 +28,8 @@ _GREEK |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", 
 
 def write_latex(node: Node) -> str:
     match node:
-        case Name(text):
-            return latex_name(text)
+        case Name(text, typeset):
+            return typeset or latex_name(text)
         case Apply("exp", argument):
             return f"e^{{{write_latex(argument)}}}"
         case Apply(function, argument):

@@ -12,6 +12,8 @@ from typing import NamedTuple, TypeAlias
 @dataclass(frozen=True)
 class Name:
     text: str
+    latex: str | None = None
+    """How it is typeset, if not as a name."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 from eme._queries.labels import label_latex
 from eme._saved import Saved
 from eme_backends import printing
-from eme_backends.printing import Name, Printable, ScalarLayout, plus, times
+from eme_backends.printing import Name, Node, Printable, ScalarLayout, plus, times
 from eme_backends.scalars import ZERO, Exact
 from eme_backends.selection import Provenance
 
@@ -50,41 +50,46 @@ class Equations(Saved):
         matrix = Matrix(self._dense(lambda entry: printing.to_sympy(entry, own)))
         return sympy_vector(self._functions, own), matrix, sympy_vector(self.constant, own)
 
-    def _lines(self, write: Callable[[Printable], str], labels: Sequence[str]) -> Iterator[tuple[str, str, str]]:
-        """Each unknown, its derivative and its start. The printer sees one stand-in for all the unknowns."""
-        scalar, stand_in = ScalarLayout().factored, Name("#")
-        for label, row, constant, start in zip(labels, self._rows, self.constant, self.start, strict=True):
-            right = plus([*(times(scalar(row[j]), stand_in) for j in sorted(row)), scalar(constant)])
-            first, *pieces = write(right).split(write(stand_in))
-            filled = (labels[j] + piece for j, piece in zip(sorted(row), pieces, strict=True))
-            yield label, first + "".join(filled), write(start)
+    def _equations(self, *, is_typeset: bool = False) -> Iterator[tuple[Name, Node]]:
+        """Yields each unknown with its derivative."""
+        scalar, unknowns = ScalarLayout().factored, [_unknown(name, is_typeset) for name in self.monomials]
+        for unknown, row, constant in zip(unknowns, self._rows, self.constant, strict=True):
+            yield unknown, plus([*(times(scalar(row[j]), unknowns[j]) for j in sorted(row)), scalar(constant)])
 
     def __str__(self) -> str:
-        labels = [f"P{name}" if name.startswith("[") else f"E[{name}]" for name in self.monomials]
-        lines = (f"d/dt {m} = {right},  from {start}" for m, right, start in self._lines(printing.text, labels))
-        times = ", ".join(map(printing.text, self._events))
-        return (
-            "\n".join([*lines, *[f"these hold between the events at t = {times}"] * bool(times)])
-            or "no equations: the query is a constant"
-        )
+        lines = [
+            f"d/dt {unknown.text} = {printing.text(side)},  from {printing.text(start)}"
+            for (unknown, side), start in zip(self._equations(), self.start, strict=True)
+        ]
+        if self._events:
+            lines.append(f"these hold between the events at t = {', '.join(map(printing.text, self._events))}")
+        return "\n".join(lines) or "no equations: the query is a constant"
 
     __repr__ = __str__
 
     def latex(self) -> str:
         """An array for LaTeX's math mode."""
-        labels = [
-            rf"\mathrm{{P}}{label_latex(name, ())}" if name.startswith("[") else label_latex(f"E[{name}]", ())
-            for name in self.monomials
-        ]
-        lines = (rf"\frac{{d}}{{dt}} {m} & = & {right}" for m, right, _ in self._lines(printing.latex, labels))
-        return "\\begin{array}{rcl}\n" + " \\\\\n".join(lines) + "\n\\end{array}"
+        return latex_array(self._equations(is_typeset=True), "=")
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
 
 
+def _unknown(monomial: str, is_typeset: bool) -> Name:
+    """Returns the mean of a monomial, or the probability of an event. Typesetting is slow, so text goes without."""
+    if monomial.startswith("["):
+        return Name(f"P{monomial}", rf"\mathrm{{P}}{label_latex(monomial, ())}" if is_typeset else None)
+    return Name(f"E[{monomial}]", label_latex(f"E[{monomial}]", ()) if is_typeset else None)
+
+
+def latex_array(equations: Iterable[tuple[Name, Node]], sign: str) -> str:
+    """Typesets differential equations, each given as an unknown with its derivative."""
+    lines = (rf"\frac{{d}}{{dt}} {unknown.latex} & {sign} & {printing.latex(side)}" for unknown, side in equations)
+    return "\\begin{array}{rcl}\n" + " \\\\\n".join(lines) + "\n\\end{array}"
+
+
 def sympy_vector(entries: Iterable[Printable | None], symbols: Sequence[Any]) -> Any:
-    """None is SymPy's nan."""
+    """Returns a column of SymPy expressions, with nan for None."""
     from sympy import Matrix, nan
 
     converted = [nan if entry is None else printing.to_sympy(entry, symbols) for entry in entries]

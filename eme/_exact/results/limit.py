@@ -26,14 +26,10 @@ class Limit(Printed, Saved):
         conditions: Iterable[str],
         own_symbols: Mapping[str, Any] | None = None,
     ) -> None:
-        self._renamed = own_symbols
+        self._own_symbols = own_symbols or {}
         self.kind = kind
         self.conditions = tuple(conditions)
         self._formula = formula
-
-    @property
-    def _own_symbols(self) -> Mapping[str, Any]:
-        return vars(self).get("_renamed") or {}  # an older pickle has none
 
     @property
     def parameters(self) -> tuple[str, ...]:

@@ -10,6 +10,9 @@ from eme_backends.printing import with_symbols
 
 
 class Printed(ABC):
+    _own_symbols: Mapping[str, Any]
+    """The caller's symbols whose names had to change, as that of Symbol("pi") did."""
+
     @abstractmethod
     def _written(self, style: Style) -> Any: ...
 
@@ -37,11 +40,6 @@ class Printed(ABC):
         renamed = {sympy.Symbol(name): own for name, own in self._own_symbols.items()}
         renamed |= {sympy.Symbol(name): s for s in given if (name := name_of(s, Place("symbols"))) != s.name}
         return with_symbols(expression.xreplace(renamed), given)
-
-    @property
-    def _own_symbols(self) -> Mapping[str, Any]:
-        """The caller's symbols whose names had to change, as that of Symbol("pi") did."""
-        return {}
 
     def _sympy_syntax(self) -> str:
         return str(self._written("sympy syntax"))
