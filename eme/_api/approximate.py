@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from numbers import Integral
 from typing import Any, NotRequired, TypedDict, Unpack, overload
 
 from eme._api.request import read_request
 from eme._approximation.result import CLOSURE_NAMES, Approximation
 from eme._errors import InputError, warn
+from eme._language.limits import checked_count
 from eme._model.loading import ModelLike
 from eme._queries.methods import CLOSURES
 from eme._queries.worker import Settings, within_timeout
@@ -81,7 +81,6 @@ def check_closure(closure: object, order: object) -> None:
         hint = did_you_mean(str(closure), CLOSURE_NAMES) or f"; they are {', '.join(CLOSURE_NAMES)}"
         raise InputError(f"there is no closure '{closure}'{hint}")
     lowest = 2 if closure in ("log-normal", "gamma") else 1
-    if not (isinstance(order, Integral) and lowest <= int(order) <= MAX_ORDER):
-        raise InputError(f"the order must be a whole number from {lowest} to the limit of {MAX_ORDER}, not {order!r}")
+    checked_count(order, "the order", lowest, MAX_ORDER)
     if closure == "lna" and order != 2:
         raise InputError("the linear noise approximation has the order 2 only; --closure normal takes any order")

@@ -101,7 +101,7 @@ DISPENSABLE = {("Moment", "_answer"), ("Verdict", "_curves")}
 """These fields are left out where they hold an object of no listed kind. `_CONVERSIONS` makes up for them."""
 
 _ATTRIBUTES = {
-    "Limit": {"kind": "kind", "formula": "_formula", "conditions": "conditions", "own_symbols": "_own_symbols"},
+    "Limit": {name.lstrip("_"): name for name in ("kind", "_formula", "conditions", "_own_symbols", "_timeout")},
     "Model": {"specification": "_specification"},
     "Specification": {name: name for name in ("statements", "name", "free", "network")},
     "Wanted": {"member": "name"},

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import libsbml
 
 from eme._errors import InputError, Place
-from eme._language.limits import MAX_NESTING, too_deep
+from eme._language.limits import MAX_NESTING, TooMuchWorkError, too_deep
 from eme._language.syntax import Expression, Name, Number
 from eme._sbml.document import Document, Element
 from eme._sbml.operators import REPEATING, applied, as_condition, is_truth, numbers_and_tests
@@ -56,7 +56,7 @@ class Translator:
     def _expression(self, node: Element, lookup: Lookup, place: Place, callers: tuple[str, ...]) -> Expression:
         self._nodes += 1
         if self._nodes > _MAX_NODES:
-            raise InputError(f"the formulas expand beyond the limit of {_MAX_NODES:,} operations", place)
+            raise TooMuchWorkError(f"the formulas expand beyond the limit of {_MAX_NODES:,} operations", place)
         match kind := node.getType():
             case libsbml.AST_NAME:
                 return self._deeper(lambda: lookup(node.getName(), place), place)

@@ -11,7 +11,7 @@ from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
 from eme._errors import InputError, Place
-from eme._language.limits import MAX_DIGITS, MAX_NESTING, too_deep, too_long, too_many_digits
+from eme._language.limits import MAX_DIGITS, MAX_NESTING, TooMuchWorkError, too_deep, too_long, too_many_digits
 from eme._sbml.namespaces import Namespaces
 
 _MAX_COPY = 4_000_000
@@ -150,7 +150,7 @@ class _Copier:
     def _check_operands(self, tags: list[str]) -> None:
         """libsbml turns a long sum into a deep tree, and takes a base or a degree for an operand like any other."""
         if len(tags) > _MAX_OPERANDS:
-            raise InputError(f"an operation is beyond the limit of {_MAX_OPERANDS:,} operands", self._place())
+            raise TooMuchWorkError(f"an operation is beyond the limit of {_MAX_OPERANDS:,} operands", self._place())
         for operator, qualifier in [("log", "logbase"), ("root", "degree")]:
             if qualifier in tags and (tags[:-1] != [operator, qualifier] or tags[-1] == qualifier):
                 cause = f"a formula is malformed: <{qualifier}> belongs between <{operator}/> and its one operand"

@@ -207,7 +207,7 @@ def test_the_supervisor_prints_the_best_interval_of_a_search_that_it_stops(actio
     outcome = stuck_bound(action, "--timeout", "1000")
     assert (outcome.returncode, outcome.stderr) == (status, err)
     [point] = json.loads(outcome.stdout)["results"][0]["values"]
-    assert float(point["lower"]) < 0.8934649695742 < float(point["upper"])
+    assert float(point["lower"]) < 0.8934649695 < float(point["upper"])
 
 
 @posix_only

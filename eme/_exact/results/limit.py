@@ -13,6 +13,7 @@ from eme._formulas.time_function import Style, TimeFunction, numeric
 from eme._language.values import is_sympy
 from eme._queries.times import checked_digits
 from eme._saved import Saved
+from eme_backends.progress import time_limit
 from eme_backends.scalars import ZERO
 
 
@@ -25,8 +26,10 @@ class Limit(Printed, Saved):
         formula: TimeFunction | None,
         conditions: Iterable[str],
         own_symbols: Mapping[str, Any] | None = None,
+        timeout: float | None = None,
     ) -> None:
         self._own_symbols = own_symbols or {}
+        self._timeout = timeout
         self.kind = kind
         self.conditions = tuple(conditions)
         self._formula = formula
@@ -39,12 +42,14 @@ class Limit(Printed, Saved):
         """A decimal whose digits are all right, "inf", "-inf", or None if there is no limit."""
         if self._formula is None:
             return None if self.kind == "none" else self.kind
-        return numeric(self._formula).decimal(ZERO, checked_digits(digits))
+        with time_limit(self._timeout):
+            return numeric(self._formula).decimal(ZERO, checked_digits(digits))
 
     def __float__(self) -> float:
         if self._formula is None:
             return math.nan if self.kind == "none" else float(self.kind)
-        return numeric(self._formula).nearest_float(ZERO)
+        with time_limit(self._timeout):
+            return numeric(self._formula).nearest_float(ZERO)
 
     @property
     def has_formula(self) -> bool:

@@ -7,8 +7,8 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import cached_property, partial, wraps
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 from eme._errors import InputError, needs_arb, warn
 from eme._exact.answer import Answer
@@ -25,11 +25,25 @@ from eme._queries.time_arrays import time_array
 from eme._queries.times import as_time, checked_digits, time_list
 from eme._saved import Saved
 from eme_backends.errors import BackendDeclinedError, LimitError, NoExactAnswerError, UndefinedError
+from eme_backends.progress import time_limit
 from eme_backends.scalars import Exact, symbols
 from eme_backends.selection import Provenance, working_on
 
 if TYPE_CHECKING:
     from eme._exact.results.lawful import Watch
+
+Request = TypeVar("Request", bound=Callable[..., Any])
+
+
+def _timed(method: Request) -> Request:
+    """Gives a later request to a moment the timeout of the request that made it, afresh."""
+
+    @wraps(method)
+    def limited(self: Moment, /, *arguments: Any, **options: Any) -> Any:
+        with time_limit(self._question.settings.timeout):
+            return method(self, *arguments, **options)
+
+    return cast(Request, limited)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +97,7 @@ class Moment(Printed, Saved):
     def _solution(self) -> TimeFunction:
         return self._answer.solution
 
+    @_timed
     def __call__(self, t: Any, /, **values: object) -> Any:
         """The float at a time, or an array at an array of times or at text such as "0:1:3"; `nan` if undefined."""
         if values:
@@ -91,7 +106,7 @@ class Moment(Printed, Saved):
         if isinstance(t, str) and _lists_times(t):
             t = [math.inf if time is None else time for time in time_list(t, self._question.model, "the times")]
         if isinstance(t, str) or not hasattr(t, "__len__"):
-            time = self._time(t)
+            time = as_time(t, self._question.model)
             if time is None:
                 return float(self._plain_limit())
             self._watch.check_at(time)
@@ -105,9 +120,10 @@ class Moment(Printed, Saved):
             found.flat[place] = self(time)
         return found
 
+    @_timed
     def value(self, t: object, *, digits: int = 15) -> str | None:
         """A decimal whose digits are all right, or None where the query is undefined. `t` may be text, or inf."""
-        return self._value(self._time(t), checked_digits(digits))
+        return self._value(as_time(t, self._question.model), checked_digits(digits))
 
     def _value(self, time: Exact | None, digits: int) -> str | None:
         _need_arb()
@@ -118,15 +134,13 @@ class Moment(Printed, Saved):
 
     @cached_property
     def _watch(self) -> Watch:
-        """Under an assumption, over the means whose values could show that it is false."""
+        """Under an assumption, this checks the means whose values could show that it is false."""
         from eme._exact.results.lawful import Watch, watched
 
         found = () if self.validity == "proved" else tuple(watched(self._question, self._solution))
         return Watch(self._solution, found, self.query, self.validity_reason)
 
-    def _time(self, t: object) -> Exact | None:
-        return as_time(t, self._question.model)
-
+    @_timed
     def limit(self) -> Limit:
         """The long run. With symbolic parameters it comes with the stability conditions that it needs."""
         return self._limit
@@ -154,14 +168,16 @@ class Moment(Printed, Saved):
                 for divisor in divisor_conditions(value):
                     needed.require(divisor.value, "!=")
             roots = root_conditions(value) if isinstance(value, Formula) else ()
-            return Limit(found.kind, value, [*map(str, needed.conditions()), *roots], self._own_symbols)
+            conditions = [*map(str, needed.conditions()), *roots]
+            return Limit(found.kind, value, conditions, self._own_symbols, question.settings.timeout)
 
     def _plain_limit(self) -> Limit:
-        """A bare number has no room for conditions."""
+        """Returns the long run for use as a bare number, which has no room for conditions."""
         if self._limit.conditions:
             numeric(self._solution)
         return self._limit
 
+    @_timed
     def subs(self, values: Mapping[Any, object] | None = None, /, **named: object) -> Moment:
         """The moment for these values of parameters or starts, as in `subs(k=0)`. It is solved afresh."""
         if values is not None and not hasattr(values, "keys"):
@@ -171,6 +187,7 @@ class Moment(Printed, Saved):
         warn(assumed([result]) if self.validity == "proved" else ())
         return result
 
+    @_timed
     def diff(self, parameter: Any) -> Moment:
         """The exact derivative by a parameter, a start or t. A parameter that has a value keeps it."""
         [result] = solve(self._question.differentiated(parameter), [f"d({self.query})/d{parameter}"])
@@ -198,6 +215,7 @@ class Moment(Printed, Saved):
         ]
         return numpy_function(answer.solution, names, partial(_course_for, question), open_needs, checks)
 
+    @_timed
     def plot(self, file: str | os.PathLike[str] | None = None, *, times: Any = None, ax: Any = None) -> Any:
         """Draw it against time, and save the picture if a file is given. Returns matplotlib's axes."""
         from eme._exact.results.picture import plot_moments
@@ -209,7 +227,7 @@ class Moment(Printed, Saved):
             return formula_or_cause(self._solution, style)
 
     @property
-    def _own_symbols(self) -> Mapping[str, Any]:
+    def _own_symbols(self) -> Mapping[str, Any]:  # type: ignore[override]
         return {name: own for name, own in self._question.model.scope.own_symbols.items() if own.name != name}
 
     def _label_latex(self) -> str:
@@ -228,7 +246,7 @@ class Moment(Printed, Saved):
         return rf"${self._label_latex()} = {self.latex()} \quad \mbox{{{self._standing()}}}$"
 
     def _standing(self) -> str:
-        return self.grade + " (assumed)" * (self.validity != "proved")
+        return self.grade if self.validity == "proved" else f"{self.grade} (assumed)"
 
 
 def solve(question: Question, labels: list[str]) -> list[Moment]:
@@ -258,7 +276,7 @@ def assumed(moments: list[Moment], *tried: Method) -> Iterator[str]:
 
 
 def _lists_times(text: str) -> bool:
-    """As "1,2" and "0:1:3" do, and "max(1, 2)" does not."""
+    """Tells whether text lists times, as "1,2" and "0:1:3" do, and "max(1, 2)" does not."""
     return any(text.count("(", 0, n) == text.count(")", 0, n) for n, sign in enumerate(text) if sign in ",:")
 
 

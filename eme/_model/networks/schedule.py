@@ -11,6 +11,7 @@ from fractions import Fraction
 from functools import partial, reduce
 from itertools import combinations, product
 
+from eme._language.limits import TooMuchWorkError
 from eme._model.dynamics import Event
 from eme._model.networks.triggers import EvaluatedTrigger, UnsupportedEventError
 from eme._numbers.constants import sign
@@ -174,7 +175,7 @@ class TimedEvents:
 
 def _endless(trigger: EvaluatedTrigger) -> UnsupportedEventError:
     hint = "eme approximate and eme simulate follow them as far as that"
-    return UnsupportedEventError(f"at more than {MAX_MOMENTS:,} times", trigger, hint=hint)
+    return UnsupportedEventError(f"at more than {MAX_MOMENTS:,} times", trigger, hint=hint, kind=TooMuchWorkError)
 
 
 def _sign(value: Exact, trigger: EvaluatedTrigger) -> int:

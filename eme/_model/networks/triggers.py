@@ -47,7 +47,9 @@ class EvaluatedTrigger:
 class UnsupportedEventError(Exception):
     """These events cannot be honoured."""
 
-    def __init__(self, which: str, *triggers: EvaluatedTrigger, hint: str = "") -> None:
+    def __init__(
+        self, which: str, *triggers: EvaluatedTrigger, hint: str = "", kind: type[InputError] = InputError
+    ) -> None:
         self.triggers = triggers
         cause = f"events {which} are not supported"
-        self.error = InputError(f"{cause}; {hint}" if hint else cause, triggers[0].written.place)
+        self.error = kind(f"{cause}; {hint}" if hint else cause, triggers[0].written.place)
