@@ -25,9 +25,8 @@ from eme._queries.worker import Worker
 from eme._solvability.certificate import EVENT, Certificate, shortened
 from eme._solvability.closing import GrowsForEverError
 from eme._solvability.domains.events import with_events_as_jumps
-from eme._solvability.growth import Growth, has_related_clocks
+from eme._solvability.growth import Growth, find_growth, has_related_clocks
 from eme._solvability.partition import blocks, find_offence
-from eme._solvability.seeds import find_growth
 from eme._solvability.validity import Validity
 from eme._solvability.weights import find_weights
 from eme_backends.errors import LimitError, NoExactAnswerError

@@ -1,7 +1,8 @@
 """Proves that a closure never ends.
 
 Suppose that a path of the closure leads from a monomial m to a proper multiple m d. The same steps lead on from
-m d^n to m d^(n+1) unless a coefficient vanishes, and each coefficient is a polynomial in n.
+m d^n to m d^(n+1) unless a coefficient vanishes, and each coefficient is a polynomial in n. Under dx = -x^3 dt the
+step from x to x^3 has d = x^2, and the coefficient -2 n - 1.
 """
 
 import math
@@ -9,29 +10,36 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import count, pairwise
+from itertools import combinations_with_replacement, count, islice, pairwise
 
 from eme._closure.generator import Factors, Generator, Polynomial, joined
+from eme._closure.monomials import Closure
 from eme._closure.polynomial import degree_in
 from eme._formulas.conditions import Condition
 from eme._formulas.signs.prover import signs_of
 from eme._model.dynamics import Dynamics
+from eme._solvability.weights import troubled_states
+from eme_backends import Backend
 from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, collect, powers_of, product, symbol, symbols, total, variables
 
 _MAX_ATTEMPTS = 300
 _MAX_ANCESTORS = 30
+_MAX_EXPLORED = 1500
+_MAX_WORK = 30_000
+"""This bounds the monomials times the states, so that a large model gets a shorter search."""
+_MAX_DEGREE = 24
 
 
 @dataclass(frozen=True)
 class Growth:
     chain: tuple[Exact, ...]
-    """Two rounds of the path."""
+    """These are two rounds of the path."""
     factor: Exact
     round: str
-    """The name of n."""
+    """This is the name of n."""
     coefficients: tuple[Exact, ...]
-    """Of the steps of round n = 0, 1, ..."""
+    """Each step of round n = 0, 1, ... has one."""
     culprit: str
     conditions: tuple[str, ...]
 
@@ -95,7 +103,7 @@ class GrowthSearch:
         )
 
     def _coefficient(self, source: Factors, target: Factors, gain: Factors) -> Exact | None:
-        """The step's coefficient in round n, by interpolation. None where it is no polynomial in n."""
+        """Interpolates the step's coefficient in round n. Returns None where a jump may make it no polynomial."""
         rise = len(target) - len(source)
         present = {self._generator.states[index] for index in source + gain}
         jumps = {degrees for state in present for degrees in self._jump_degrees[state]}
@@ -111,10 +119,10 @@ class GrowthSearch:
         return total(terms)
 
     def _never_zero(self, coefficient: Exact) -> list[str] | None:
-        """The conditions on parameters under which no n = 0, 1, ... is a root. None if that is not shown."""
+        """Returns the conditions under which no n = 0, 1, ... is a root, or None if that is not shown."""
         assumptions = self._dynamics.assumptions
         powers = powers_of(coefficient, self._round)
-        if _shape(powers):
+        if _rational_monic(powers):
             condition = Condition.of(powers[-1], "!=")
             holds = condition.holds(assumptions)
             if _last_root(powers) is not None or (not holds and not symbols(condition.value)):
@@ -127,7 +135,7 @@ class GrowthSearch:
         parts = [
             powers_of(c, self._round) for c in collect(coefficient, variables(coefficient) - {self._round}).values()
         ]
-        if any(_shape(part) and _last_root(part) is None for part in parts):
+        if any(_rational_monic(part) and _last_root(part) is None for part in parts):
             return [f"{Condition.of(coefficient, '!=')} for {self._round} = 0, 1, 2, ..."]
         return None
 
@@ -148,8 +156,27 @@ class GrowthSearch:
                         yield f"the term {text(generator.monomial(factors) * c)} in {role}"
 
 
+def find_growth(dynamics: Dynamics, backend: Backend) -> Growth | None:
+    """Searches from small monomials in the states that have no weights. A proof without conditions is best."""
+    suspects = troubled_states(dynamics)
+    generator = Generator(dynamics.upstream(suspects), backend)
+    found = None
+    limit = max(min(_MAX_EXPLORED, _MAX_WORK // len(generator.states)), 10)
+    for degree in range(1, 5):
+        choices = islice(combinations_with_replacement(suspects, degree), limit // 10)
+        seeds = [product(map(symbol, choice)) for choice in choices]
+        search = GrowthSearch(generator, anywhere=True)
+        for monomial, image in islice(Closure(generator.images, map(generator.polynomial, seeds)).search(), limit):
+            if (growth := search.observe(monomial, image)) or len(monomial) > _MAX_DEGREE:
+                if growth and not growth.conditions:
+                    return growth
+                found = found or growth
+                break
+    return found
+
+
 def has_related_clocks(dynamics: Dynamics) -> bool:
-    """Whether products of the clocks in the coefficients may cancel, as exp(t) exp(-t) and sin(t)^2 + cos(t)^2 do.
+    """Tells whether products of the clocks in the coefficients may cancel, as in exp(t) exp(-t).
 
     Distinct monomials may then be one function, so that a chain of them proves nothing.
     """
@@ -171,19 +198,19 @@ def _divides_properly(divisor: Factors, monomial: Factors) -> bool:
     return len(divisor) < len(monomial) and all(divisor.count(i) <= monomial.count(i) for i in set(divisor))
 
 
-def _shape(coefficients: Sequence[Exact]) -> list[Fraction] | None:
-    """The monic polynomial with the same roots, if that is rational."""
+def _rational_monic(coefficients: Sequence[Exact]) -> list[Fraction] | None:
+    """Returns the monic polynomial with the same roots, if that is rational."""
     monic = [c / coefficients[-1] for c in coefficients]
     numbers = [c for c in monic if isinstance(c, Fraction)]
     return numbers if len(numbers) == len(monic) else None
 
 
 def _last_root(coefficients: Sequence[Exact]) -> int | None:
-    """The greatest root among 0, 1, ... of a polynomial with a rational shape.
+    """Returns the greatest root among 0, 1, ... of a polynomial whose monic form is rational.
 
-    By bisection: an interval holds no root if the value at its lower end outweighs the other Taylor terms.
+    It bisects: an interval holds no root if the value at its lower end outweighs the other Taylor terms.
     """
-    if not (numbers := _shape(coefficients)):
+    if not (numbers := _rational_monic(coefficients)):
         return None
     pending = [(0, math.ceil(max(map(abs, numbers))) + 1)]
     while pending:

@@ -20,13 +20,14 @@ from eme._closure.finite_states import MAX_STATES, finite_chain
 from eme._closure.polynomial import is_tame, obstacle, query_obstacle
 from eme._closure.powers import continuous_substitution
 from eme._formulas.conditions import Condition
+from eme._formulas.signs.corners import all_of
 from eme._model.dynamics import Dynamics
 from eme._model.reading.checks import parameter_needs
 from eme._reasons.reason import Reason
 from eme._reasons.validity import Doubt, Proof
 from eme._solvability.domains.lyapunov import find_lyapunov
 from eme._solvability.domains.positivity import mark_facts
-from eme._solvability.domains.provisos import Provisos, all_of, consistent, granted
+from eme._solvability.domains.provisos import Provisos, consistent, granted
 from eme._solvability.domains.region import Region, find_region, open_guards
 from eme._solvability.domains.resting import resting_states
 from eme._solvability.validity import Validity

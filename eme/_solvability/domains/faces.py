@@ -25,10 +25,10 @@ from functools import cached_property
 from eme._closure.polynomial import degree_in
 from eme._closure.powers import continuous_substitution
 from eme._formulas.conditions import Condition
-from eme._formulas.signs.corners import quotient
+from eme._formulas.signs.corners import all_of, any_of, quotient
 from eme._model.dynamics import Dynamics, Jump
 from eme._solvability.domains.positivity import Positivity
-from eme._solvability.domains.provisos import Proviso, Provisos, all_of, any_of
+from eme._solvability.domains.provisos import Proviso, Provisos
 from eme._solvability.partition import blocks
 from eme_backends import terms as poly
 from eme_backends.errors import UndefinedError

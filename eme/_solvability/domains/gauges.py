@@ -25,10 +25,11 @@ from eme._closure.lifting.closure import jump_means
 from eme._closure.lifting.marks import Means
 from eme._closure.lifting.terms import UNIT, Sum, Term, log
 from eme._formulas.conditions import Condition
+from eme._formulas.signs.corners import all_of, any_of
 from eme._model.dynamics import Jump
 from eme._solvability.domains.majorants import Axis, Majorant, majorants
 from eme._solvability.domains.positivity import mark_facts
-from eme._solvability.domains.provisos import Proviso, Provisos, all_of, any_of, granted
+from eme._solvability.domains.provisos import Proviso, Provisos, granted
 from eme._solvability.partition import blocks
 from eme_backends.errors import UndefinedError
 from eme_backends.graph import reachable

@@ -10,8 +10,9 @@ from fractions import Fraction
 
 from eme._closure.ito import continuous_parts, covariation
 from eme._formulas.conditions import Condition
+from eme._formulas.signs.corners import all_of
 from eme._model.dynamics import Dynamics
-from eme._solvability.domains.provisos import Proviso, Provisos, all_of, consistent, granted
+from eme._solvability.domains.provisos import Proviso, Provisos, consistent, granted
 from eme_backends.scalars import ZERO, Exact, collect, symbol, symbols, total
 from eme_backends.terms import Monomial
 

@@ -15,7 +15,8 @@ from eme._closure.lifting.marks import Means
 from eme._closure.lifting.riccati import Exponential, riccati
 from eme._closure.lifting.terms import UNIT, Term, log, value_of
 from eme._errors import NotClosedError
-from eme._solvability.domains.provisos import Provisos, all_of, any_of
+from eme._formulas.signs.corners import all_of, any_of
+from eme._solvability.domains.provisos import Provisos
 from eme._solvability.domains.strict import Domain, find_domain, scaled_states
 from eme_backends.scalars import ZERO, Exact, exp, substitute, symbol, symbols, total
 

@@ -3,7 +3,7 @@
 A step of a proof gives [] if it holds outright, [k > 0] if it holds given that, and None if it fails.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
@@ -24,26 +24,6 @@ def is_constant(name: str, dynamics: Dynamics) -> bool:
 
 def is_whole(name: str) -> Reason:
     return Need.WHOLE(name=name)
-
-
-def all_of(proofs: Iterable[Provisos]) -> Provisos:
-    """Returns what all these proofs need together. It takes no more of them once one fails."""
-    needed: list[Proviso] = []
-    for proof in proofs:
-        if proof is None:
-            return None
-        needed += proof
-    return list(dict.fromkeys(needed))
-
-
-def any_of(proofs: Iterable[Provisos]) -> Provisos:
-    """Returns the first proof that needs nothing, or else the first that there is."""
-    first = None
-    for proof in proofs:
-        if proof == []:
-            return proof
-        first = first or proof
-    return first
 
 
 def granted(condition: Condition, assumptions: Sequence[Condition]) -> Provisos:

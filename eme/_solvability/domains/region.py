@@ -10,11 +10,11 @@ from itertools import chain
 
 from eme._closure.polynomial import obstacle
 from eme._formulas.conditions import Condition
-from eme._formulas.signs.corners import quotient
+from eme._formulas.signs.corners import all_of, any_of, quotient
 from eme._model.dynamics import Dynamics
 from eme._solvability.domains.events import with_events_as_jumps
 from eme._solvability.domains.faces import FaceSearch
-from eme._solvability.domains.provisos import Proviso, all_of, any_of, consistent
+from eme._solvability.domains.provisos import Proviso, consistent
 from eme_backends.scalars import (
     Exact,
     calls,

@@ -16,9 +16,10 @@ from eme._closure.lifting.chart import Chart, bases_in, singular_parts
 from eme._closure.polynomial import monomials_in
 from eme._closure.powers import continuous_substitution
 from eme._formulas.conditions import Condition
+from eme._formulas.signs.corners import all_of, any_of
 from eme._model.dynamics import Dynamics
 from eme._solvability.domains.gauges import Gauge, Gauges
-from eme._solvability.domains.provisos import Proviso, Provisos, all_of, any_of, consistent, granted, is_constant
+from eme._solvability.domains.provisos import Proviso, Provisos, consistent, granted, is_constant
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import ZERO, Exact, symbol, symbols
 
