@@ -278,11 +278,12 @@ class Gauges:
                 yield replace(_UNBOUNDED, harmless=harmless)
             for majorant in found or ():
                 others = dict(majorant)
-                power = others.get((gauge.state, gauge.axis), ZERO)
-                if near_zero and not Condition(power, ">=").holds(self.facts):
-                    power = ZERO
-                else:
-                    others.pop((gauge.state, gauge.axis), None)
+                power = others.pop((gauge.state, gauge.axis), ZERO)
+                has_no_pole = granted(Condition(power, ">="), self._dynamics.assumptions) if near_zero else []
+                if has_no_pole is None:
+                    others, power = majorant, ZERO
+                elif has_no_pole:
+                    yield replace(_UNBOUNDED, harmless=has_no_pole)
                 yield self._bound(gauge, (power - divisions) * gauge.side, others, harmless)
 
     def _bound(self, gauge: Gauge, own: Exact, others: Majorant, harmless: Provisos) -> _Bound:
