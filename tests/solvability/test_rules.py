@@ -149,6 +149,14 @@ MOMENTS = {
         "0.5",
         "y^2",
     ),
+    # Under the measure of S, v and S drive each other up.
+    "martingales: a variance that reads the price": (
+        MARTINGALES,
+        "S",
+        "dS = S sqrt(v) dW; dv = (1 - v) dt + S sqrt(v) dB; corr(W, B) = {}; S(0) = 1; v(0) = 1",
+        "-1/2",
+        "1/2",
+    ),
     "martingales: an integral": (
         MARTINGALES,
         "A",
@@ -193,6 +201,8 @@ LASTING = {
         "0",
         "x y^2/2",
     ),
+    # Under the second, x can pass through 0, and so swing ever wider.
+    "noise that vanishes at 0": ("dx = {} y dW; dy = x^2 y dt; x(0) = 1; y(0) = 1", "x", "(1 + x^2)^(1/4)"),
     # The jumps take x to about x^-2, and so from one end to the other, ever faster.
     "rate at the other end": (
         "dx = -x^4/(1 + x^3) dN + 1/x^2 dM; N ~ Poisson(x); M ~ Poisson({}); dy = x dt; x(0) = 2; y(0) = 0",

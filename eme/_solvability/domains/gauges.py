@@ -201,16 +201,21 @@ class Gauges:
         return all_of(bound.harmless for bound in bounds if not bound.is_bounded(finite))
 
     def _by_drift(self, gauge: Gauge, finite: Set[Gauge]) -> Provisos:
-        """Shows that a positive state is finite, however wild its noise is.
+        """Shows that |x| is finite, however wild its noise is away from 0.
 
-        Hypothesis: L x <= C (1 + x) at every x > 0. Then exp(-C t) (1 + x) is a positive local supermartingale.
+        Hypotheses: x stays above 0, or its variance is a multiple of x, so that it has no local time at 0; and its
+        drift and jumps raise |x| by at most C (1 + |x|). Then exp(-C t) (1 + |x|) is a positive local supermartingale.
         """
-        if gauge != Gauge(gauge.state, "power") or gauge.state not in self._chart.bases:
+        state, split = gauge.state, self._chart.split
+        if gauge != Gauge(state, "power"):
+            return None
+        variance = split(self._dynamics.covariance.get((state, state), ZERO))
+        if state not in self._chart.bases and not all(state in dict(term.powers) for term in variance):
             return None
         proofs = [bound.harmless for bound in self._jump_bounds(gauge, finite) if not bound.is_bounded(finite)]
-        for term, c in self._chart.split(self._dynamics.drift.get(gauge.state, ZERO)).items():
+        for term, c in split(self._dynamics.drift.get(state, ZERO)).items():
             if not all(bound.is_bounded(finite) for bound in self._bounds({term: c}, gauge, 1, near_zero=True)):
-                proofs.append(self._is_at_most_zero(term.value, c, self.facts))
+                proofs.append(self._is_at_most_zero(term.value * symbol(state), c, self.facts))
         return all_of(proofs)
 
     def _is_bounded(self, value: Exact, finite: Set[Gauge]) -> bool:
