@@ -1,4 +1,4 @@
-"""Arithmetic that is recorded once and run many times: on arrays, in high precision, or on exact scalars.
+"""Arithmetic that is recorded once and run many times: on arrays, with error bounds, in balls, or on exact scalars.
 
 A tape holds inputs, functions of earlier nodes, and sums of products of two nodes. Nothing is multiplied out, and
 what occurs twice is recorded once. A tape is data: no source code is made from it.
@@ -11,6 +11,7 @@ what occurs twice is recorded once. A tape is data: no source code is made from 
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -28,12 +29,12 @@ _HARMLESS_EXPONENT = 20
 
 class Node(NamedTuple):
     kind: str
-    """Either "input", "sum" or the name of a function."""
+    """This is "input", "sum" or the name of a function."""
     reads: tuple[int, ...] = ()
     terms: tuple[tuple[tuple[int, ...], Rational], ...] = ()
-    """Of a sum: at most two nodes to multiply, and a coefficient."""
+    """Each term of a sum has at most two nodes to multiply, and a coefficient."""
     key: Hashable = None
-    """Of an input."""
+    """An input is looked up under this."""
 
 
 class Arithmetic(NamedTuple):
@@ -154,7 +155,7 @@ class Tape:
         return Program(self, [self.node(output) for output in outputs], arithmetic)
 
     def behind(self, outputs: Iterable[int]) -> dict[int, Node]:
-        """The nodes that these need, in an order in which they can be computed."""
+        """Returns the nodes that these need, in an order in which they can be computed."""
         needed = set(outputs)
         pending = list(needed)
         while pending:
@@ -165,35 +166,74 @@ class Tape:
 
 
 class Program:
-    """Runs node by node, which suits long arrays. A value is dropped after its last use."""
+    """The part of a tape that some outputs need, as a list of operations on registers, which suits long arrays.
 
-    def __init__(self, tape: Tape, outputs: Sequence[int], arithmetic: Arithmetic) -> None:
+    A register is used again after the last use of its value, so few arrays are alive at a time.
+    """
+
+    def __init__(
+        self, tape: Tape, outputs: Sequence[int], arithmetic: Arithmetic, keys: Sequence[Hashable] = ()
+    ) -> None:
+        """`keys` may list the inputs, in the order in which `run` is to take them."""
         nodes = tape.behind(outputs)
         last_use = {read: number for number, node in nodes.items() for read in node.reads} | dict.fromkeys(outputs, -1)
-        self._outputs, self._functions = outputs, arithmetic.functions
-        self._inputs = {number: node.key for number, node in nodes.items() if node.kind == "input"}
-        self.keys = list(self._inputs.values())
+        inputs = {node.key: number for number, node in nodes.items() if node.kind == "input"}
+        self.keys = list(keys or inputs)
         self.cost = sum(len(node.terms) or 1 for node in nodes.values())
-        self._steps = [
-            (
-                number,
-                node,
-                [(factors, None if c == 1 and factors else arithmetic.number(c)) for factors, c in node.terms],
-                {read for read in node.reads if last_use[read] == number},
-            )
-            for number, node in nodes.items()
-            if node.kind != "input"
-        ]
+        self._arithmetic = arithmetic
+        self._constants: dict[Rational, int] = {}
+        self._steps: list[tuple[int, Callable[[Any, Any], Any], int, int]] = []
+        self._registers: list[Any] = [None] * (len(self.keys) + 1)
+        """What the registers hold before a run. The inputs come first, and then one for the term of a sum."""
+        place = {inputs[key]: register for register, key in enumerate(self.keys) if key in inputs}
+        free: list[int] = []
+        for number, node in nodes.items():
+            if node.kind == "input":
+                continue
+            place[number] = target = free.pop() if free else self._new_register(None)
+            if node.terms:
+                self._add_sum(target, [([place[factor] for factor in factors], c) for factors, c in node.terms])
+            else:
+                self._add_call(target, arithmetic.functions[node.kind], [place[read] for read in node.reads])
+            free += (place[read] for read in set(node.reads) if last_use[read] == number)
+        self._outputs = [place[output] for output in outputs]
+
+    def _new_register(self, content: Any) -> int:
+        self._registers.append(content)
+        return len(self._registers) - 1
+
+    def _constant(self, value: Rational) -> int:
+        if value not in self._constants:
+            self._constants[value] = self._new_register(self._arithmetic.number(value))
+        return self._constants[value]
+
+    def _add_call(self, target: int, function: Callable[..., Any], reads: Sequence[int]) -> None:
+        operation = function if len(reads) == 2 else lambda argument, _: function(argument)
+        self._steps.append((target, operation, reads[0], reads[-1]))
+
+    def _add_sum(self, target: int, terms: Sequence[tuple[list[int], Rational]]) -> None:
+        so_far = None
+        for factors, c in terms:
+            is_subtracted = c == -1 and so_far is not None
+            needs_coefficient = not factors or not (c == 1 or is_subtracted)
+            term, *others = [self._constant(-c if is_subtracted else c), *factors] if needs_coefficient else factors
+            product = target if so_far is None else len(self.keys)
+            for factor in others:
+                self._steps.append((product, operator.mul, term, factor))
+                term = product
+            if so_far is not None:
+                self._steps.append((target, operator.sub if is_subtracted else operator.add, so_far, term))
+                term = target
+            so_far = term
+        if so_far is not None and so_far != target:
+            self._add_call(target, lambda constant: constant, [so_far])
 
     def __call__(self, inputs: Mapping[Any, Any]) -> list[Any]:
-        values = {number: inputs[key] for number, key in self._inputs.items()}
-        for number, node, terms, spent in self._steps:
-            result = None if terms else self._functions[node.kind](*(values[read] for read in node.reads))
-            for factors, term in terms:
-                for factor in factors:
-                    term = values[factor] if term is None else term * values[factor]
-                result = term if result is None else result + term
-            values[number] = result
-            for read in spent:
-                del values[read]
-        return [values[output] for output in self._outputs]
+        return self.run([inputs[key] for key in self.keys])
+
+    def run(self, inputs: list[Any]) -> list[Any]:
+        registers = self._registers.copy()
+        registers[: len(inputs)] = inputs
+        for target, operation, left, right in self._steps:
+            registers[target] = operation(registers[left], registers[right])
+        return [*map(registers.__getitem__, self._outputs)]

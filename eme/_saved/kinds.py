@@ -31,6 +31,7 @@ _HOMES = {
     "eme._errors": "Place",
     "eme._exact.answer": "Answer",
     "eme._exact.results.equations": "Equations",
+    "eme._exact.results.function": "Function=MomentFunction",
     "eme._exact.results.limit": "Limit",
     "eme._exact.results.moment": "Moment",
     "eme._exact.question": "Question",
@@ -101,6 +102,7 @@ DISPENSABLE = {("Moment", "_answer"), ("Verdict", "_curves")}
 """These fields are left out where they hold an object of no listed kind. `_CONVERSIONS` makes up for them."""
 
 _ATTRIBUTES = {
+    "Function": {"moment": "_moment", "parameters": "_parameters"},
     "Limit": {name.lstrip("_"): name for name in ("kind", "_formula", "conditions", "_own_symbols", "_timeout")},
     "Model": {"specification": "_specification"},
     "Specification": {name: name for name in ("statements", "name", "free", "network")},

@@ -6,15 +6,13 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
-from functools import cached_property, partial, wraps
+from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 from eme._errors import InputError, needs_arb, warn
 from eme._exact.answer import Answer
 from eme._exact.question import Question
 from eme._exact.results.limit import Limit
-from eme._exact.results.needs import needs_of
 from eme._exact.results.printed import Printed
 from eme._exact.side_conditions import divisor_conditions, root_conditions
 from eme._formulas.formula import Formula
@@ -24,9 +22,8 @@ from eme._queries.methods import EXACT, Method, advice, advising
 from eme._queries.time_arrays import time_array
 from eme._queries.times import as_time, checked_digits, time_list
 from eme._saved import Saved
-from eme_backends.errors import BackendDeclinedError, LimitError, NoExactAnswerError, UndefinedError
 from eme_backends.progress import time_limit
-from eme_backends.scalars import Exact, symbols
+from eme_backends.scalars import Exact
 from eme_backends.selection import Provenance, working_on
 
 if TYPE_CHECKING:
@@ -183,9 +180,12 @@ class Moment(Printed, Saved):
         if values is not None and not hasattr(values, "keys"):
             raise InputError(f"subs takes a mapping from names to values, or keywords, not {type(values).__name__}")
         given = {} if values is None else dict(values)
-        [result] = solve(self._question.with_values({**given, **named}), [self.query])
+        result = self._with_values({**given, **named})
         warn(assumed([result]) if self.validity == "proved" else ())
         return result
+
+    def _with_values(self, values: Mapping[Any, object]) -> Moment:
+        return solve(self._question.with_values(values), [self.query])[0]
 
     @_timed
     def diff(self, parameter: Any) -> Moment:
@@ -200,20 +200,8 @@ class Moment(Printed, Saved):
         It gives nan for values that `subs` refuses.
         """
         with needs_arb():
-            from eme._formulas.values.calibration import numpy_function
-        names = [self._question.known_name(name, "function") for name in parameters] or list(self.parameters)
-        if missing := [name for name in self.parameters if name not in names]:
-            raise InputError(f"the formula also holds {', '.join(missing)}; name each, or give its value with subs")
-        question = self._question.with_values(dict.fromkeys(names))
-        answer = self._answer if set(names) == set(self.parameters) else solve(question, [""])[0]._answer
-        needs = needs_of(answer, question.model.dynamics)
-        open_needs = [need for need in needs if symbols(need.value) <= set(names) and not need.holds()]
-        checks = [
-            (found.excludes, None if solution is self._solution else numpy_function(solution, names, _no_course))
-            for found, solution in self._watch.watched
-            if set(solution.parameters()) <= set(names)
-        ]
-        return numpy_function(answer.solution, names, partial(_course_for, question), open_needs, checks)
+            from eme._exact.results.function import MomentFunction
+        return MomentFunction(self, parameters)
 
     @_timed
     def plot(self, file: str | os.PathLike[str] | None = None, *, times: Any = None, ax: Any = None) -> Any:
@@ -283,16 +271,3 @@ def _lists_times(text: str) -> bool:
 def _need_arb() -> None:
     with needs_arb():
         import eme._numbers.balls  # noqa: F401
-
-
-def _no_course(values: Mapping[str, Fraction]) -> None:
-    return None
-
-
-def _course_for(question: Question, values: Mapping[str, Fraction]) -> Watch | None:
-    try:
-        return solve(question.with_values(values), [""])[0]._watch
-    except (LimitError, BackendDeclinedError):
-        raise
-    except (InputError, NoExactAnswerError, UndefinedError):
-        return None

@@ -15,13 +15,14 @@ from operator import ge, gt, ne
 from typing import Any, Protocol
 
 import numpy as np
+from flint import arb
 
 from eme._errors import InputError
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._formulas.time_function import TimeFunction
 from eme._formulas.values.arrays import Floats
-from eme._formulas.values.programs import BITS_FOR_CONSTANTS, Balls, Program
+from eme._formulas.values.recording import BITS_FOR_CONSTANTS, Recording, Run
 from eme._formulas.values.specialised import at_zero, specialised
 from eme._numbers.balls import precision
 from eme._numbers.tracked import Extended, Tracked
@@ -45,62 +46,46 @@ _ACCURATE_BITS = 44
 _POINTS_AT_ONCE = 1 << 13
 
 
-def numpy_function(
-    solution: TimeFunction,
-    names: Sequence[str],
-    exactly: Solver,
-    needs: Sequence[Condition] = (),
-    checks: Sequence[Check] = (),
-) -> Callable[..., Any]:
+class NumpyFunction:
     """f(t, *parameters), with a relative error of `TOLERANCE` at most, and nan where the formula is undefined.
 
-    `exactly` solves again for values at which the formula breaks down, such as equal rates, and gives None if
-    there is no answer. It is also asked wherever the parameters are not sure to meet their `needs`.
+    Arguments go by position or by name, and are broadcast. A parameter means the decimal that it prints as.
     """
-    return NumpyFunction(solution, names, exactly, needs, checks)
-
-
-class NumpyFunction:
-    """Arguments go by position or by name, and are broadcast. A parameter means the decimal that it prints as."""
 
     def __init__(
         self,
         solution: TimeFunction,
         names: Sequence[str],
         exactly: Solver,
-        needs: Sequence[Condition],
-        checks: Sequence[Check],
+        needs: Sequence[Condition] = (),
+        checks: Sequence[Check] = (),
     ) -> None:
+        """`exactly` solves again for values at which the formula breaks down, such as equal rates.
+
+        It gives None if there is no answer. It is also asked wherever the parameters are not sure to meet the `needs`.
+        """
         self._names = ("t", *names)
         if repeated := [name for name in names if self._names.count(name) > 1]:
             raise InputError(f"'{repeated[0]}' would be an argument twice")
         if missing := [name for name in solution.parameters() if name not in names]:
             raise InputError(f"the parameter '{missing[0]}' has no value and is not among the arguments")
-        self._course, self._exactly, self._checks = solution, exactly, checks
+        self._solution, self._exactly, self._checks = solution, exactly, checks
+        margins = [(Recording(Formula(need.value, {}), self._names), need.relation) for need in needs]
+        self._needs = [(margin.in_floats(Tracked), _MEETS[relation]) for margin, relation in margins]
+        self._needs_in_balls = [(margin.in_balls(), _HOLDS[relation]) for margin, relation in margins]
         self._is_compiled = isinstance(solution, Formula)
-        self._needs = [(Program(Formula(c.value, {}), self._names, Tracked), c.relation) for c in needs]
-        self._needs_in_balls: list[tuple[Program, Callable[[Any, Any], Any]]] | None = [
-            (Program(Formula(c.value, {}), self._names, Balls), _HOLDS[c.relation]) for c in needs
-        ]
         if isinstance(solution, Formula):
             self._compile(solution)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An older pickle holds its formula, and programs in floats only."""
-        vars(self).update(state)
-        if "_course" not in state:
-            self._course, self._checks, self._is_compiled = state["_formula"], (), True
-            self._needs_in_balls = None
-            self._compile(state["_formula"])
-
     def _compile(self, formula: Formula) -> None:
-        self._program = Program(formula, self._names, Tracked)
-        self._extended_program = Program(formula, self._names, Extended)
-        self._program_in_balls = Program(formula, self._names, Balls)
+        recording = Recording(formula, self._names)
+        self._run_in_doubles = recording.in_floats(Tracked)
+        self._run_in_long_doubles = recording.in_floats(Extended)
+        self._run_in_balls = recording.in_balls()
         # Most grids start at 0, where the terms of a variance cancel exactly and no bound on floats can hold.
-        self._program_at_zero: Program | None = None
+        self._run_at_zero: Run | None = None
         with suppress(ArithmeticError):
-            self._program_at_zero = Program(at_zero(formula), self._names, Tracked)
+            self._run_at_zero = Recording(at_zero(formula), self._names).in_floats(Tracked)
 
     def __repr__(self) -> str:
         return f"<function of ({', '.join(self._names)})>"
@@ -156,39 +141,38 @@ class NumpyFunction:
         return [*positional, *(named[name] for name in rest)]
 
     def _in_balls(self, arguments: Sequence[float]) -> float | None:
-        """None unless the needs are sure to be met, and the value is accurate."""
-        if self._needs_in_balls is None:
-            return None
+        """Returns None unless the needs are sure to be met, and the value is accurate."""
         for bits in _PRECISIONS:
             with precision(bits):
-                numbers = [*map(Balls.as_printed, arguments)]
-                if not all(holds(program.run(numbers), 0) for program, holds in self._needs_in_balls):
+                numbers = [*map(_ball_as_printed, arguments)]
+                if not all(holds(margin(numbers), 0) for margin, holds in self._needs_in_balls):
                     return None
-                if (result := self._program_in_balls.run(numbers)).rel_accuracy_bits() >= _ACCURATE_BITS:
+                if (result := self._run_in_balls(numbers)).rel_accuracy_bits() >= _ACCURATE_BITS:
                     return float(result) if result.is_finite() else None
         return None
 
     def _meets_needs(self, arguments: Sequence[Any]) -> Any:
         sure = True
-        for program, relation in self._needs:
-            margin = program(*arguments)
-            sure &= _MEETS[relation](margin.value.real, margin.error.real)
+        numbers = [*map(Tracked.as_printed, arguments)] if self._needs else []
+        for run, meets in self._needs:
+            margin = run(numbers)
+            sure &= meets(margin.value.real, margin.error.real)
         return sure
 
     def _fill(self, values: Floats, arguments: Sequence[Any]) -> None:
         """Each way takes the points that the ways before it left."""
 
-        def run(program: Program, points: Any) -> None:
-            result = program(*_selected(arguments, points))
+        def attempt(run: Run, kind: type[Tracked], points: Any) -> None:
+            result = run([*map(kind.as_printed, _selected(arguments, points))])
             values[points], unsettled[points] = result.value, np.logical_not(result.is_within(TOLERANCE))
 
         unsettled = np.ones(values.shape, dtype=bool)
         if self._is_compiled:
-            run(self._program, slice(None))
-            if self._program_at_zero and len(starts := np.flatnonzero(unsettled & (arguments[0] == 0))):
-                run(self._program_at_zero, starts)
+            attempt(self._run_in_doubles, Tracked, slice(None))
+            if self._run_at_zero and len(starts := np.flatnonzero(unsettled & (arguments[0] == 0))):
+                attempt(self._run_at_zero, Tracked, starts)
             if unsettled.any():
-                run(self._extended_program, np.flatnonzero(unsettled))
+                attempt(self._run_in_long_doubles, Extended, np.flatnonzero(unsettled))
             unsettled |= np.logical_not(self._meets_needs(arguments))
         by_parameters: dict[tuple[float, ...], dict[int, float]] = {}
         for index in np.flatnonzero(unsettled):
@@ -202,15 +186,19 @@ class NumpyFunction:
 
     def _carefully(self, times: Any, parameters: Sequence[float]) -> Floats:
         values = {name: Fraction(repr(value)) for name, value in zip(self._names[1:], parameters, strict=True)}
-        solution: HasFloats | None = None if values else self._course
-        if isinstance(self._course, Formula):
-            solution = specialised(self._course, values) if self._meets_needs([0.0, *parameters]) else None
+        solution: HasFloats | None = None if values else self._solution
+        if isinstance(self._solution, Formula):
+            solution = specialised(self._solution, values) if self._meets_needs([0.0, *parameters]) else None
         solution = solution or self._exactly(values)
         return solution.floats(np.array(times)) if solution else np.full(np.shape(times), math.nan)
 
 
+def _ball_as_printed(number: float) -> arb:
+    return arb(number) if number.is_integer() and abs(number) < 2**53 else arb(repr(number))
+
+
 def _as_floats(name: str, argument: Any) -> Any:
-    """A Python float or an array of floats, all finite."""
+    """Returns a Python float or an array of floats, all finite."""
     if isinstance(argument, float) and math.isfinite(argument):
         return float(argument)
     with suppress(TypeError, ValueError, OverflowError):

@@ -1,6 +1,5 @@
 import inspect
 import math
-import pickle
 from fractions import Fraction
 from functools import partial
 
@@ -10,7 +9,7 @@ import pytest
 
 from eme._errors import InputError
 from eme._formulas.formula import Formula, Leaf
-from eme._formulas.values.calibration import numpy_function
+from eme._formulas.values.numpy_function import NumpyFunction
 from eme_backends.exact.functions import sqrt
 from eme_backends.exact.symbolic import symbol
 from eme_backends.exponential import expm_action
@@ -32,7 +31,7 @@ def solved(name, values):
 
 
 def function(name):
-    return numpy_function(solved(name, {"a": symbol("a"), "b": symbol("b")}), ["a", "b"], partial(solved, name))
+    return NumpyFunction(solved(name, {"a": symbol("a"), "b": symbol("b")}), ["a", "b"], partial(solved, name))
 
 
 def expected(name, t, a, b):
@@ -62,7 +61,7 @@ def test_ordinary_arguments_need_no_exact_arithmetic(name, monkeypatch):
 def test_it_solves_again_only_where_the_formula_breaks_down():
     asked = []
     formula = solved("oscillator", {"a": symbol("a"), "b": symbol("b")})
-    f = numpy_function(formula, ["a", "b"], lambda values: asked.append(values) or solved("oscillator", values))
+    f = NumpyFunction(formula, ["a", "b"], lambda values: asked.append(values) or solved("oscillator", values))
     f([[1], [2]], 0.2, [0.01, 0.01 + 1e-15, 3])
     assert asked == [{"a": Fraction(1, 5), "b": Fraction(1, 100)}]
 
@@ -70,7 +69,7 @@ def test_it_solves_again_only_where_the_formula_breaks_down():
 def test_functions_lags_and_undefined_points():
     decay, rise = expm_action([[-symbol("k"), 0], [symbol("k"), 0]], [1, 0])
     formula = Formula(symbol("#0") / sqrt(symbol("#1")), {"#0": Leaf(decay, symbol("h")), "#1": Leaf(rise)})
-    f = numpy_function(formula, ["k", "h"], exactly=None)
+    f = NumpyFunction(formula, ["k", "h"], exactly=None)
     assert f(2, h=3, k=0.5) == pytest.approx(math.exp(-1.5) / math.sqrt(-math.expm1(-1)), rel=1e-12)
     assert np.isnan(f([0, 1], [0.5, -0.5], 3)).all()
     with pytest.raises(InputError, match="negative"):
@@ -83,7 +82,7 @@ def test_overflow_and_underflow():
 
 
 def test_calling_conventions():
-    f = pickle.loads(pickle.dumps(function("cascade")))
+    f = function("cascade")
     assert type(f(1, 1, 2)) is type(f(np.float32(1), Fraction(1), np.array(1))) is float
     assert f(b=2, t=1, a=1) == pytest.approx(math.exp(-1) - math.exp(-2), rel=1e-12)
     assert f([], 1, 2).shape == (0,)
@@ -117,4 +116,4 @@ def test_wrong_arguments(positional, named, message):
 @pytest.mark.parametrize(("names", "message"), [(["a"], "'b' has no value"), (["a", "b", "a"], "twice")])
 def test_wrong_names(names, message):
     with pytest.raises(InputError, match=message):
-        numpy_function(solved("cascade", {"a": symbol("a"), "b": symbol("b")}), names, exactly=None)
+        NumpyFunction(solved("cascade", {"a": symbol("a"), "b": symbol("b")}), names, exactly=None)
