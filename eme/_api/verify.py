@@ -4,7 +4,6 @@ import math
 
 from eme._api.request import screened
 from eme._claims.verdict import Verdict
-from eme._claims.wording import as_decided, claim_text
 from eme._errors import InputError, needs_arb, warn
 from eme._language.limits import checked_count
 from eme._model.loading import ModelLike, specification_of
@@ -37,7 +36,9 @@ def verify(
     """
     with needs_arb():
         from eme._claims.inquiry import Inquiry
-        from eme._claims.judge import Judge
+        from eme._claims.judge import judge
+        from eme._claims.reading import read_comparison, with_means
+        from eme._claims.wording import claim_text
 
     loaded = specification_of(model)
     if not isinstance(claim, str):
@@ -48,18 +49,17 @@ def verify(
         raise InputError(f"the range from {time_text(first)} to {time_text(last)} is empty")
     written = QueryReader(loaded).parse_claim(claim)
     loaded = screened(loaded, written, "exact", last)
-    comparisons = as_decided(written, QueryReader(loaded))
+    comparisons = with_means(written, loaded)
     if comparisons != written:
         claim = claim_text(comparisons)
         warn([f"a bare state stands for its mean, so the claim is {claim}; one on paths is like P(|x| >= 1) <= 0.1"])
     settings = Settings.of(backend, max_size, timeout)
-    finding, provenance = settings.run(
-        lambda worker: Judge(Inquiry(loaded, worker, (first, last)), order).claim(comparisons)
-    )
+    read = [read_comparison(comparison, loaded) for comparison in comparisons]
+    finding, provenance = settings.run(lambda worker: judge(read, Inquiry(worker, first, last), order))
     return Verdict(
         claim=" ".join(claim.split()),
         verdict=finding.verdict,
-        reason=finding.reason,
+        reason=str(finding.reason),
         witness_t=finding.witness,
         witness_value=finding.value,
         bound=finding.bound,

@@ -23,6 +23,7 @@ from eme._queries.features import Features
 from eme._queries.labels import label_latex
 from eme._queries.methods import EXACT, Times
 from eme._queries.worker import Wanted
+from eme._reasons.claims import Unknown
 from eme._reasons.methods import Feature, NoBound
 from eme._reasons.reason import Reason, clauses
 from eme_backends import Backend
@@ -111,20 +112,19 @@ class _Search:
         sources = list(self._sources(wanted, backend))
         loose = {(place, time): self._keys(place, [time]) for place, time in wanted}
 
-        def is_wanted(source: Source[Mapping[Key, Enclosure]]) -> bool:
-            return any(not keys.isdisjoint(source.keys) for keys in loose.values())
-
-        for step in self._turns.steps(sources, is_wanted):
+        keys = set[Key]().union(*loose.values())
+        for step in self._turns.steps(sources, lambda source: not keys.isdisjoint(source.keys)):
             self._known.add(step)
-            for place, time in list(loose):
-                if step and self._keys(place, [time]).isdisjoint(step):
-                    continue
+            times = {time for _, time in step}
+            for place, time in [(place, time) for place, time in loose if time in times or not step]:
                 if (found := self._best(place, time)).is_enough(self._digits):
                     del loose[place, time]
                 else:
                     loose[place, time] = self._known.loose_means(self._query.expressions[place], time)
                     low, high = outward(found.interval, self._digits)
                     self._turns.news = f"[{low}, {high}] so far; " if found.is_informative else ""
+            keys.clear()
+            keys.update(*loose.values())
             after_each_step()
 
     def _sources(
@@ -190,10 +190,10 @@ class _ExactValues:
 
 def _is_proved(moment: Moment) -> bool:
     """Tells whether the value can serve as a bound. One that is only assumed can be far off."""
-    validity = moment._answer.validity
-    if validity.is_proved and validity.provisos:
-        raise InputError(f"the moments are proved only {validity.proviso_text}; give values with --set")
-    return validity.is_proved
+    answer = moment._answer
+    if answer.validity.is_proved and (conditions := (*answer.premises, *answer.validity.provisos)):
+        raise InputError(str(Unknown.PROVISOS(conditions=", ".join(map(str, conditions)))))
+    return answer.validity.is_proved
 
 
 def _around(moment: Moment, time: Exact | None, digits: int) -> Enclosure:

@@ -22,7 +22,9 @@ _NARROWEST_SPAN = Fraction(1, 10**100)
 class Cover:
     """Cuts the range at powers of ten until the rest is settled at once, and bisects each stretch.
 
-    The stretches take turns, so that a place that cannot be settled does not hide a later failure.
+    The stretches take turns, so that a place that cannot be settled does not hide a later failure. Spans are open, so
+    every time at which one is cut is judged by itself. Each time in the range thus ends in a span that holds, or in
+    `failure`, `undefined`, `unsettled` or `unvisited`. A proof needs all four to be empty.
     """
 
     judge: Callable[[Span], Outcome]
@@ -53,7 +55,7 @@ class Cover:
         self.unvisited += [span for stack in waiting for span in stack]
 
     def _stretches(self, start: Exact, end: Exact | None) -> Iterator[list[Span]]:
-        """Each is a stack of spans, with the next on top."""
+        """Yields each stretch as a stack of spans, with the next on top."""
         low = start
         yield [Span(start, start)]
         for _ in range(_MAX_STRETCHES):
@@ -85,11 +87,11 @@ class Cover:
             waiting.append(stack)
 
     def _visit(self, span: Span) -> list[Span]:
-        """The pieces of the span that are still to be judged."""
+        """Judges a span, and returns the parts of it that are still open."""
         outcome = self.judge(span)
         self.effort.spent += 1
         if outcome is Outcome.HOLDS:
-            self.intervals += not span.is_point
+            self.intervals += 0 if span.is_point else 1
         elif outcome is Outcome.UNDEFINED:
             self.undefined = self.undefined or span
         elif outcome is Outcome.FAILS and span.is_point:
@@ -102,7 +104,7 @@ class Cover:
 
 
 def _next_exponent(time: Fraction) -> int:
-    """Of the next power of ten; late ones are ever further apart."""
+    """Returns the exponent of the next power of ten to cut at. Late ones are ever further apart."""
     if time < 1:
         return 0
     exponent = int(math.log10(int(time)) + 1e-9)
@@ -110,14 +112,14 @@ def _next_exponent(time: Fraction) -> int:
 
 
 def _middle(span: Span) -> Fraction | None:
-    """The simplest fraction in the middle third. Cutting there comes upon any rational time where a bound is met."""
+    """Returns the simplest fraction in the middle third, so that any rational time of touching is met at last."""
     low, high = approximate(span.low), approximate(span.high or span.low)
     third = (high - low) / 3
     return _simplest_between(low + third, high - third) if high - low > _NARROWEST_SPAN else None
 
 
 def _simplest_between(low: Fraction, high: Fraction) -> Fraction:
-    """By the continued fraction that the two share."""
+    """Follows the continued fraction that the two share."""
     (a, b), (c, d) = low.as_integer_ratio(), high.as_integer_ratio()
     p, q, p_before, q_before = 1, 0, 0, 1
     while (ceiling := -(-a // b)) * d > c:

@@ -5,13 +5,12 @@ A proof rests on exact and ball arithmetic over whole spans of time. Single time
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from decimal import ROUND_DOWN, Context
 from fractions import Fraction
 from functools import cache
-from typing import Literal
 
 from eme._claims.cover import Cover
+from eme._claims.finding import Finding
 from eme._claims.inequality import Outcome
 from eme._claims.solutions import Judges, SpanJudge, has_last_formula
 from eme._formulas.formula import Formula
@@ -19,22 +18,14 @@ from eme._formulas.piecewise import NotFinite, Piece, Piecewise
 from eme._formulas.signs_over_time.spans import Effort, Span, approximate
 from eme._formulas.time_function import TimeFunction
 from eme._numbers.constants import sign
+from eme._reasons.claims import Proved, Refuted, Unknown
+from eme._reasons.reason import Reason, clauses
 from eme_backends.forms import Solver
 from eme_backends.printing import text
 from eme_backends.scalars import ONE, Exact
 
 _MAX_WITNESS_DIGITS = 120
 _SHOWN_DIGITS = 12
-
-
-@dataclass(frozen=True)
-class Decision:
-    verdict: Literal["proved", "refuted", "unknown"]
-    witness: Exact | None
-    """If refuted: a time in the range at which the claim fails."""
-    reason: str
-    used: tuple[int, ...] = ()
-    """From `decide_any`: the alternatives that the proof rests on."""
 
 
 def decide(
@@ -46,24 +37,24 @@ def decide(
     solve: Solver,
     parts: Sequence[TimeFunction] = (),
     sides: Sequence[TimeFunction] = (),
-) -> Decision:
-    """Is the formula >= 0, or if `strict` > 0, for all t in [start, end]? An end of None is infinity.
+) -> Finding:
+    """Decides whether the formula is >= 0, or if `strict` > 0, for all t in [start, end]. An end of None is infinity.
 
     `parts` must be defined too, since what makes them undefined may have cancelled in the formula.
     """
     effort = Effort()
     cover = Cover(Judges(effort, solve).of(formula, strict=strict, parts=parts, sides=sides), effort)
     cover.run(start, end, has_formula=has_last_formula(formula))
-    if cover.failure is None:
-        decision = _without_failure(cover, start, end)
-        match formula:
-            case Piecewise([*_, Piece(time, NotFinite())]) if decision.verdict == "proved":
-                if end is None or sign(end - time) == 1:
-                    before = "enclosures show it before, and " * (sign(time - start) == 1)
-                    return replace(decision, reason=f"{before}a side is infinite after t = {_shown(time)}")
-        return decision
-    witness = _shortest(cover.failure, cover.judge, start, end)
-    return Decision("refuted", witness, f"it fails at t = {_shown(witness)}")
+    if cover.failure is not None:
+        witness = _shortest(cover.failure, cover.judge, start, end)
+        return Finding("refuted", Refuted.FAILS(time=_shown(witness)), witness)
+    finding = _without_failure(cover, start, end)
+    match formula:
+        case Piecewise([*_, Piece(time, NotFinite())]) if finding.verdict == "proved":
+            if end is None or sign(end - time) == 1:
+                code = Proved.INFINITE_LATER if sign(time - start) == 1 else Proved.INFINITE
+                return Finding("proved", code(time=_shown(time)))
+    return finding
 
 
 def decide_any(
@@ -74,10 +65,11 @@ def decide_any(
     end: Exact | None,
     solve: Solver,
     parts: Sequence[TimeFunction] = (),
-) -> Decision:
-    """Is there, at each t in the range, an alternative whose last formula is >= 0 (or > 0) and the others > 0?
+) -> tuple[Finding, list[int]]:
+    """Decides whether at each time some alternative has its last formula >= 0 (or > 0), and all its others > 0.
 
-    The alternatives are sufficient conditions for something else, so that their failure refutes nothing.
+    The alternatives are sufficient conditions for something else, so their failure refutes nothing. It also returns
+    the places of those that were used.
     """
     effort = Effort()
     judges, used = Judges(effort, solve), set[int]()
@@ -108,56 +100,53 @@ def decide_any(
     cover.run(start, end, has_formula=any(all(map(has_last_formula, one)) for one in alternatives[1:] or alternatives))
     if cover.failure is not None:
         time = _shortest(cover.failure, judge, start, end)
-        return Decision("unknown", None, f"none of the bounds is tight enough at t = {_shown(time)}")
-    decision = _without_failure(cover, start, end)
-    return replace(decision, used=tuple(sorted(used))) if decision.verdict == "proved" else decision
+        return Finding("unknown", Unknown.LOOSE_AT(time=_shown(time))), []
+    return _without_failure(cover, start, end), sorted(used)
 
 
-def _without_failure(cover: Cover, start: Exact, end: Exact | None) -> Decision:
-    if doubt := _doubt(cover, start):
-        return Decision("unknown", None, doubt)
+def _without_failure(cover: Cover, start: Exact, end: Exact | None) -> Finding:
+    doubt = _doubt(cover, start)
+    return Finding("unknown", doubt) if doubt else Finding("proved", _argument(cover, start, end))
+
+
+def _argument(cover: Cover, start: Exact, end: Exact | None) -> Reason:
     if start == end:
-        return Decision("proved", None, f"its sign at t = {_shown(start)} is certified")
+        return Proved.AT_ONE_TIME(time=_shown(start))
     last = end if cover.tail is None else cover.tail
     steps = []
     if cover.intervals and last is not None:
-        steps.append(f"{cover.intervals} enclosure{'s' * (cover.intervals > 1)} on [{_shown(start)}, {_shown(last)}]")
+        enclosures = Proved.ENCLOSURES if cover.intervals > 1 else Proved.ENCLOSURE
+        steps.append(enclosures(count=cover.intervals, start=_shown(start), end=_shown(last)))
     if cover.effort.zeros:
-        steps.append(
-            f"exact Taylor terms at t = {' and '.join(map(_shown, sorted(cover.effort.zeros, key=approximate)))}"
-        )
+        steps.append(Proved.TAYLOR_TERMS(times=" and ".join(map(_shown, sorted(cover.effort.zeros, key=approximate)))))
     if cover.tail is not None:
-        steps.append("the dominant term beyond" if steps else f"the dominant term from t = {_shown(start)} on")
-    *others, final = steps
-    return Decision("proved", None, f"{', '.join(others)}{',' * (len(others) > 1)} and {final}" if others else final)
+        steps.append(Proved.DOMINANT_TERM_BEYOND() if steps else Proved.DOMINANT_TERM(start=_shown(start)))
+    match steps:
+        case [first, second]:
+            return Proved.TWO_STEPS(first=first, second=second)
+        case [first, second, third]:
+            return Proved.THREE_STEPS(first=first, second=second, third=third)
+    return steps[0]
 
 
-def _doubt(cover: Cover, start: Exact) -> str | None:
+def _doubt(cover: Cover, start: Exact) -> Reason | None:
+    """Returns why a cover without a failure is no proof. It is one only if every span of it was seen to hold."""
     if span := cover.undefined:
-        where = f"at t = {_shown(span.low)}" if span.is_point else f"just after t = {_shown(span.low)}"
-        return (
-            f"it is undefined {where}, as by a division by zero, a root or logarithm outside its domain, or inf - inf"
-        )
+        return Unknown.UNDEFINED(when="at" if span.is_point else "just after", time=_shown(span.low))
     if span := cover.unsettled:
-        return f"near t = {_shown(span.low)} no enclosure separates the two sides; they may touch, or be undefined"
+        return Unknown.TOUCHING(time=_shown(span.low))
     if not cover.unvisited:
         return None
-    earliest = min((span.low for span in cover.unvisited), key=approximate)
-    found = "no failure was found"
-    if earliest != start:
-        found = f"it holds before t = {_shown(earliest)}, and {found} later"
+    cause = Unknown.OUT_OF_WORK
     if any(span.high is None for span in cover.unvisited):
-        cause = (
-            "no dominant term settles it as t grows"
-            if cover.has_formula
-            else "without a formula it needs an end (--to)"
-        )
-        return f"{cause}; {found}"
-    return f"the limit on work was reached; {found}"
+        cause = Unknown.NO_DOMINANT_TERM if cover.has_formula else Unknown.NEEDS_AN_END
+    earliest = min((span.low for span in cover.unvisited), key=approximate)
+    found = Unknown.NO_FAILURE() if earliest == start else Unknown.NO_LATER_FAILURE(time=_shown(earliest))
+    return clauses(cause(), found)
 
 
 def _shortest(failure: Exact, judge: Callable[[Span], Outcome], start: Exact, end: Exact | None) -> Exact:
-    """The nearby time with the fewest decimal digits at which the claim fails too."""
+    """Returns the nearby time with the fewest decimal digits at which the claim fails too."""
     time = approximate(failure)
     if not time:
         return failure
@@ -174,7 +163,7 @@ def _shortest(failure: Exact, judge: Callable[[Span], Outcome], start: Exact, en
 
 
 def _shown(time: Exact) -> str:
-    """Exactly if that is short, else to a few digits."""
+    """Writes a time exactly if that is short, and else to a few digits."""
     if not isinstance(time, Fraction):
         return text(time)
     rounded = Context(prec=_SHOWN_DIGITS, rounding=ROUND_DOWN).divide(time.numerator, time.denominator).normalize()

@@ -26,7 +26,12 @@ from eme_backends.scalars import (
 
 
 def slope(table: MeanTable, expression: Exact) -> Exact | None:
-    """Its derivative in time by Dynkin's formula, which holds where the means in both are shown to be finite."""
+    """Returns the derivative in time by Dynkin's formula, d/dt E[f] = E[L f], or None if it may not apply.
+
+    It needs three things. No event and no step in time may make the expression jump. Each f must be a polynomial,
+    unless the process only jumps. And a Lyapunov function must dominate f and L f, or else f(x) could hide a strict
+    local martingale. The caller sees to the last by demanding finite bounds on both means, which rest on one.
+    """
     query = table.query
     dynamics, terms = without_clocks(query.dynamics), [differentiate(expression, "t")]
     if dynamics.events or any(call.function in ("step", "floor") for call in calls(expression)):
@@ -45,14 +50,14 @@ def slope(table: MeanTable, expression: Exact) -> Exact | None:
 
 
 def must_be_positive(query: Query, value: Exact) -> Iterator[Exact]:
-    """Then it is defined."""
+    """Yields expressions such that the value is defined wherever all of them are positive."""
     for part, relation in domain_of(value):
         if relation != ">=" or not _is_variance(query, part):
             yield part**2 if relation == "!=" else part
 
 
 def _is_variance(query: Query, value: Exact) -> bool:
-    """Whether it is c (E[f^2] - E[f]^2), with c > 0."""
+    """Tells whether it is a sum of terms c (E[f^2] - E[f]^2) with numbers c > 0, and so is never negative."""
     if non_polynomial_part(value, query.observables):
         return False
     rest, squares = value, []
@@ -69,6 +74,9 @@ def _is_variance(query: Query, value: Exact) -> bool:
 
 
 def cancelled_means(query: Query, part: Exact, whole: Exact) -> list[str]:
-    """The means in a part that have a term which no mean in the whole has. The whole is finite even if they are not."""
+    """Returns the means in a part that have a term which no mean in the whole has.
+
+    E[x^2 + y] - E[x^2] is E[y] only if E[x^2] is finite, which a bound on E[y] does not show.
+    """
     left = {monomial for name in means_in(query, whole) for monomial in numerator_terms(query.observables[name])}
     return [name for name in means_in(query, part) if numerator_terms(query.observables[name]).keys() - {(), *left}]

@@ -50,7 +50,7 @@ class Outcome(Enum):
 
 
 class Inequality:
-    """formula >= 0, or if `strict`, formula > 0."""
+    """Judges formula >= 0, or if `strict` formula > 0, on any span."""
 
     def __init__(self, formula: Formula, *, strict: bool, effort: Effort, solve: Solver) -> None:
         self._leaves, self._effort, self._solve = formula.leaves, effort, solve
@@ -154,7 +154,7 @@ def _product(factors: Sequence[tuple[SignsOn, int]]) -> SignsOn:
 
 
 def domain_of(expression: Exact) -> Iterator[tuple[Exact, Relation]]:
-    """What has to hold for the expression to have a real value."""
+    """Yields what has to hold for the expression to have a real value."""
     inner = sorted(calls(expression))
     for value in (expression, *(call.argument for call in inner)):
         yield from ((factor_value(factor), "!=") for factor in denominator_factors(value))

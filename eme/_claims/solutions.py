@@ -38,7 +38,7 @@ class Judges:
         parts: Sequence[TimeFunction] = (),
         sides: Sequence[TimeFunction] = (),
     ) -> SpanJudge:
-        """solution >= 0, or if `strict`, solution > 0.
+        """Returns the judge of solution >= 0, or if `strict` of solution > 0.
 
         It is undefined wherever one of its `parts` is, and where the `sides` whose difference it is are both infinite.
         """
@@ -52,15 +52,14 @@ class Judges:
         return judge
 
     def _judge(self, solution: TimeFunction, strict: bool | None) -> SpanJudge:
-        """With None for `strict`, it holds wherever it is defined."""
+        """With None for `strict`, the judge asks only whether the solution is defined."""
         if isinstance(solution, Formula):
             inequality = Inequality(solution, strict=bool(strict), effort=self.effort, solve=self.solve)
             return inequality.is_defined if strict is None else inequality
         if isinstance(solution, NotFinite):
-            fails = solution.kind == "-inf" and strict is not None
-            return lambda _: (
-                Outcome.UNDEFINED if solution.kind == "undefined" else Outcome.FAILS if fails else Outcome.HOLDS
-            )
+            if solution.kind == "undefined":
+                return lambda _: Outcome.UNDEFINED
+            return lambda _: Outcome.FAILS if solution.kind == "-inf" and strict is not None else Outcome.HOLDS
         if isinstance(solution, Piecewise):
             judges = {id(piece): self._on_its_clock(piece, strict) for piece in solution.pieces}
             return lambda span: _common(judges[id(piece)](part) for piece, part in _cut(solution, span))
@@ -98,7 +97,7 @@ class Judges:
 
 
 def has_last_formula(solution: TimeFunction) -> bool:
-    """Without one, nothing is known of all late times at once."""
+    """Tells whether the last piece has a formula. Without one, nothing is known of all late times at once."""
     while isinstance(solution, Piecewise | Guarded):
         solution = solution.pieces[-1].solution if isinstance(solution, Piecewise) else solution.solution
     return isinstance(solution, Formula | NotFinite)
@@ -126,7 +125,7 @@ def _where_defined(solution: Guarded, judge: SpanJudge, span: Span) -> Outcome:
 
 
 def _cut(solution: Piecewise, span: Span) -> Iterator[tuple[Any, Span]]:
-    """The parts of a span that lie in one piece each, on that piece's own clock."""
+    """Yields the parts of a span that lie in one piece each, on that piece's own clock."""
     cuts = [p.start for p in solution.pieces if _is_before(span.low, p.start) and _is_before(p.start, span.high)]
     ends = [span.low, *dict.fromkeys(cuts), span.high]
     for low, high in [*pairwise(ends), *zip(cuts, cuts, strict=True)]:

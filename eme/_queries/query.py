@@ -73,8 +73,10 @@ class Query:
 
     def guards_of(self, expression: Exact) -> tuple[Condition, ...]:
         """Returns the guards of an expression. One that was derived from those that were read has all of theirs."""
-        if expression in self.guards:
-            return self.guards[expression]
+        return self.guards[expression] if expression in self.guards else self.all_guards
+
+    @property
+    def all_guards(self) -> tuple[Condition, ...]:
         return tuple(dict.fromkeys(guard for own in self.guards.values() for guard in own))
 
     def observables_in(self, *expressions: Exact) -> dict[str, Exact]:

@@ -1,4 +1,4 @@
-"""Statistics in terms of expectations."""
+"""Writes each statistic, such as Var or Skew, in terms of means."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from eme._errors import InputError, Place
-from eme._language.evaluator import Evaluator
+from eme._language.arithmetic import Arithmetic
 from eme_backends.scalars import Exact
 
 ARGUMENTS = {
@@ -20,12 +20,15 @@ ARGUMENTS = {
     "Central": "p, n",
     "Cumulant": "p, n",
 }
+"""The name of each statistic, with its arguments as a hint shows them."""
 
 
 @dataclass(frozen=True)
 class Statistics:
+    """Its `arithmetic` keeps the work within the limits, and reports any error at the `place`."""
+
     mean: Callable[[Exact], Exact]
-    arithmetic: Evaluator
+    arithmetic: Arithmetic
     place: Place
 
     def of(self, name: str, p: Exact, *more: Exact) -> Exact:

@@ -167,11 +167,11 @@ def test_roots_ratios_and_functions(claim, verdict):
 def test_unknown_says_why(claim, options, says):
     decision = check(claim, **options)
     assert decision.verdict == "unknown"
-    assert says in decision.reason
+    assert says in str(decision.reason)
 
 
 def test_the_reason_names_the_steps():
-    reason = check(poly(0.25) - e(-1, HALF) + e(-2, 0.25)).reason
+    reason = str(check(poly(0.25) - e(-1, HALF) + e(-2, 0.25)).reason)
     assert reason.endswith("exact Taylor terms at t = 0, and the dominant term beyond")
 
 
@@ -181,19 +181,19 @@ def either(*alternatives, strict=False):
 
 
 def test_alternatives_share_the_range():
-    decision = either([poly(-1)], [poly(3, -1)], [poly(-2, 1), e(-1)])
-    assert (decision.verdict, decision.used) == ("proved", (1, 2))
+    decision, used = either([poly(-1)], [poly(3, -1)], [poly(-2, 1), e(-1)])
+    assert (decision.verdict, used) == ("proved", [1, 2])
 
 
 def test_a_gap_between_alternatives_refutes_nothing():
-    decision = either([poly(2, -1)], [poly(-2 - TINY, 1)])
+    decision, _ = either([poly(2, -1)], [poly(-2 - TINY, 1)])
     assert (decision.verdict, decision.witness) == ("unknown", None)
 
 
 def test_the_guards_of_an_alternative_are_always_strict():
-    assert either([RISE, e(-1)]).verdict == "unknown"
-    assert either([e(-1), RISE]).verdict == "proved"
-    assert either([e(-1), RISE], strict=True).verdict == "unknown"
+    assert either([RISE, e(-1)])[0].verdict == "unknown"
+    assert either([e(-1), RISE])[0].verdict == "proved"
+    assert either([e(-1), RISE], strict=True)[0].verdict == "unknown"
 
 
 @st.composite

@@ -1,0 +1,111 @@
+"""Reads the comparisons of a claim. Each becomes a frozen value with a query of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from eme._bounds.networks import is_network
+from eme._errors import InputError
+from eme._language.syntax import Call, Comparison, Expression, Power, Sum, Tail, walk
+from eme._model.specification import Specification
+from eme._queries.labels import query_latex
+from eme._queries.query import Query
+from eme._queries.reader import QueryReader
+from eme_backends.scalars import ZERO, Exact, calls, symbols
+
+
+@dataclass(frozen=True)
+class MomentComparison:
+    """It says that the first of the two expressions of the query is at most the second, or if `strict` below it."""
+
+    query: Query
+    strict: bool
+    parts: Sequence[Exact]
+    """The roots and logarithms as they were written. The claim holds only where they are defined."""
+    latex: tuple[str, str]
+    """The two sides, for a picture."""
+
+
+@dataclass(frozen=True)
+class TailComparison:
+    """It compares the probability of an event such as |variable| >= threshold with a `limit`."""
+
+    query: Query
+    strict: bool
+    parts: Sequence[Exact]
+    latex: tuple[str, str]
+    """The probability and the limit."""
+    tail: Tail
+    variable: Exact
+    threshold: Exact
+    """It is not random."""
+    limit: Exact
+    is_upper: bool
+    """Whether the limit is to lie above the probability."""
+    probability: Exact | None
+    """The probability as a mean, if the process only jumps. Then it can be bounded from both sides."""
+
+
+def with_means(comparisons: Sequence[Comparison], model: Specification) -> list[Comparison]:
+    """Returns the claim with E[p] for each bare side p. A side that two comparisons share stays one object."""
+    reader = QueryReader(model)
+    sides = {id(side): side for link in comparisons for side in (link.left, link.right)}
+    for key, side in sides.items():
+        if not isinstance(side, Tail) and reader.is_bare(side):
+            value = reader(side)
+            if reader.query.random_in(value):
+                sides[key] = Call("E", (side,), side.place, is_square=True)
+    return [replace(link, left=sides[id(link.left)], right=sides[id(link.right)]) for link in comparisons]
+
+
+def read_comparison(comparison: Comparison, model: Specification) -> MomentComparison | TailComparison:
+    if comparison.relation == "!=":
+        raise InputError("a claim compares with <, <=, > or >=", comparison.place)
+    low, high = comparison.left, comparison.right
+    if "<" not in comparison.relation:
+        low, high = high, low
+    reader, strict = QueryReader(model), "=" not in comparison.relation
+    if isinstance(low, Tail):
+        if isinstance(high, Tail):
+            raise InputError("a probability can be compared with a bound, not with another one", comparison.place)
+        return _read_tail(reader, low, high, strict=strict, is_upper=True)
+    if isinstance(high, Tail):
+        return _read_tail(reader, high, low, strict=strict, is_upper=False)
+    sides = [reader.read(low), reader.read(high)]
+    parts = _partial_functions(reader, low, high)
+    return MomentComparison(reader.query.asking(sides), strict, parts, (query_latex(low), query_latex(high)))
+
+
+def _read_tail(reader: QueryReader, tail: Tail, node: Expression, *, strict: bool, is_upper: bool) -> TailComparison:
+    variable, threshold = reader.read_random(tail.variable), reader.read_random(tail.threshold)
+    limit = reader.read(node)
+    is_random = bool(reader.query.random_in(threshold))
+    if tail.relation == "!=" or (tail.absolute and is_random):
+        raise InputError("an event is |p| >= c or p >= c, or the like with <, and c is not random", tail.place)
+    if is_random:
+        variable, threshold = variable - threshold, ZERO
+    parts = [threshold, limit, *_partial_functions(reader, tail.variable, tail.threshold, node)]
+    probability = None
+    if is_network(reader.query.dynamics.upstream(symbols(variable))):
+        with suppress(InputError):  # an event such as X > E[X] + 1 is no function of the states alone
+            probability = reader.read(Call("P", (event_of(tail),), tail.place, is_square=True))
+    latex = query_latex(tail), query_latex(node)
+    return TailComparison(reader.query, strict, parts, latex, tail, variable, threshold, limit, is_upper, probability)
+
+
+def event_of(tail: Tail) -> Call:
+    """Returns the condition, with each end open or closed as it was written. That matters where the law has atoms."""
+    place, size = tail.place, Call("abs", (tail.variable,), tail.place) if tail.absolute else tail.variable
+    if not tail.mixed_ends:
+        return Call(tail.relation, (size, tail.threshold), place)
+    lower = Call("<" if tail.relation == "<=" else "<=", (Sum(((-1, tail.threshold),), place), tail.variable), place)
+    return Call("and", (lower, Call(tail.relation, (tail.variable, tail.threshold), place)), place)
+
+
+def _partial_functions(reader: QueryReader, *sides: Expression) -> list[Exact]:
+    """Returns the roots and logarithms as written. Otherwise sqrt(u)^2 is just u, which is defined everywhere."""
+    nodes = (node for node in walk(*sides) if isinstance(node, Call | Power))
+    values = [reader(node) for node in nodes if isinstance(node, Power) or not node.is_square]
+    return [value for value in values if calls(value) and not reader.query.random_in(value)]
