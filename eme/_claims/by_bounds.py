@@ -81,8 +81,8 @@ class _Search:
         self._table, self._end, self._backend, self._turns = table, end, backend, turns
         # A proof covers rational ends just outside the range, and a witness lies between ends just inside it.
         self._first, inner_first = rational_ends(start, 64)
-        inner_last, self._last = (math.inf, None) if end is None else rational_ends(end, 64)
-        self._inner = Interval(inner_first, inner_last)
+        self._last = None if end is None else rational_ends(end, 64)[1]
+        self._inner = Interval(inner_first, math.inf if end is None else rational_ends(end, 64)[0])
         self._at_times = Enclosures(_BITS)
         self._over_time: list[OverTime] = []
 

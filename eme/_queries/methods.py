@@ -1,150 +1,104 @@
 """The one table of methods. It says which method may answer a query, and which command to advise when one cannot.
 
-A method lists the features that it `takes`, and those that it only `tries`. It is run on either kind, but it is advised
-only where it takes every feature. Any other feature is refused here, so a new one needs no line in any method.
+A row is a feature of a model or a query, and a column is a method. A feature without a row is refused by every method,
+so a new kind of question needs no line in those that cannot answer it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from enum import Enum
 from functools import reduce
 
 from eme._errors import MethodError, NotApplicableError
 from eme._queries.features import Features
 from eme._queries.query import Query
-from eme._reasons.methods import Advice, Limit
-from eme._reasons.methods import Feature as F
+from eme._reasons.methods import Advice, Feature, Limit
 from eme._reasons.reason import Code, Reason
 from eme_backends.scalars import Exact
+
+
+class _Support(Enum):
+    YES = "the method takes the feature, and is advised"
+    TRY = "it is run, and may refuse or ask for more, so it is not advised"
+    NO = "it is refused without being run"
+
+
+YES, TRY, NO = _Support
+
+# fmt: off
+_TABLE = {
+    #                                exact  truncation  squares  closures  simulation
+    Feature.NOISE:                   (YES,  NO,         YES,     YES,      YES),
+    Feature.DRIFT:                   (YES,  NO,         YES,     YES,      YES),
+    Feature.JUMPS:                   (YES,  YES,        YES,     YES,      YES),
+    Feature.UNEVEN_JUMPS:            (YES,  TRY,        YES,     YES,      YES),
+    Feature.EVENTS:                  (YES,  YES,        NO,      YES,      YES),
+    Feature.UNEVEN_EVENTS:           (YES,  TRY,        NO,      YES,      YES),
+    Feature.EVENTS_ON_THE_STATE:     (YES,  TRY,        TRY,     TRY,      YES),
+    Feature.STEPS_IN_TIME:           (YES,  YES,        TRY,     YES,      YES),
+    Feature.CHANGING_COEFFICIENTS:   (YES,  TRY,        YES,     YES,      YES),
+    Feature.RANDOM_COEFFICIENTS:     (YES,  TRY,        NO,      YES,      YES),
+    Feature.STATIONARY_START:        (YES,  TRY,        YES,     YES,      YES),
+    Feature.PARTLY_STATIONARY_START: (YES,  TRY,        TRY,     YES,      YES),
+    Feature.NONPOLYNOMIAL_MODEL:     (YES,  YES,        NO,      YES,      YES),
+    Feature.MANY_STATES:             (YES,  YES,        NO,      YES,      YES),
+    Feature.NO_WEIGHTS:              (TRY,  YES,        YES,     YES,      YES),
+    Feature.DOUBTFUL_MOMENTS:        (TRY,  TRY,        TRY,     TRY,      YES),
+    Feature.UNKNOWN_FUNCTIONS:       (YES,  TRY,        TRY,     TRY,      TRY),
+    Feature.UNKNOWN_NOISE:           (TRY,  TRY,        TRY,     TRY,      TRY),
+    Feature.SYMBOLS:                 (YES,  YES,        YES,     YES,      YES),  # the advice asks for values
+    Feature.NONPOLYNOMIAL_QUERY:     (TRY,  YES,        NO,      YES,      YES),
+    Feature.EXPONENTIAL_QUERY:       (TRY,  TRY,        NO,      YES,      YES),
+    Feature.SWITCHES:                (TRY,  YES,        TRY,     TRY,      YES),
+    Feature.PROBABILITY:             (TRY,  YES,        TRY,     NO,       YES),
+    Feature.SEVERAL_TIMES:           (YES,  NO,         NO,      NO,       YES),
+    Feature.LONG_RUN:                (YES,  YES,        YES,     YES,      YES),  # a simulation, at a late time
+    Feature.LONG_RUN_AFTER_EVENTS:   (YES,  NO,         NO,      YES,      YES),
+    Feature.LONG_RUN_WITH_FORCING:   (TRY,  TRY,        NO,      TRY,      YES),
+    Feature.LONG_RUN_OF_TIME:        (TRY,  NO,         NO,      NO,       YES),
+}
+# fmt: on
 
 
 @dataclass(frozen=True, eq=False)
 class Method:
     name: str
-    command: str
-    takes: Set[F]
-    tries: Set[F]
-    wording: Mapping[F, Code] = field(default_factory=dict)
-    """How it refuses some of the other features."""
+    column: int
+    wording: Mapping[Feature, Code] = field(default_factory=dict)
+    """What it says when it refuses these features, in the place of their own wording."""
 
-    def refusal(self, features: Features, label: str = "the query") -> Reason | None:
-        """Returns why the method cannot be run, if it cannot."""
-        for feature in F:
-            is_declared = feature in self.takes or feature in self.tries
-            if not is_declared and (instance := features.instance(feature)) is not None:
-                return self.wording.get(feature, feature)(label=label, instance=instance)
-        return None
+    def _support(self, feature: Feature) -> _Support:
+        return _TABLE[feature][self.column] if feature in _TABLE else NO
 
     def require(self, features: Features, label: str = "the query") -> None:
-        if reason := self.refusal(features, label):
-            raise NotApplicableError(reason)
+        """Raises the refusal of the first feature that keeps the method from being run."""
+        for feature in Feature:
+            if self._support(feature) is NO and (instance := features.instance(feature)) is not None:
+                raise NotApplicableError(self.wording.get(feature, feature)(label=label, instance=instance))
 
     def suits(self, features: Features) -> bool:
-        """Tells whether the method is worth advising. Values can be given to symbols, and the advice says so."""
-        return not any(feature in features for feature in F if feature not in self.takes and feature is not F.SYMBOLS)
+        return not any(feature in features for feature in Feature if self._support(feature) is not YES)
 
 
-_PROCESSES = {F.NOISE, F.DRIFT, F.JUMPS, F.UNEVEN_JUMPS}
-_CHANGES = {F.EVENTS, F.UNEVEN_EVENTS, F.STEPS_IN_TIME, F.CHANGING_COEFFICIENTS}
-_FUNCTIONS = {F.NONPOLYNOMIAL_MODEL, F.NONPOLYNOMIAL_QUERY, F.EXPONENTIAL_QUERY}
-_CONDITIONS = {F.SWITCHES, F.PROBABILITY}
-_LONG_RUNS = {F.LONG_RUN, F.LONG_RUN_AFTER_EVENTS, F.LONG_RUN_WITH_FORCING, F.LONG_RUN_OF_TIME}
-_RANDOM_DATA = {F.STATIONARY_START, F.PARTLY_STATIONARY_START, F.RANDOM_COEFFICIENTS}
-_UNKNOWNS = {F.SYMBOLS, F.UNKNOWN_FUNCTIONS, F.UNKNOWN_NOISE}
-"""Where an answer depends on these, the user is asked for them. That is an error of input, and not a refusal."""
-
-EXACT = Method(
-    "exact",
-    "moment",
-    takes={
-        *_PROCESSES,
-        *_CHANGES,
-        *_RANDOM_DATA,
-        F.NONPOLYNOMIAL_MODEL,  # in time alone, or there would be no weights
-        F.EVENTS_ON_THE_STATE,
-        F.SEVERAL_TIMES,
-        F.SYMBOLS,
-        F.MANY_STATES,
-        F.LONG_RUN,
-        F.LONG_RUN_AFTER_EVENTS,
-    },
-    tries={*_FUNCTIONS, *_CONDITIONS, *_UNKNOWNS, *_LONG_RUNS, F.NO_WEIGHTS, F.DOUBTFUL_MOMENTS},
-)
-TRUNCATION = Method(
-    "truncation",
-    "bound",
-    takes={
-        *_CONDITIONS,
-        F.JUMPS,
-        F.EVENTS,
-        F.STEPS_IN_TIME,
-        F.NONPOLYNOMIAL_MODEL,
-        F.NONPOLYNOMIAL_QUERY,
-        F.MANY_STATES,
-        F.NO_WEIGHTS,
-        F.LONG_RUN,
-    },
-    tries={
-        *_CHANGES,
-        *_RANDOM_DATA,
-        *_UNKNOWNS,
-        F.UNEVEN_JUMPS,
-        F.EVENTS_ON_THE_STATE,
-        F.EXPONENTIAL_QUERY,
-        F.LONG_RUN_WITH_FORCING,
-    },
-    wording={F.SEVERAL_TIMES: Limit.BOUND_AT_ONE_TIME, F.LONG_RUN_AFTER_EVENTS: Limit.TRUNCATION_ENDS},
-)
+EXACT = Method("exact", 0)
+TRUNCATION = Method("truncation", 1, {Feature.LONG_RUN_AFTER_EVENTS: Limit.TRUNCATION_ENDS})
 SQUARES = Method(
-    "sums of squares",
-    "bound",
-    takes={*_PROCESSES, F.CHANGING_COEFFICIENTS, F.STATIONARY_START, F.NO_WEIGHTS, F.LONG_RUN},
-    tries={*_UNKNOWNS, *_CONDITIONS, F.STEPS_IN_TIME, F.EVENTS_ON_THE_STATE, F.PARTLY_STATIONARY_START},
-    wording={F.SEVERAL_TIMES: Limit.BOUND_AT_ONE_TIME, F.MANY_STATES: Limit.TOO_MANY_FOR_SQUARES},
+    "sums of squares", 2, {Feature.SEVERAL_TIMES: Limit.BOUND_AT_ONE_TIME, Feature.MANY_STATES: Limit.TOO_MANY_STATES}
 )
 CLOSURES = Method(
     "moment closures",
-    "approximate",
-    takes={
-        *_PROCESSES,
-        *_CHANGES,
-        *_FUNCTIONS,
-        *_RANDOM_DATA,
-        F.MANY_STATES,
-        F.NO_WEIGHTS,
-        F.LONG_RUN,
-        F.LONG_RUN_AFTER_EVENTS,
-    },
-    tries={*_UNKNOWNS, F.SWITCHES, F.EVENTS_ON_THE_STATE, F.LONG_RUN_WITH_FORCING},
-    wording={
-        F.SEVERAL_TIMES: Limit.APPROXIMATION_AT_ONE_TIME,
-        F.PROBABILITY: Limit.MOMENTS_GIVE_NO_PROBABILITY,
-        F.LONG_RUN_OF_TIME: Limit.APPROXIMATION_OF_TIME,
+    3,
+    {
+        Feature.SEVERAL_TIMES: Limit.APPROXIMATION_AT_ONE_TIME,
+        Feature.PROBABILITY: Limit.MOMENTS_GIVE_NO_PROBABILITY,
+        Feature.LONG_RUN_OF_TIME: Limit.APPROXIMATION_OF_TIME,
     },
 )
-SIMULATION = Method(
-    "simulation",
-    "simulate",
-    takes={
-        *_PROCESSES,
-        *_CHANGES,
-        *_FUNCTIONS,
-        *_CONDITIONS,
-        *_RANDOM_DATA,
-        *_LONG_RUNS,  # at a late time, as the advice says
-        F.EVENTS_ON_THE_STATE,
-        F.SEVERAL_TIMES,
-        F.MANY_STATES,
-        F.NO_WEIGHTS,
-        F.DOUBTFUL_MOMENTS,
-    },
-    tries=_UNKNOWNS,
-)
-METHODS = (EXACT, TRUNCATION, SQUARES, CLOSURES, SIMULATION)
-"""From the best grade of answer to the worst."""
+SIMULATION = Method("simulation", 4)
 
 Times = Sequence[Exact | None]
 """None is the long run."""
@@ -163,22 +117,21 @@ def asked_at(times: Times) -> Iterator[None]:
 
 
 def advice(query: Query, *failed: Method, is_in_doubt: bool = False) -> Reason | None:
-    """Returns the commands that can answer the whole query, but for those of the methods that have failed."""
+    """Returns the commands that can answer the whole query, by a method other than those that have failed."""
     is_long_run = None in _times.get()
     parts = [Features(query, expression, is_long_run, is_in_doubt) for expression in query.expressions]
 
-    def can_answer(command: str) -> bool:
-        methods = [method for method in METHODS if method.command == command and method not in failed]
-        return all(any(method.suits(features) for method in methods) for features in parts)
+    def can_answer(*methods: Method) -> bool:
+        return all(any(method.suits(part) for method in methods if method not in failed) for part in parts)
 
-    if can_answer(EXACT.command):
+    if can_answer(EXACT):
         return Advice.EXACT()
     estimates: list[object] = []
-    if can_answer(CLOSURES.command):
+    if can_answer(CLOSURES):
         estimates.append(Advice.APPROXIMATE())
-    if can_answer(SIMULATION.command):
+    if can_answer(SIMULATION):
         estimates.append(Advice.SIMULATE_LATE() if is_long_run else Advice.SIMULATE())
-    found = [Advice.ENCLOSE()] if can_answer(SQUARES.command) else []
+    found = [Advice.ENCLOSE()] if can_answer(TRUNCATION, SQUARES) else []
     if estimates:
         found.append(Advice.ESTIMATE(commands=reduce(lambda a, b: Advice.EITHER(first=a, second=b), estimates)))
     if not found:

@@ -73,9 +73,9 @@ class Query:
 
     def guards_of(self, expression: Exact) -> tuple[Condition, ...]:
         """Returns the guards of an expression. One that was derived from those that were read has all of theirs."""
-        return self.guards[expression] if expression in self.guards else self.all_guards
+        return self.guards.get(expression, self.all_guards)
 
-    @property
+    @cached_property
     def all_guards(self) -> tuple[Condition, ...]:
         return tuple(dict.fromkeys(guard for own in self.guards.values() for guard in own))
 

@@ -40,7 +40,7 @@ class Limit(Code):
     """What one method says in the place of a feature's own wording."""
 
     BOUND_AT_ONE_TIME = "a bound is on the states at the one time t"
-    TOO_MANY_FOR_SQUARES = "sums of squares take 1 to 6 states, and the query needs {instance}"
+    TOO_MANY_STATES = "sums of squares take 1 to 6 states, and the query needs {instance}"
     TRUNCATION_ENDS = "it takes events, and rates that change, only up to a finite time"
     APPROXIMATION_AT_ONE_TIME = "an approximation is of one time, and {label} has several"
     MOMENTS_GIVE_NO_PROBABILITY = "{label} holds a probability, which a few moments do not determine"

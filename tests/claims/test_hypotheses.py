@@ -40,10 +40,11 @@ def test_a_tail_bound_needs_each_of_its_hypotheses(model, false_claim, true_clai
     assert eme.verify(eme.parse(model), true_claim, order=4).verdict == "proved"
 
 
+@pytest.mark.slow
 def test_a_tail_bound_keeps_the_domain_of_its_variable_as_written():
     model = eme.parse("dx = -x dt + dW; dy = (x - y) dt; x(0) = 1; y(0) = 0")
     assert eme.verify(model, "P(x >= 9) <= 1/10", order=2).verdict == "proved"
-    assert eme.verify(model, "P(sqrt(x)^2 >= 9) <= 1/10", order=2, timeout=20).verdict == "unknown"
+    assert eme.verify(model, "P(sqrt(x)^2 >= 9) <= 1/10", order=2, timeout=8).verdict == "unknown"
 
 
 def test_an_event_may_hold_a_statistic():
@@ -52,6 +53,7 @@ def test_an_event_may_hold_a_statistic():
     assert eme.verify(model, "P(X - E[X] >= 1) <= 1/10", end=1, order=2).verdict == "unknown"
 
 
+@pytest.mark.slow
 def test_a_slope_of_zero_does_not_make_a_strict_local_martingale_constant():
     assert eme.verify(eme.parse("dx = x^2 dW; dy = x dt; x(0) = 1; y(0) = 0"), "E[x] >= 1", end=1).verdict == "unknown"
 

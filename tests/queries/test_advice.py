@@ -1,15 +1,11 @@
 """The advice in a refusal is followed here, and the commands that it names must answer."""
 
 import re
-from dataclasses import replace
 
 import pytest
 
 import eme
-from eme._model.loading import specification_of
 from eme._queries import methods
-from eme._queries.features import Features
-from eme._queries.reader import QueryReader, read_query
 from eme._reasons.methods import Feature
 
 DIMERS = "0 -> X @ 5; 2 X -> X @ X (X - 1)/10; X(0) = 2"
@@ -114,11 +110,10 @@ def test_no_command_is_advised_where_none_can_answer(model, query):
     assert advised(refusal_of_moment(eme.parse(model), query, 1)) == []
 
 
-def test_a_method_refuses_a_feature_that_it_does_not_declare():
-    model = specification_of(eme.parse(f"{OU}; dy = dN; N ~ Poisson(1); y(0) = 0"))
-    query = read_query(model, map(QueryReader(model).parse, ["x", "y"]))
-    forgetful = replace(methods.SIMULATION, takes=methods.SIMULATION.takes - {Feature.JUMPS})
-    of_x, of_y = (Features(query, expression) for expression in query.expressions)
-    assert forgetful.refusal(of_x) is None
-    assert forgetful.refusal(of_y).code is Feature.JUMPS
-    assert methods.SIMULATION.refusal(of_y) is None
+def test_a_feature_without_a_row_is_refused_wherever_the_query_depends_on_it(monkeypatch):
+    model = eme.parse(f"{OU}; dy = dN; N ~ Poisson(1); y(0) = 0")
+    monkeypatch.delitem(methods._TABLE, Feature.JUMPS)
+    for command in ("moment", "approximate", "simulate"):
+        assert follow(command, model, "x", 0) == 1
+        with pytest.raises(eme.NoExactAnswerError, match=r"^the model has jumps$"):
+            follow(command, model, "y", 0)
