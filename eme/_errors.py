@@ -28,13 +28,14 @@ class Place(NamedTuple):
     def excerpt(self) -> str:
         first = max(0, self.column - _EXCERPT_WIDTH // 2) if len(self.text) > _EXCERPT_WIDTH else 0
         shown = "".join(c if c.isprintable() else " " for c in self.text[first : first + _EXCERPT_WIDTH])
-        before, after = "..." * (first > 0), "..." * (first + _EXCERPT_WIDTH < len(self.text))
+        before = "..." if first else ""
+        after = "..." if first + _EXCERPT_WIDTH < len(self.text) else ""
         indent = sum(map(_width, before + shown.ljust(self.column - first)[: self.column - first]))
         return f"    {before}{shown.rstrip()}{after}\n    {' ' * indent}^"
 
 
 def _width(character: str) -> int:
-    """In the columns of a terminal."""
+    """Returns how many columns of a terminal it takes."""
     return 0 if unicodedata.combining(character) else 2 if unicodedata.east_asian_width(character) in "WF" else 1
 
 
@@ -97,7 +98,7 @@ class EmeWarning(UserWarning):
 
 
 def warn(messages: Iterable[str]) -> None:
-    """The warning points at the user's own call."""
+    """Gives each distinct warning once, and points it at the user's own call."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("eme."):
         frame, level = frame.f_back, level + 1
@@ -107,7 +108,7 @@ def warn(messages: Iterable[str]) -> None:
 
 @contextmanager
 def needs(purpose: str, package: str, install: str) -> Iterator[None]:
-    """Around the import of a package that may be absent."""
+    """Goes around the import of a package that may be absent, and says how to install it."""
     try:
         yield
     except (ImportError, OSError) as error:  # a shared library that does not load raises either

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NotRequired, TypedDict, Unpack, overload
+from typing import Any, NotRequired, Unpack, overload
 
-from eme._api.request import read_request
+from eme._api.request import Limits, read_request
 from eme._approximation.result import CLOSURE_NAMES, Approximation
 from eme._errors import InputError, warn
 from eme._language.limits import checked_count
@@ -18,14 +18,11 @@ from eme_backends.errors import did_you_mean
 MAX_ORDER = 40
 
 
-class _Options(TypedDict):
+class _Options(Limits):
     times: Any
     closure: NotRequired[str]
     order: NotRequired[int]
     gap: NotRequired[bool]
-    backend: NotRequired[str | Backend | None]
-    max_size: NotRequired[int | None]
-    timeout: NotRequired[float | None]
 
 
 @overload

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
-from eme._api.request import read_request
+from eme._api.request import Limits, read_request
 from eme._errors import needs_arb, warn
 from eme._exact.question import Question
 from eme._model.loading import ModelLike
@@ -17,11 +17,8 @@ if TYPE_CHECKING:
     from eme._bounds.bound import Bound
 
 
-class _Options(TypedDict, total=False):
+class _Options(Limits, total=False):
     digits: int
-    backend: str | Backend | None
-    max_size: int | None
-    timeout: float | None
 
 
 @overload
@@ -53,7 +50,7 @@ def bound(
     with needs_arb():
         from eme._bounds.request import bounds
 
-    request, digits = read_request(model, query, "bound", [] if times is None else times), checked_digits(digits)
+    request, digits = read_request(model, query, "exact", [] if times is None else times), checked_digits(digits)
     settings = Settings.of(backend, max_size, timeout)
     with request.answered_by(EXACT, TRUNCATION, SQUARES):
         results = bounds(Question(request.model, request.queries, settings), request.labels, request.times, digits)

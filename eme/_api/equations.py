@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
-from eme._api.request import read_request
+from eme._api.request import Limits, read_request
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import InputError, MethodError, NotClosedError
 from eme._exact.planner import make_plan
@@ -26,24 +26,18 @@ if TYPE_CHECKING:
     from eme._approximation.hierarchy import Hierarchy
 
 
-class _Limits(TypedDict, total=False):
-    backend: str | Backend | None
-    max_size: int | None
-    timeout: float | None
-
-
 @overload
-def equations(model: ModelLike, query: Any, **options: Unpack[_Limits]) -> Equations: ...
+def equations(model: ModelLike, query: Any, **options: Unpack[Limits]) -> Equations: ...
 
 
 @overload
 def equations(
-    model: ModelLike, query: Any = None, *, order: int | None, closure: str | None = None, **options: Unpack[_Limits]
+    model: ModelLike, query: Any = None, *, order: int | None, closure: str | None = None, **options: Unpack[Limits]
 ) -> Hierarchy: ...
 
 
 @overload
-def equations(model: ModelLike, query: Any = None, *, closure: str, **options: Unpack[_Limits]) -> Hierarchy: ...
+def equations(model: ModelLike, query: Any = None, *, closure: str, **options: Unpack[Limits]) -> Hierarchy: ...
 
 
 @within_timeout

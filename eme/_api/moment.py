@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack, overload
 
-from eme._api.request import read_request
+from eme._api.request import Limits, read_request
 from eme._errors import warn
 from eme._exact.question import Question
 from eme._exact.results.moment import Moment, answered, as_moments, assumed, solve
@@ -21,30 +21,17 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 
-@overload
-def moment(
-    model: ModelLike,
-    query: str,
-    *,
-    backend: str | Backend | None = None,
-    max_size: int | None = None,
-    timeout: float | None = None,
-    executor: Executor | None = None,
-    formula: bool | None = None,
-) -> Moment: ...
+class _Options(Limits, total=False):
+    executor: Executor | None
+    formula: bool | None
 
 
 @overload
-def moment(
-    model: ModelLike,
-    query: list[Any] | tuple[Any, ...],
-    *,
-    backend: str | Backend | None = None,
-    max_size: int | None = None,
-    timeout: float | None = None,
-    executor: Executor | None = None,
-    formula: bool | None = None,
-) -> list[Moment]: ...
+def moment(model: ModelLike, query: str, **options: Unpack[_Options]) -> Moment: ...
+
+
+@overload
+def moment(model: ModelLike, query: list[Any] | tuple[Any, ...], **options: Unpack[_Options]) -> list[Moment]: ...
 
 
 @within_timeout
@@ -67,12 +54,12 @@ def moment(
     form's limit, and with `formula=True` never.
     """
     request = read_request(model, query)
-    loaded, nodes, labels = request.model, request.queries, request.labels
     settings = Settings.of(backend, max_size, timeout, formula)
     if executor is None:
-        results = solve(Question(loaded, nodes, settings), labels) if nodes else []
+        results = solve(Question(request.model, request.queries, settings), request.labels) if request.queries else []
     else:
-        tasks = [(Question(loaded, (node,), settings), [label]) for node, label in zip(nodes, labels, strict=True)]
+        pairs = zip(request.queries, request.labels, strict=True)
+        tasks = [(Question(request.model, (node,), settings), [label]) for node, label in pairs]
         results = [result for [result] in solve_all(tasks, executor)]
     warn(assumed(results))
     return request.shaped(results)

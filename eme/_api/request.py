@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any, TypeVar
+from typing import Any, TypedDict, TypeVar
 
 from eme._errors import InputError, warn
 from eme._language.syntax import Comparison, Expression, names_in
@@ -18,10 +18,19 @@ from eme._queries.methods import Method, advising, asked_at
 from eme._queries.query import Query
 from eme._queries.reader import QueryReader, read_query
 from eme._queries.times import instants
+from eme_backends import Backend
 from eme_backends.errors import did_you_mean
 from eme_backends.scalars import Exact
 
 Result = TypeVar("Result")
+
+
+class Limits(TypedDict, total=False):
+    """The keywords that every function takes which runs a backend."""
+
+    backend: str | Backend | None
+    max_size: int | None
+    timeout: float | None
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class Request:
             method.require(Features(self.query, expression, is_long_run=None in self.times), label)
 
     def shaped(self, results: list[Result]) -> Result | list[Result]:
-        """One result for one query, and a list for a list."""
+        """Returns one result for one query, and a list for a list."""
         return results if self.is_list else results[0]
 
 
@@ -75,13 +84,13 @@ def _latest(times: Sequence[Exact | None]) -> Exact | None:
 def screened(
     model: Specification, asked: Sequence[Expression | Comparison], way: Way, until: Exact | None
 ) -> Specification:
-    """The model to answer with up to a time, or for ever."""
+    """Warns of slips, and returns the model to answer with up to a time, or for ever."""
     warn_of_idle_names(model, {name.text for name in names_in(*asked)} if asked else None)
     return admit(model, asked, way, until)
 
 
 def warn_of_idle_names(model: Specification, queried: Set[str] | None = None) -> None:
-    """Of those that were given a value or kept as a symbol, and that neither the model nor a query has."""
+    """Warns of names that were given a value or kept as a symbol, though neither the model nor a query has them."""
     warn(idle_values(model.scope, model.dynamics, queried))
     if idle := model.free - (queried or set()) - model.scope.used.keys():
         known = {*model.parameters, *model.scope.used, *(f"{state}_0" for state in model.states)}

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any, TypedDict, Unpack, overload
+from typing import Any, Unpack, overload
 
-from eme._api.request import read_request
+from eme._api.request import Limits, read_request
 from eme._errors import InputError, Place, warn
 from eme._exact.question import Question
 from eme._exact.results.moment import assumed
@@ -21,14 +21,11 @@ from eme_backends import Backend
 from eme_backends.scalars import Exact
 
 
-class _Options(TypedDict, total=False):
+class _Options(Limits, total=False):
     times: Any
     paths: int | None
     step: float | str | None
     seed: int
-    backend: str | Backend | None
-    max_size: int | None
-    timeout: float | None
 
 
 @overload

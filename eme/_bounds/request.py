@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
+from time import monotonic
 
 from eme._bounds.bound import Bound, as_bound, outward
 from eme._bounds.enclosure import NO_VALUE, Enclosure, Enclosures, Key
@@ -173,7 +175,7 @@ class _ExactValues:
 
     def _solve(self, question: Question, times: Times) -> NoExactAnswerError | None:
         """Returns the refusal, if there is one."""
-        is_proved = False
+        is_proved, deadline = False, monotonic() + (question.settings.timeout or math.inf)
         try:
             with time_limit(question.settings.timeout):
                 [moment] = as_moments(question, [""], *answered(question))
@@ -183,7 +185,8 @@ class _ExactValues:
         except BackendDeclinedError:
             raise
         except NoExactAnswerError as error:
-            self.obstacle = NoBound.CLOSED_WITHOUT_VALUE(cause=reason_of(error)) if is_proved else None
+            cause = NoBound.OUT_OF_TIME() if monotonic() > deadline else reason_of(error)
+            self.obstacle = NoBound.CLOSED_WITHOUT_VALUE(cause=cause) if is_proved else None
             return error
         return None
 

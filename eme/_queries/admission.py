@@ -1,4 +1,4 @@
-"""Whether a model says enough to answer a query.
+"""Checks that a model, as a rule one from SBML, says enough to answer a query.
 
 Where the noise of some states is unknown, so is that of all which read them. A mean that is linear in those states
 is known all the same if their equations are linear in them too: then the generator keeps such functions among
@@ -23,7 +23,8 @@ from eme._queries.reader import QueryReader
 from eme_backends.graph import reachable
 from eme_backends.scalars import Exact, collect, non_polynomial_part, symbol, symbols, total
 
-Way = Literal["exact", "bound", "simulate", "closure", "lna"]
+Way = Literal["exact", "simulate", "closure", "lna"]
+"""What the answer will come from. A bound needs of a model what an exact answer does."""
 
 _MEANS = "eme approximate --closure lna gives the means without it"
 
@@ -31,7 +32,7 @@ _MEANS = "eme approximate --closure lna gives the means without it"
 def admit(
     model: Specification, nodes: Iterable[Expression | Comparison], way: Way = "exact", until: Exact | None = None
 ) -> Specification:
-    """The model to answer these queries or claims with. It warns of what they rest on, and refuses what is unknown.
+    """Returns the model to answer these queries or claims with. It warns of guesses, and refuses what is unknown.
 
     With `until`, that model need only be right up to this time.
     """
@@ -40,9 +41,11 @@ def admit(
     model = model.with_network(replace(model.network, averaged=frozenset(), keeps_starts=False))
     needs = _Needs(model, asked := list(nodes), way)
     if model.network.molecules and needs.among(model.caveats.rounded) and not needs.reads_noise:
-        needs = _Needs(model := model.with_network(replace(model.network, keeps_starts=True)), asked, way)
+        model = model.with_network(replace(model.network, keeps_starts=True))
+        needs = _Needs(model, asked, way)
     if until is not None and not symbols(until) and needs.is_at_one_time and needs.names & {*model.caveats.unsupported}:
-        needs = _Needs(model := model.with_network(replace(model.network, horizon=until)), asked, way)
+        model = model.with_network(replace(model.network, horizon=until))
+        needs = _Needs(model, asked, way)
     caveats = model.caveats
     for name, error in caveats.unsupported.items():
         if name in needs.names:
@@ -61,8 +64,8 @@ def admit(
     if (way != "lna" or needs.reads_noise) and model.network.extras and not net_rates and not fractional:
         # A file is warned of here, and not when it is read, since its rate equations do not care.
         own = tuple(jump for jump in model.dynamics.jumps if needs.states & {*jump.sizes})
-        doubts = negative_counts(model.scope, replace(model.dynamics, jumps=own))
-        warn(doubt.rpartition("; ")[0] for doubt in islice(doubts, 3))
+        doubts = negative_counts(model.scope, replace(model.dynamics, jumps=own), with_hints=False)
+        warn(islice(doubts, 3))
     if way == "lna" or not (unknown := needs.reacting if fractional else net_rates):
         return model
     # The jumps at hand are not the true ones, so nothing else may be concluded from them.
@@ -91,7 +94,7 @@ def _warnings(model: Specification, needs: "_Needs") -> Iterator[str]:
     caveats = model.caveats
     yield from (caveats.rounded[state] for state in needs.among(caveats.rounded))
     if split := [name for name, states in caveats.split.items() if needs.noise_of(needs.among(states))]:
-        listed = ", ".join(split[:5] + ["..."] * (len(split) > 5))
+        listed = ", ".join([*split[:5], "..."] if len(split) > 5 else split)
         yield f"each reversible law ({listed}) is split into a forward and a backward rate; eme show prints them"
     if needs.noise_of(in_moles := needs.among(model.scope.species & caveats.moles.keys())):
         yield (
@@ -105,7 +108,7 @@ def _warnings(model: Specification, needs: "_Needs") -> Iterator[str]:
 
 
 def _fractions(model: Specification) -> Iterator[str]:
-    """Signs that a file does not count molecules, from species that the answer need not read."""
+    """Yields signs that a file does not count molecules, from species that the answer need not read."""
     scope, extras = model.scope, model.network.extras
     for name in extras.species if extras else ():
         amount = scope.values[start_name(name)] if name in scope.states else scope.values.get(name)
@@ -150,14 +153,14 @@ class _Needs:
         return reader.read(side)
 
     def among(self, states: Iterable[str]) -> list[str]:
-        """Those that the answers depend on."""
+        """Returns those that the answers depend on."""
         return sorted(self.states.intersection(states))
 
     def downstream(self, states: Iterable[str]) -> set[str]:
         return set(reachable(list(states), self._readers.__getitem__))
 
     def noise_of(self, states: list[str]) -> bool:
-        """Whether the answers depend on more of the jumps of these states than their mean effect."""
+        """Tells whether the answers depend on more of the jumps of these states than their mean effect."""
         if not states or self._way == "simulate":
             return bool(states)
         noisy = self.downstream(states)

@@ -6,7 +6,7 @@ that x depends on. A feature is looked for only when it is asked about, so a met
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -86,10 +86,6 @@ class Features:
         return tuple(sorted(self.dynamics.own_parameters() | (asked - known)))
 
 
-def _first(names: Iterable[str]) -> str | None:
-    return min(names, default=None)
-
-
 def _reads_other_times(of: Features) -> bool:
     guards = (guard.value for guard in of.query.guards_of(of.expression))
     return not symbols(*of.functions, *guards).isdisjoint(of.query.later)
@@ -130,7 +126,7 @@ def _is_count(value: Exact, dynamics: Dynamics) -> bool:
 def _switching_state(of: Features) -> str | None:
     values = (*of.dynamics.coefficients(), *of.functions)
     switches = (call.argument for value in values for call in calls(value) if call.function in ("step", "floor"))
-    return _first(symbols(*switches) & of.states)
+    return min(symbols(*switches) & of.states, default=None)
 
 
 def _is_step_in_time(call: Call) -> bool:
@@ -151,7 +147,8 @@ def _changes_between_steps(value: Exact) -> bool:
 
 
 def _unknown_function(of: Features) -> str | None:
-    return _first(symbols(of.expression, *of.functions, *of.dynamics.coefficients()) & {*of.dynamics.given})
+    names = symbols(of.expression, *of.functions, *of.dynamics.coefficients())
+    return min(names.intersection(of.dynamics.given), default=None)
 
 
 def _stationary_starts(of: Features) -> list[str]:
@@ -162,7 +159,8 @@ def _random_coefficient(of: Features) -> str | None:
     dynamics = of.dynamics
     steady = symbols(*dynamics.drift.values(), *dynamics.covariance.values(), *(jump.rate for jump in dynamics.jumps))
     sizes = symbols(*(size for jump in dynamics.jumps for size in jump.sizes.values()))
-    return _first((steady | (sizes & symbols(*dynamics.starts.values()))) & {*dynamics.laws, *dynamics.stationary})
+    kept = steady | (sizes & symbols(*dynamics.starts.values()))
+    return min(kept & {*dynamics.laws, *dynamics.stationary}, default=None)
 
 
 def _many_states(of: Features) -> int | None:
@@ -199,7 +197,7 @@ _FINDERS: dict[Feature, Callable[[Features], object]] = {
     Feature.STEPS_IN_TIME: _has_steps_in_time,
     Feature.CHANGING_COEFFICIENTS: lambda of: any(map(_changes_between_steps, of.coefficients)),
     Feature.UNKNOWN_FUNCTIONS: _unknown_function,
-    Feature.UNKNOWN_NOISE: lambda of: _first(of.states & of.query.model.caveats.unknown_noise.keys()),
+    Feature.UNKNOWN_NOISE: lambda of: min(of.states & of.query.model.caveats.unknown_noise.keys(), default=None),
     Feature.SYMBOLS: lambda of: of.parameters or None,
     Feature.RANDOM_COEFFICIENTS: _random_coefficient,
     Feature.STATIONARY_START: lambda of: bool(_stationary_starts(of)),

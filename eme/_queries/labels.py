@@ -1,4 +1,4 @@
-"""Queries and conditions in LaTeX. They are parsed first, so that no character of a user's acts as markup."""
+"""Writes queries and claims in LaTeX. They are parsed first, so that no character of a user's acts as markup."""
 
 import re
 from collections.abc import Container
@@ -49,7 +49,8 @@ def query_latex(node: Expression | Tail, *, in_product: bool = False) -> str:
             return (rf"\left({written}\right)" if is_compound else written) + f"^{{{query_latex(exponent)}}}"
         case Call(name, arguments) if is_condition(node):
             sides = [query_latex(part, in_product=name not in _RELATIONS and _is_compound(part)) for part in arguments]
-            written = r"\neg " * (name == "not") + _CONNECTIVES.get(name, f" {_RELATIONS.get(name)} ").join(sides)
+            joint = _CONNECTIVES.get(name, f" {_RELATIONS.get(name)} ")
+            written = rf"\neg {sides[0]}" if name == "not" else joint.join(sides)
             return rf"\left({written}\right)" if in_product else written
         case Call(name, arguments):
             inside = ", ".join(map(query_latex, arguments))
@@ -77,13 +78,13 @@ def claim_latex(comparisons: list[Comparison]) -> str:
     written, last = "", None
     for link in comparisons:
         if link.left is not last:
-            written += r",\ " * bool(written) + query_latex(link.left)
+            written += rf",\ {query_latex(link.left)}" if written else query_latex(link.left)
         written += f" {_RELATIONS[link.relation]} {query_latex(last := link.right)}"
     return written
 
 
 def label_latex(label: str, states: Container[str]) -> str:
-    """A query, a comparison, or else plain words."""
+    """Returns a label as a query or a claim if it can be read as one, and else as plain words."""
     if derivative := re.fullmatch(r"d\((.+)\)/d(\w+)", label):
         inner = label_latex(derivative[1], states)
         return rf"\frac{{\partial}}{{\partial {latex_name(derivative[2])}}}\left({inner}\right)"

@@ -1,7 +1,7 @@
 """Reads the text of queries into a `Query`: what their names, times and statistics mean."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -70,7 +70,7 @@ class QueryReader(Evaluator):
         self._free = {"t", "pi", *model.parameters, *model.free, *symbols(*model.scope.values.values())}
         self._processes = {*model.states, *(name[1:] for name in model.scope.used if model.scope.is_driver(name[1:]))}
         self._names = (self._free | self._processes | {*model.scope.values, *model.scope.draws}) - {"t"}
-        self._statistics = 0
+        self._statistics_read = 0
         self._is_reading_time = False
 
     @property
@@ -94,22 +94,20 @@ class QueryReader(Evaluator):
         return comparisons
 
     def is_bare(self, node: Expression) -> bool:
-        """Whether it holds no statistic."""
-        return not any(
-            isinstance(part, Call) and part.is_square and part.name in (*ARGUMENTS, "P") for part in walk(node)
-        )
+        """Tells whether it holds no statistic."""
+        return not _statistics_in(node)
 
     def read(self, node: Expression) -> Exact:
         """Returns a whole query as an expression in means. A bare function of the states stands for its mean."""
-        before = self._statistics
+        before = self._statistics_read
         with self.guarded({}) as guards:
             value = self(node)
         if random := self.query.random_in(value):
-            if self._statistics > before:
+            if self._statistics_read > before:
                 raise InputError(f"{min(random)} is random here; put it inside E[...]", node.place)
             value = self.means.mean(value)
         value += self._gaps(guards)
-        if any(isinstance(part, Call) and part.is_square and part.name == "P" for part in walk(node)):
+        if "P" in _statistics_in(node):
             self.means.query = replace(self.query, probabilities=self.query.probabilities | {value})
         return self._with_guards(value, guards)
 
@@ -140,19 +138,18 @@ class QueryReader(Evaluator):
     def __call__(self, node: Expression) -> Exact:
         """A new name is a parameter where it shapes a function of the states, as in E[S^p] and E[exp(u x)]."""
         match node:
-            case Power(base, exponent) if self._is_random(node):
-                self._admit(exponent, *[base] * self._is_random(exponent))
-            case Call(name) if (name in ELEMENTARY or name in UNRESERVED or is_condition(node)) and self._is_random(
-                node
-            ):
-                self._admit(node)
+            case Power(_, exponent) if self._is_random(node):
+                self._take_as_parameters(node if self._is_random(exponent) else exponent)
+            case Call(name) if name in ELEMENTARY or name in UNRESERVED or is_condition(node):
+                if self._is_random(node):
+                    self._take_as_parameters(node)
         return super().__call__(node)
 
-    def _admit(self, *nodes: Expression) -> None:
-        names = {name.text for name in names_in(*nodes)} - self._free - self._processes - ARGUMENTS.keys()
-        self._free |= {name for name in names if name.isidentifier() and not self._is_near_state(name)}
+    def _take_as_parameters(self, node: Expression) -> None:
+        names = {name.text for name in names_in(node)} - self._free - self._processes - ARGUMENTS.keys()
+        self._free |= {name for name in names if name.isidentifier() and not self._is_likely_a_slip(name)}
 
-    def _is_near_state(self, name: str) -> bool:
+    def _is_likely_a_slip(self, name: str) -> bool:
         is_timed = name.endswith("_t") or name.rpartition("_")[0] in self._processes
         return is_timed or name in _HINTS or name[1:] in self.states or bool(did_you_mean(name, self.model.states))
 
@@ -163,7 +160,7 @@ class QueryReader(Evaluator):
         return any(map(self._is_process, names))
 
     def name(self, node: Name) -> Exact:
-        name = self._followed(node.text)
+        name = self._as_in_model(node.text)
         scope = self.model.scope
         if name in scope.values or name in scope.draws:
             with scope.guarded(self.guards):
@@ -192,8 +189,8 @@ class QueryReader(Evaluator):
         when = Number(Fraction(time), node.place) if time.isdigit() else Name(time, node.place)
         return Call(state, (when,), node.place)
 
-    def _followed(self, text: str) -> str:
-        """The name as the model has it. A driver that only a query reads becomes a state of this reader's model."""
+    def _as_in_model(self, text: str) -> str:
+        """Returns the name as the model spells it. A driver that only a query reads becomes a state of the model."""
         name = text.removesuffix("_t")
         if name in self._processes and name not in self.states and text not in self.model.scope.used:
             self.means.query = replace(self.query, model=self.model.with_values({start_name(name): 0}, QUERY))
@@ -214,21 +211,21 @@ class QueryReader(Evaluator):
         return value
 
     def call(self, node: Call) -> Exact:
-        name = node.name if node.is_square else self._followed(node.name)
+        name = node.name if node.is_square else self._as_in_model(node.name)
         match node.arguments:
             case [event] if node.name == "P" and is_condition(event):
-                self._statistics += 1
+                self._statistics_read += 1
                 return self.means.mean(self(event))
             case [Name("t")] if not node.is_square and name in self.model.scope.values:
                 return self.name(Name(name, node.place))
             case [time] if not node.is_square and name in self.states:
-                return self._start(name) if time == Number(ZERO, time.place) else self._state_at(name, time)
+                return self._state_at(name, time)
         if node.name not in ARGUMENTS or not node.is_square:
             hint = did_you_mean({"Mean": "E"}.get(node.name.title(), node.name), ARGUMENTS)
             raise InputError(f"unknown statistic '{node.name}'; they are {', '.join(ARGUMENTS)}{hint}", node.place)
         if len(node.arguments) != ARGUMENTS[node.name].count(",") + 1:
             raise InputError(f"this statistic is written {node.name}[{ARGUMENTS[node.name]}]", node.place)
-        self._statistics += 1
+        self._statistics_read += 1
         statistics = Statistics(self.means.mean, self, node.place)
         return statistics.of(node.name, *map(self, node.arguments))
 
@@ -254,10 +251,10 @@ class QueryReader(Evaluator):
             raise InputError(
                 f"a time must be linear in t, as in {state}(1), {state}(t + h) or {state}(2 t)", node.place
             )
-        if all(Condition(c, ">=").holds(self.model.dynamics.assumptions) is False for c in powers_of(time, "t") if c):
-            if time:
-                raise InputError(f"a time cannot be negative, and {text(time)} is", node.place)
+        if not time:
             return self._start(state)
+        if all(Condition(c, ">=").holds(self.model.dynamics.assumptions) is False for c in powers_of(time, "t") if c):
+            raise InputError(f"a time cannot be negative, and {text(time)} is", node.place)
         return symbol(state) if time == TIME else self._later(state, time)
 
     def _later(self, state: str, time: Exact) -> Exact:
@@ -281,7 +278,7 @@ class QueryReader(Evaluator):
         return looks_like_time(bracket) and not self._is_random(bracket)
 
     def _is_process(self, name: str) -> bool:
-        """Whether it is a state, a driver, or a definition that holds a state."""
+        """Tells whether it is a state, a driver, or a definition that holds a state."""
         scope, base = self.model.scope, name.removesuffix("_t")
         spellings = (name,) if name in scope.used else (name, f"{name}_t", base)
         if defined := next((other for other in spellings if other in scope.values), None):
@@ -306,10 +303,13 @@ class QueryReader(Evaluator):
         raise InputError(f"this bracket is ambiguous: {hint}. If it is a factor, put * before it", bracket.place)
 
 
+def _statistics_in(node: Expression) -> set[str]:
+    return {part.name for part in walk(node) if isinstance(part, Call) and part.is_square} & {*ARGUMENTS, "P"}
+
+
 def _is_of_steps(value: Exact) -> bool:
     return all(isinstance(variable, scalars.Call) and variable.function == "step" for variable in variables(value))
 
 
-def _listed(names: Iterable[str]) -> str:
-    listed = list(names)
-    return ", ".join(listed[:12] + ["..."] * (len(listed) > 12))
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join([*names[:12], "..."] if len(names) > 12 else names)

@@ -13,7 +13,7 @@ from eme_backends.scalars import ZERO, Exact, substitute
 _MOST_COUNTS_TRIED = 10
 
 
-def negative_counts(scope: Scope, dynamics: Dynamics) -> Iterator[str]:
+def negative_counts(scope: Scope, dynamics: Dynamics, *, with_hints: bool = True) -> Iterator[str]:
     """Finds `A + B -> C @ A`, which fires when no B is left, and `2 A -> B @ A^2`, which may when one A is."""
     reactions = [jump for jump in dynamics.jumps if jump.name not in scope.counters]
     changes: dict[str, list[Exact]] = {}
@@ -28,10 +28,11 @@ def negative_counts(scope: Scope, dynamics: Dynamics) -> Iterator[str]:
             if firing and species in scope.species:
                 hint = f"after @ goes the whole propensity, as in k {species}"
                 hint = f"for a pair it is k {species} ({species} - 1)/2" if firing[0] else hint
-                yield (
+                doubt = (
                     f"{scope.states[species].source}: the propensity of {jump.name} is not 0 at"
-                    f" {species} = {text(firing[0])}, so {species} can become negative; {hint}"
+                    f" {species} = {text(firing[0])}, so {species} can become negative"
                 )
+                yield f"{doubt}; {hint}" if with_hints else doubt
 
 
 def _low_counts(start: Exact, sizes: Sequence[Exact]) -> list[Fraction]:
