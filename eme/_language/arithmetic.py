@@ -74,10 +74,10 @@ class Arithmetic:
         return inverse(value)
 
     def function(self, name: str, argument: Exact, place: Place) -> Exact:
-        if name in ("sqrt", "log") and not symbols(argument) and sign(argument) == -1:
+        if FUNCTIONS[name].domain and not symbols(argument) and sign(argument) == -1:
             raise InputError(f"the {'square root' if name == 'sqrt' else 'logarithm'} of a negative number", place)
-        if name in ("sqrt", "log"):
-            self._guard(argument, ">=" if name == "sqrt" else ">")
+        if relation := FUNCTIONS[name].domain:
+            self._guard(argument, relation)
         if name == "step" and not symbols(argument) and (known := sign(argument)) is not None:
             return ONE if known >= 0 else ZERO
         if name == "exp":

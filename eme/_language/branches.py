@@ -38,7 +38,7 @@ def shielded(value: Exact, indicator: Exact, varies: Callable[[str], bool]) -> E
     def rewrite(part: Exact) -> Exact:
         inner = {call: rewrite(call.argument) for call in variables(part) if isinstance(call, Call)}
         values: dict[str, Exact] = {
-            c: FUNCTIONS[c.function](shield(v) if c.function in ("sqrt", "log") else v) for c, v in inner.items()
+            c: FUNCTIONS[c.function](shield(v) if FUNCTIONS[c.function].domain else v) for c, v in inner.items()
         }
 
         def polynomial(terms: Exact) -> Exact:

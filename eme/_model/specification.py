@@ -14,6 +14,7 @@ from eme._model.networks.options import NetworkOptions
 from eme._model.networks.size import molecules_of
 from eme._model.reading.reader import read_dynamics
 from eme._model.scope import Scope
+from eme._model.symbols import started_by
 from eme._saved import Saved
 from eme_backends.errors import did_you_mean
 
@@ -58,10 +59,10 @@ class Specification(Saved):
             node = None if value is None else expression_of(value, f"{source} {name}")
             if node is not None:
                 self._require_finite(node)
-            state = name.removesuffix("(0)") if name.endswith("(0)") else name.removesuffix("_0")
+            state = started_by(name) or name.removesuffix("_0")
             if name in self.scope.states and name not in self.scope.drivers:
                 raise InputError(f"{name} is a state; its start is called {name}_0", Place(source))
-            if state != name and state in self.scope.states and (name[-1] == ")" or name not in self.scope.used):
+            if state != name and state in self.scope.states and (started_by(name) or name not in self.scope.used):
                 # The start is the symbol x_0 again, which then gets the value.
                 changes[start_name(state)] = Name(f"{state}_0", Place(source))
                 name = f"{state}_0"

@@ -15,9 +15,8 @@ def read_sbml(text: str, source: str) -> tuple[list[Statement], Extras]:
     with needs_extra("reading SBML", "python-libsbml", "sbml"):
         import libsbml  # noqa: F401
 
-    from eme._sbml.document import Document
+    from eme._sbml.document import Document, validate
     from eme._sbml.network import Network
-    from eme._sbml.validation import validate
 
     document = Document(text, source)
     validate(document)

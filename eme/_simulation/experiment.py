@@ -13,9 +13,9 @@ from eme._numbers.tape import Floats
 from eme._queries.query import Query
 from eme._reasons.simulation import Unreachable
 from eme._simulation.jumps import Tally
+from eme._simulation.paths import drift_rates
 from eme._simulation.planning import MANY_STEPS, PILOT_PATHS, plan, round_down
 from eme._simulation.process import Process
-from eme._simulation.rates import drift_rates
 from eme._simulation.statistics import Reading, Snapshot, Statistic
 from eme_backends.errors import LimitError
 from eme_backends.printing import text

@@ -9,8 +9,7 @@ from scipy import integrate
 from eme._numbers.layers import Layers
 from eme._numbers.tape import Floats
 from eme._simulation.jumps import MAX_JUMPS
-from eme._simulation.paths import Paths
-from eme._simulation.rates import drift_rates
+from eme._simulation.paths import Paths, drift_rates
 from eme_backends.progress import report
 from eme_backends.scalars import symbols
 

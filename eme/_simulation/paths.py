@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -18,7 +19,7 @@ from eme._model.timeline import Piece
 from eme._numbers.tape import Floats
 from eme._reasons.simulation import Unreachable
 from eme._simulation.edges import onto_edges
-from eme._simulation.field import VectorField
+from eme._simulation.field import Entries, VectorField
 from eme._simulation.jumps import Draws, Jumps, OutOfReachError, Tally
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.progress import report
@@ -30,6 +31,8 @@ COPIES_DUE = (3, 1, 2, 1)
 LENGTHS = np.array([[1.0], [2.0], [4.0]])
 """Each copy's steps are so many times the shortest."""
 _FEWEST_STEPS_TO_A_TIME, _FEWEST_STEPS_IN_A_PIECE = 64, 16
+_SAMPLE = 64
+_MOST_STATES_FOR_EIGENVALUES = 40
 _TOWARD_A_POLE = 0.5 ** np.arange(200)
 
 
@@ -153,3 +156,27 @@ class Paths:
 def require_steps(steps: float) -> None:
     if not steps <= MAX_STEPS:
         raise OutOfReachError(Unreachable.TOO_MANY_STEPS(steps=f"{steps:.2g}", limit=MAX_STEPS))
+
+
+def drift_rates(field: VectorField, time: Any, sample: Floats) -> Floats:
+    """Returns the rates of the mean motion, jumps included, for each column of the sample."""
+    return _rates(field.mean_jacobian, field, time, sample)
+
+
+def fastest_rate(paths: Paths) -> float:
+    """Returns the fastest rate on the paths. Noise counts by its median, since a root's slope has no bound."""
+    at = paths.field, paths.time, paths.values[:, 0, :_SAMPLE]
+    spreads = (np.median(_rates(table, *at).max(axis=1, initial=0)) ** 2 for table in paths.field.noise_jacobians)
+    return float(max([drift_rates(*at).max(initial=0), *spreads]))
+
+
+def _rates(jacobian: Entries, field: VectorField, time: Any, sample: Floats) -> Floats:
+    """Returns the moduli of the Jacobian's eigenvalues or, for a large one, Gershgorin's bounds on them."""
+    rows = {row: place for place, row in enumerate(dict.fromkeys(row for row, _ in jacobian.places))}
+    is_large = len(rows) > _MOST_STATES_FOR_EIGENVALUES
+    found = np.zeros((sample.shape[1], len(rows), 1 if is_large else len(rows)))
+    for (row, column), slope in zip(jacobian.places, jacobian.program(field.inputs(time, sample)), strict=True):
+        if column in rows:
+            slope = np.where(np.isfinite(slope), slope, 0)
+            found[:, rows[row], 0 if is_large else rows[column]] += abs(slope) if is_large else slope
+    return found[..., 0] if is_large else np.asarray(abs(np.linalg.eigvals(found)), dtype=float)

@@ -9,9 +9,8 @@ from eme._reasons.simulation import Unreachable
 from eme._simulation.field import VectorField
 from eme._simulation.implicit import Stiffness
 from eme._simulation.jumps import OutOfReachError, Tally
-from eme._simulation.paths import require_steps
+from eme._simulation.paths import fastest_rate, require_steps
 from eme._simulation.process import Process
-from eme._simulation.rates import fastest_rate
 from eme_backends.errors import LimitError
 
 PILOT_PATHS = 64

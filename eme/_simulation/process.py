@@ -11,8 +11,7 @@ from eme._numbers.tape import Floats
 from eme._reasons.simulation import Unreachable
 from eme._simulation.field import VectorField
 from eme._simulation.implicit import ImplicitPaths, Stiffness
-from eme._simulation.paths import Paths
-from eme._simulation.rates import fastest_rate
+from eme._simulation.paths import Paths, fastest_rate
 from eme_backends.errors import LimitError
 from eme_backends.scalars import symbols
 

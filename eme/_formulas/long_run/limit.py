@@ -29,6 +29,7 @@ from eme_backends.forms import ClosedForm, Solver
 from eme_backends.printing import text
 from eme_backends.progress import report
 from eme_backends.scalars import (
+    FUNCTIONS,
     ONE,
     ZERO,
     Exact,
@@ -102,7 +103,7 @@ class _Problem:
     def leaves_its_domain(self, assumptions: Sequence[Condition]) -> bool:
         """Whether a radicand ends below 0, however close to it. The query then has no values that could converge."""
         for call in calls(self._expression):
-            if call.function in ("sqrt", "log") and varying(call.argument, self._forms):
+            if FUNCTIONS[call.function].domain and varying(call.argument, self._forms):
                 facts = Facts(assumptions)
                 for coarse in (True, False):
                     terms = self._terms(facts, coarse=coarse)

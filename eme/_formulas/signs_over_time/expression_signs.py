@@ -12,7 +12,7 @@ from eme._formulas.signs_over_time.spans import Effort, Span
 from eme._formulas.values.instants import Instant
 from eme._numbers.balls import apply, ball, form_ball, precision
 from eme_backends.errors import LimitError, UndefinedError
-from eme_backends.scalars import ZERO, Evaluator, Exact, calls, differentiate, symbol, symbols, total
+from eme_backends.scalars import ZERO, Evaluator, Exact, differentiate, switches, symbol, symbols, total
 
 _MOST_DERIVATIVES = 3
 _POINT_REFINEMENTS = (1, 4, 16)
@@ -42,7 +42,7 @@ class ExpressionSigns:
     def _slope(self) -> "ExpressionSigns | None":
         """If it starts at 0, it has the sign of its derivative for as long as that keeps one."""
         value, leaves = self._formula.expression, dict(self._leaves)
-        is_smooth = all(call.function not in ("step", "floor") for call in calls(value))
+        is_smooth = not switches(value)
         if self._order == _MOST_DERIVATIVES or not is_smooth or self._at(ZERO) != {0}:
             return None
         names = {name: f"{name}'{self._order}" for name in self._moving}

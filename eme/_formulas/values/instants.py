@@ -112,7 +112,7 @@ class Instant:
                 if not denominator_factors(variable.argument) and not self.simplified(base):
                     return ZERO  # a power such as 0^(1/3)
         argument = self.simplified(variable.argument)
-        if variable.function in ("sqrt", "log") and self.sign(argument) < 0:
+        if FUNCTIONS[variable.function].domain and self.sign(argument) < 0:
             raise UndefinedError("the square root or logarithm of a negative number")
         return FUNCTIONS[variable.function](argument)
 

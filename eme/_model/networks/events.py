@@ -11,8 +11,7 @@ from itertools import combinations
 from eme._errors import Place
 from eme._model.dynamics import Dynamics, Jump
 from eme._model.networks.lenient import LenientScope
-from eme._model.networks.schedule import TimedEvents
-from eme._model.networks.triggers import EvaluatedTrigger, UnsupportedEventError
+from eme._model.networks.schedule import EvaluatedTrigger, TimedEvents, UnsupportedEventError
 from eme._numbers.constants import sign
 from eme._sbml.extras import Trigger
 from eme_backends.errors import UndefinedError

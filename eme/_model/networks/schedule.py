@@ -5,21 +5,70 @@ its steps or floors turns, a condition is constant. So the search goes from mome
 SBML's rules twice: for the conditions at that very time, and for those just after it.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from itertools import combinations, product
 
+from eme._errors import InputError
 from eme._language.limits import TooMuchWorkError
 from eme._model.dynamics import Event
-from eme._model.networks.triggers import EvaluatedTrigger, UnsupportedEventError
+from eme._model.scope import Scope
 from eme._numbers.constants import sign
+from eme._sbml.extras import Trigger
 from eme_backends.errors import UndefinedError
 from eme_backends.progress import report
-from eme_backends.scalars import FUNCTIONS, ZERO, Exact, differentiate, rewriting, substitute, symbol, symbols
+from eme_backends.scalars import FUNCTIONS, ONE, ZERO, Exact, differentiate, rewriting, substitute, symbol, symbols
 
 MAX_MOMENTS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class EvaluatedTrigger:
+    """An SBML event with its formulas evaluated."""
+
+    written: Trigger
+    condition: Exact
+    delay: Exact
+    priority: Exact | None
+    values: Mapping[str, Exact]
+    volumes: Mapping[str, Exact]
+    """A state becomes its value times its volume, which is that of the moment the event happens."""
+
+    @classmethod
+    def of(cls, trigger: Trigger, scope: Scope) -> EvaluatedTrigger:
+        return cls(
+            trigger,
+            scope(trigger.condition),
+            scope(trigger.delay) if trigger.delay else ZERO,
+            scope(trigger.priority) if trigger.priority else None,
+            {state: scope(value) for state, value, _ in trigger.assignments},
+            {state: scope(volume) if volume else ONE for state, _, volume in trigger.assignments},
+        )
+
+    @cached_property
+    def timing(self) -> set[str]:
+        """Returns the symbols that decide when it happens."""
+        return symbols(self.condition, self.delay, self.priority or ZERO)
+
+    @cached_property
+    def reads(self) -> set[str]:
+        """Returns the symbols in what it assigns."""
+        return symbols(*self.values.values(), *self.volumes.values())
+
+
+class UnsupportedEventError(Exception):
+    """These events cannot be honoured."""
+
+    def __init__(
+        self, which: str, *triggers: EvaluatedTrigger, hint: str = "", kind: type[InputError] = InputError
+    ) -> None:
+        self.triggers = triggers
+        cause = f"events {which} are not supported"
+        self.error = kind(f"{cause}; {hint}" if hint else cause, triggers[0].written.place)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,11 @@
-"""Reads the Brownian part of a model: its correlations, its coefficients and their products."""
+"""Reads the Brownian part of a model: its correlations, its coefficients, their products, and Ito's drift.
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+In Stratonovich's sense, f ∘ dY is f dY plus half the covariation of f with Y, where Y is a Brownian motion or a state.
+So 1 ∘ dx is dx, and x ∘ dx is d(x²/2), in whichever sense the equation of x was written.
+"""
+
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from eme._errors import InputError
@@ -12,7 +16,7 @@ from eme._model.reading.equations import Increment
 from eme._model.reading.square_roots import RootMerger, RootSplitter, radicands_in
 from eme._model.scope import Scope
 from eme_backends.errors import did_you_mean
-from eme_backends.scalars import ONE, Exact, numerator_terms, total
+from eme_backends.scalars import FUNCTIONS, ONE, ZERO, Exact, calls, differentiate, numerator_terms, symbols, total
 
 Row = Mapping[str, Exact]
 """A row has the coefficient of each Brownian motion."""
@@ -148,3 +152,49 @@ class NoiseReader:
 
 def _entries(rows: Rows) -> Iterator[Exact]:
     return (c for row in rows.values() for c in row.values())
+
+
+@dataclass
+class Conversion:
+    """What the sign ∘ does to one state."""
+
+    correction: Exact = ZERO
+    """This is added to the drift."""
+    smooth_where: dict[Condition, None] = field(default_factory=dict)
+
+
+def stratonovich_terms(
+    increments: Mapping[str, Increment],
+    factors: Mapping[str, Row],
+    noise: Mapping[str, Row],
+    correlations: Correlations,
+) -> dict[str, Conversion]:
+    """Returns each state's conversion, from the f of each term f ∘ dY.
+
+    A state must come after those whose differentials it holds.
+    """
+    found: dict[str, Conversion] = {}
+    for state, increment in increments.items():
+        conversion = found[state] = Conversion()
+        for driver, factor in increment.integrands.items():
+            conversion.correction += factor * found[driver].correction
+            conversion.smooth_where |= found[driver].smooth_where
+        for driver, factor in factors[state].items():
+            row = noise.get(driver, {}) if driver in increment.integrands else {driver: ONE}
+            conversion.smooth_where |= dict.fromkeys(_smoothness(factor, increments))
+            for source in sorted(name for name in symbols(factor) if name in noise):
+                conversion.correction += (
+                    differentiate(factor, source) * covariation(row, noise[source], correlations) / 2
+                )
+    return found
+
+
+def _smoothness(value: Exact, states: Container[str]) -> Iterator[Condition]:
+    """Yields the conditions under which the value is a smooth function of the states."""
+    for call in sorted(calls(value)):
+        if any(name in states for name in symbols(call.argument)):
+            function = FUNCTIONS[call.function]
+            if function.domain:
+                yield Condition.of(call.argument, ">")
+            elif function.gap_to_jump:
+                yield Condition.of(function.gap_to_jump(call.argument), "!=")

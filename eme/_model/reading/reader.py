@@ -1,7 +1,7 @@
 """Assembles the dynamics from a model's statements.
 
-`equations` splits each right side by its differentials. The dW parts go to `noise`, which forms σσᵀ, and to
-`stratonovich`, which corrects the drift. The dN parts and the reactions become jumps. `clocks` turns functions of
+`equations` splits each right side by its differentials. The dW parts go to `noise`, which forms σσᵀ and
+corrects a Stratonovich drift. The dN parts and the reactions become jumps. `clocks` turns functions of
 time into states, and `checks` refuses what cannot be a process.
 """
 
@@ -30,8 +30,7 @@ from eme._model.laws import FAMILIES, Law
 from eme._model.reading import checks
 from eme._model.reading.clocks import Clocks, has_phase
 from eme._model.reading.equations import increments
-from eme._model.reading.noise import NoiseReader
-from eme._model.reading.stratonovich import stratonovich_terms
+from eme._model.reading.noise import NoiseReader, stratonovich_terms
 from eme._model.scope import Scope
 from eme._model.symbols import started_by
 from eme_backends.errors import UndefinedError, did_you_mean

@@ -26,6 +26,7 @@ from eme._numbers.balls import ball, form_ball, precision
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.forms import ClosedForm, Coefficients, LinearSystem, Mode, Row, Solver
 from eme_backends.scalars import (
+    FUNCTIONS,
     ZERO,
     Call,
     Exact,
@@ -43,6 +44,7 @@ from eme_backends.scalars import (
     product,
     ratio,
     substitute,
+    switches,
     symbol,
     symbols,
     total,
@@ -77,7 +79,7 @@ class Steady:
 
     def limit(self, solve: Solver) -> LongRun:
         system = self._system
-        if any(call.function in ("step", "floor") for call in calls(self._expression)):
+        if switches(self._expression):
             raise UndecidedError(_IN_DOUBT)
         has_symbols = not system.is_rational and bool(symbols(*system.entries()))
         if has_symbols and not any(map(calls, system.entries())):
@@ -148,7 +150,7 @@ class Steady:
                     raise UndecidedError(_IN_DOUBT)
         if not all(1 in facts.signs(lead) for lead in self._leads_of_radicands(trends)):
             raise UndecidedError("it takes a root or a logarithm of what ends below 0")
-        if any("t" in symbols(substitute(c.argument, trends)) for c in inner if c.function not in ("sqrt", "log")):
+        if any("t" in symbols(substitute(c.argument, trends)) for c in inner if not FUNCTIONS[c.function].domain):
             raise UndecidedError(_IN_DOUBT)
 
     def _leads_of_radicands(self, trends: Mapping[str, Exact]) -> Iterator[Exact]:
