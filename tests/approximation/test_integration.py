@@ -1,11 +1,14 @@
 """Equations whose solutions are known, and that are hard on an integrator."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from scipy.stats import poisson
 
 import eme
 from eme._approximation.integration import steppers
+from eme_backends.progress import watched_by
 
 pytestmark = pytest.mark.filterwarnings("ignore::eme.EmeWarning")
 
@@ -84,6 +87,36 @@ def test_a_large_stiff_network_is_solved_by_lyapunov_steps(monkeypatch):
     monkeypatch.setattr(steppers, "_LARGEST_DENSE", 0)
     model = "0 -> A @ 10; A -> B @ 1e6 A; B -> C @ B; C -> 0 @ C; A(0) = 0; B(0) = 0; C(0) = 0"
     assert value(model, "Var[C]", 2) == pytest.approx(10 * (1 - 3 * math.exp(-2)), rel=1e-5)
+
+
+def test_implicit_steps_agree_with_the_dense_solver_on_a_nonlinear_network(monkeypatch):
+    model = eme.parse("0 -> A @ 10; A <-> B @ 1e5 A, 2e5 B; 2 B -> C @ B^2; C -> 0 @ C; A(0) = 0; B(0) = 0; C(0) = 0")
+
+    def values():
+        return eme.approximate(model, "Cov[A, C]", times=[0.3, 1, 4], closure="lna", gap=False).values
+
+    dense = values()
+    monkeypatch.setattr(steppers, "_LARGEST_DENSE", 0)
+    assert values() == pytest.approx(dense, rel=1e-6)
+
+
+@pytest.mark.parametrize("size", [40, pytest.param(100, marks=pytest.mark.slow)])
+def test_the_far_end_of_a_chain_is_followed_in_few_steps(size):
+    """The last count is Poisson, and its mean is 10 times the chance that so many unit delays are over."""
+    links = (f"X{n} -> X{n + 1} @ X{n}; X{n + 1}(0) = 0" for n in range(1, size))
+    model = "; ".join(["0 -> X1 @ 10; X1(0) = 0", *links, f"X{size} -> 0 @ X{size}"])
+    reports = []
+    with watched_by(lambda *_: reports.append(1)):
+        found = value(model, f"Var[X{size}]", size / 20)
+    assert found == pytest.approx(10 * poisson.sf(size - 1, size / 20), rel=1e-6, abs=0)
+    assert len(reports) < 30 * size
+
+
+def test_threads_integrate_side_by_side():
+    rates = range(1, 9)
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda k: value(f"dx = {k} cos(9 t) x dt; x(0) = 1", "x", 3), rates))
+    assert found == pytest.approx([math.exp(k * math.sin(27) / 9) for k in rates], rel=1e-6)
 
 
 @pytest.mark.parametrize(

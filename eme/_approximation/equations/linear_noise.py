@@ -23,7 +23,10 @@ class LinearNoise(MomentSystem):
         self._count = len(self.states)
         self._means = self.indices[: self._count]
         self._rates: dict[tuple[int, int], Jet] = {}
-        self.upper = np.triu_indices(self._count)
+        self._upper = np.triu_indices(self._count)
+        self._in_matrix = np.ravel_multi_index(self._upper, (self._count, self._count))
+        self._in_triangle = np.empty((self._count, self._count), dtype=int)
+        self._in_triangle[self._upper] = self._in_triangle.T[self._upper] = np.arange(len(self._in_matrix))
         self.drift = [self._value(index) for index in self._means]
         pairs = (pair for pair in derivatives(dynamics, self.states, moments.order) if len(pair) == 2)
         self.diffusion: dict[Index, Value] = {pair: self._value(pair) for pair in pairs}
@@ -77,9 +80,12 @@ class LinearNoise(MomentSystem):
         return values[: self._count], matrices[0], matrices[1]
 
     def unpacked(self, triangle: Floats) -> Floats:
-        matrix = np.empty((self._count, self._count))
-        matrix[self.upper] = matrix.T[self.upper] = triangle
-        return matrix
+        """Returns the symmetric matrix that has this upper triangle."""
+        return triangle.take(self._in_triangle)
+
+    def packed(self, matrix: Floats) -> Floats:
+        """Returns the upper triangle, in the order of the unknowns."""
+        return matrix.take(self._in_matrix)
 
     def slope(self, time: float, y: Floats) -> Floats:
         if self.moments.order == 1:
@@ -87,8 +93,9 @@ class LinearNoise(MomentSystem):
         drift, linear, diffusion = self._at(time, y)
         # An infinite slope, as that of a root at 0, does no harm while nothing varies there.
         covariance = self.unpacked(y[self._count :])
-        half = np.where(covariance.diagonal() == 0, 0, linear) @ covariance
-        return np.concatenate([drift, (half + half.T + diffusion)[self.upper]])
+        linear[:, covariance.diagonal() == 0] = 0
+        half = linear @ covariance
+        return np.concatenate([drift, self.packed(half + half.T + diffusion)])
 
     def drift_jacobian(self, time: float, y: Floats) -> Floats:
         return np.asarray(np.nan_to_num(self._at(time, y)[1], posinf=0, neginf=0))
@@ -101,8 +108,8 @@ class LinearNoise(MomentSystem):
         whole = np.zeros((len(y), len(y)))
         whole[:count, :count] = linear
         rows = np.arange(count, len(y))
-        place = self.unpacked(rows.astype(float)).astype(int)
-        for own, other in (self.upper, self.upper[::-1]):
+        place = count + self._in_triangle
+        for own, other in (self._upper, self._upper[::-1]):
             whole[rows[:, None], place[other]] += linear[own]
         return whole
 

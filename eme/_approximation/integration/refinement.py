@@ -37,15 +37,25 @@ def solve(system: MomentSystem, start: Floats, times: Floats, asked: Floats, rea
     timeline, first = Timeline(system.dynamics), float(asked[asked > 0].min(initial=np.inf))
     checked = np.ix_(np.array(read, dtype=int), np.searchsorted(times, asked))
 
+    least_early_steps = 0
+
     def follow(tolerance: float, scales: Floats, budget: int) -> Run:
         ease = _EASE if len(start) > _MANY_EQUATIONS else 1
-        return Run(system, timeline, tolerance * ease, scales, min(budget, MAX_STEPS)).follow(start, times, first)
+        run = Run(system, timeline, tolerance * ease, scales, min(budget, MAX_STEPS))
+        return run.follow(start, times, first, least_early_steps)
 
     guess = _first_guess(system, start, times)
     for scales in (guess * 1e-3, guess * 1e3, _coarse(guess)):
         run = follow(_ROUGH, scales, _STEPS_TO_SETTLE if np.isinf(times[-1]) else MAX_STEPS // 3)
         if not (run.is_stalled and run.steps < _STEPS_TO_SETTLE):
             break
+    is_unresolved = (abs(run.values) < NOISE * run.absolute[:, None])[checked].any()
+    if is_unresolved and run.early_steps < len(system.states) and np.isfinite(first) and not run.stop:
+        # The last of a chain of n states rises as t^n, far below any tolerance, and each step carries that rise only
+        # a few states on. So it takes about n steps to get its digits right.
+        least_early_steps = len(system.states)
+        run = follow(_ROUGH, run.scales, MAX_STEPS // 3)
+        least_early_steps *= 2
     best, given_up = Solution(run, np.full_like(run.values, np.nan)), 0
     for tolerance, depth in _FINER if not (run.is_stalled or (run.stop and np.isinf(run.stop.time))) else ():
         # What is only rounding noise cannot be followed to its own size: each later attempt asks for less.

@@ -1,7 +1,6 @@
 """One integration of the moment equations, which stops where they cease to describe a law."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +10,7 @@ from eme._approximation.equations.moment_system import MomentSystem
 from eme._approximation.integration.fading import Fading
 from eme._approximation.integration.steppers import steps
 from eme._model.domains import Domain, breach, guards_at
+from eme._numbers.integration import integrating
 from eme._model.dynamics import Event
 from eme._model.timeline import Piece, Timeline
 from eme._numbers.tape import Floats
@@ -40,6 +40,8 @@ class Run:
         """`scales` are the smallest sizes of the means and variances that matter, and `budget` counts steps."""
         self.system, self._timeline, self.tolerance, self._budget = system, timeline, tolerance, budget
         self.scales, self.steps = scales, 0
+        self.early_steps = 0
+        """How many of the steps led to the first time that was asked for."""
         self.absolute = np.maximum(tolerance * system.sizes(scales), 1e-280)
         self.peaks, self.lows = np.zeros_like(scales), np.full_like(scales, np.inf)
         self.firsts = self.lows
@@ -55,15 +57,19 @@ class Run:
     def is_stalled(self) -> bool:
         return self.stop is not None and self.stop.is_stall
 
-    def follow(self, start: Floats, times: Floats, first: float) -> "Run":
-        """The times ascend, and the last may be inf. `first` is the first positive time that was asked for."""
+    def follow(self, start: Floats, times: Floats, first: float, least_early_steps: int = 0) -> "Run":
+        """Fills in `values` at the times, which ascend and may end with inf.
+
+        `first` is the first positive time that was asked for. The way there takes at least `least_early_steps`.
+        """
         self.times, self._first, self._done = times, first, 0
         self.values = np.full((len(start), len(times)), np.nan)
         self._time, self._y, self._lowest, self._highest = 0.0, start, start, start
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the solver's own, about failures that are reported here
+            with integrating():
                 self._arrive(Piece(0, 0, 0, 0, self._timeline.at_start()))
+                if least_early_steps:
+                    self._advance(first, first / least_early_steps)
                 self._advance(times[np.isfinite(times)].max(initial=0))
                 if math.isinf(times[-1]):
                     self._settle()
@@ -75,14 +81,13 @@ class Run:
                     self.values[place, column] = 0  # it is within the slack, or the run would have stopped
         return self
 
-    def _advance(self, end: float) -> None:
-        """Also notes the range of each unknown on the way."""
+    def _advance(self, end: float, longest: float = math.inf) -> None:
+        """Integrates up to this time, and notes the range of each unknown on the way."""
         self._lowest, self._highest = self._y, self._y
         # A solver at rest takes long steps, and would pass over a short bump in time.
-        longest = np.inf
         if self._timeline.is_gradual and end:
             pace = self._fading.pace = self._timeline.pace(end, start=self._time, only_rising=True)
-            longest = end / np.clip(pace * end, 100, _MOST_FORCED_STEPS)
+            longest = min(longest, end / np.clip(pace * end, 100, _MOST_FORCED_STEPS))
             self._budget += int((end - self._time) / longest)
         for piece in self._timeline.pieces(self._time, end) if end > self._time else ():
             self._budget += 200
@@ -130,6 +135,8 @@ class Run:
 
     def _accept(self, solver: Any, piece: Piece) -> None:
         now = min(piece.start + solver.t, piece.end)
+        if self._time < self._first:
+            self.early_steps += 1
         stop = None
         if fault := self._fault(solver.y):
             path, low, high = solver.dense_output(), solver.t_old, solver.t
