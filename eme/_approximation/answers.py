@@ -1,22 +1,32 @@
 """From queries to their approximations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from eme._approximation.approximator import Approximator, Values
-from eme._approximation.breakdowns import BreakdownError
-from eme._approximation.queries import doubts, equations_hold, moments_close, statistic_of, switching_states
+from eme._approximation.approximator import Approximator, BreakdownError, Values
+from eme._approximation.readout import statistic_of
 from eme._approximation.result import Approximation
+from eme._closure.polynomial import obstacle
 from eme._errors import MethodError
+from eme._exact.discharge import validity_of_all_moments
 from eme._language.syntax import Call, Expression
+from eme._model.dynamics import Dynamics
 from eme._numbers.tape import Floats
 from eme._queries.labels import label_latex
 from eme._queries.methods import CLOSURES, advice
 from eme._queries.query import Query
 from eme._queries.worker import Settings
-from eme_backends.errors import NoExactAnswerError
+from eme._reasons.approximation import NoApproximation
+from eme._reasons.reason import Reason
+from eme._solvability.closing import close
+from eme._solvability.domains.region import behind
+from eme._solvability.weights import find_weights
+from eme_backends.errors import EmeError, NoExactAnswerError
+from eme_backends.scalars import Exact, switches, symbols
+
+_STATES_FOR_A_SEARCH, _EQUATIONS_FOR_A_SEARCH = 8, 300
 
 
 def approximations(
@@ -47,14 +57,16 @@ def approximations(
         raise
     is_exact = closure != "lna" and approximator.system.moments.is_exact
 
-    closes = is_noise_known and (is_exact or moments_close(dynamics, observables, settings))
-    closes = closes and equations_hold(dynamics, observables)
+    closes = is_noise_known and (is_exact or _moments_close(dynamics, observables, settings))
+    closes = closes and _equations_hold(dynamics, observables)
     gaps, reason = Values(found.asked * np.nan, found.curve * np.nan), None
     if is_exact:
         gaps = Values(abs(found.asked * 0), abs(found.curve * 0))
     elif needs_only_rates:
-        reason = "only the rate equations were solved" + "; --closure normal gives one" * is_noise_known
-    elif switching_states(approximator.dynamics, approximator.dynamics.coefficients()):
+        reason = "only the rate equations were solved"
+        if is_noise_known:
+            reason += "; --closure normal gives one"
+    elif _switching_states(approximator.dynamics, approximator.dynamics.coefficients()):
         reason = _blind_to_switch("the model", whole)
     elif not with_gaps:
         reason = "it was not asked for"
@@ -63,15 +75,17 @@ def approximations(
 
     reasons = [reason] * len(queries)
     for row, query in enumerate(queries):
-        if switching_states(approximator.dynamics, query.observables.values()):
+        if _switching_states(approximator.dynamics, query.observables.values()):
             gaps.asked[row] = gaps.curve[row] = np.nan
             reasons[row] = _blind_to_switch("the query", whole)
 
-    warnings = (*approximator.doubts, *doubts(approximator.dynamics, queries))
+    warnings = list(approximator.doubts)
+    if states := _switching_states(approximator.dynamics, [*approximator.dynamics.coefficients(), *observables]):
+        cause = f"a condition on {states[0]} is judged at the mean alone"
+        warnings.append(f"{cause}, so neither the values nor their gaps see the paths on its other side")
     for (node, label), values in zip(asked, found.asked, strict=True):
         if isinstance(node, Call) and node.name == "Var" and (values < 0).any():
-            cause = f"{label} comes out negative at t = {times[values < 0].min():g}"
-            raise MethodError(f"the approximation breaks down: {cause}; try a higher --order")
+            raise MethodError(NoApproximation.NEGATIVE_VARIANCE(label=label, time=f"{times[values < 0].min():g}"))
     return [
         Approximation(
             query=label,
@@ -103,9 +117,40 @@ def _without_long_run(finite: Approximation, times: Floats, error: BreakdownErro
     table = np.full((2, len(times)), np.nan)
     table[:, np.isfinite(times)] = finite.values, finite.gaps
     values, gaps = map(tuple, table.tolist())
-    warnings = (*finite.warnings, f"there is no value in the long run: {str(error).rpartition('; try ')[0] or error}")
+    reason: Reason = error.args[0]
+    cause = reason["cause"] if reason.code is NoApproximation.TRY else reason
+    warnings = (*finite.warnings, f"there is no value in the long run: {cause}")
     return replace(finite, times=tuple(times.tolist()), values=values, gaps=gaps, warnings=warnings)
 
 
 def _undefined(label: str, times: Floats) -> list[str]:
     return [f"{label} has no value at t = {time:g}, where it is undefined at the mean" for time in sorted(times)[:1]]
+
+
+def _switching_states(dynamics: Dynamics, values: Iterable[Exact]) -> list[str]:
+    return sorted(symbols(*(call.argument for call in switches(*values))) & {*dynamics.states})
+
+
+def _moments_close(dynamics: Dynamics, observables: Sequence[Exact], settings: Settings) -> bool:
+    """The search is short, so False may mean that it is not known."""
+    needed = dynamics.upstream(symbols(*observables))
+    if obstacle(needed, observables):
+        return False
+    if find_weights(needed) is not None:
+        return True
+    if len(needed.states) > _STATES_FOR_A_SEARCH:
+        return False
+    try:
+        settings.run(lambda worker: close(needed, observables, worker.backend, _EQUATIONS_FOR_A_SEARCH))
+    except EmeError:
+        return False
+    return True
+
+
+def _equations_hold(dynamics: Dynamics, observables: Sequence[Exact]) -> bool:
+    """Tells whether the moments are proved to obey their equations. Those that close by accident may be false."""
+    part = behind(dynamics, symbols(*observables))
+    try:
+        return validity_of_all_moments(part, observables).is_proved
+    except EmeError:
+        return False

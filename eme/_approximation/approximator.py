@@ -7,7 +7,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from eme._approximation.breakdowns import BreakdownError, breakdown, check_accuracy, outside_domain
 from eme._approximation.equations.choice import count_moments, make_system
 from eme._approximation.equations.closed import Closed
 from eme._approximation.equations.closures import CLOSURES
@@ -15,27 +14,32 @@ from eme._approximation.equations.marks import numeric_average
 from eme._approximation.equations.moment_system import MomentSystem
 from eme._approximation.equations.moments import Moments
 from eme._approximation.equations.structure import find_structure
-from eme._approximation.integration.fading import NOISE
-from eme._approximation.integration.refinement import scales_of, solve
-from eme._approximation.integration.run import Run
-from eme._approximation.queries import Statistic
-from eme._approximation.readout import Readout
+from eme._approximation.integration.refinement import Solution, scales_of, solve
+from eme._approximation.integration.run import NOISE, Run, Stop
+from eme._approximation.readout import Readout, Statistic
+from eme._approximation.result import method_name
+from eme._errors import MethodError
+from eme._model.domains import Domain, breach, lasting_guards
 from eme._model.dynamics import Dynamics
 from eme._model.timeline import Timeline, require_no_pole, require_numbers, without_clocks
 from eme._numbers.tape import Floats
+from eme._reasons.approximation import Halt, NoApproximation
 from eme_backends.errors import NoExactAnswerError
-from eme_backends.scalars import ONE, Exact, substitution, symbol, symbols
+from eme_backends.scalars import ONE, Exact, Placeholder, substitution, symbol, symbols
 
 _EQUATIONS_FOR_A_GAP = 500
 _WORK_FOR_A_GAP = 4e8
 _WORK_OF_ANY_STEP = 10_000
 """Work counts the terms that are evaluated."""
 _POINTS_OF_A_CURVE = 241
+_MEAN = Placeholder("mean")
+_UNSURE, _LOST = 1e-3, 0.1
+"""The last two runs may differ by these shares of a moment's size and of its peak."""
 
 
 @dataclass(frozen=True)
 class Values:
-    """By query, and then by time."""
+    """Each array has a row for each query, and a column for each time."""
 
     asked: Floats
     curve: Floats
@@ -49,7 +53,7 @@ class Approximator:
         expectations = {name for query in queries for name in query.observables}
         require_numbers(self.dynamics, "an approximation", names - expectations)
         last = times[np.isfinite(times)].max(initial=0)
-        self.curve_times = np.linspace(0, last, _POINTS_OF_A_CURVE * (last > 0))
+        self.curve_times = np.linspace(0, last, _POINTS_OF_A_CURVE if last > 0 else 0)
         self._all_times = np.union1d(times, self.curve_times)
         require_no_pole(self.dynamics, last)
         self.doubts: list[str] = []
@@ -60,9 +64,9 @@ class Approximator:
         read = list(readout.read.values())
         solution = solve(system, self._start(system, closure), self._all_times, self._times, read)
         self._run = run = solution.run
-        if stop := run.stop or outside_domain(run):
-            raise breakdown(stop, system, closure)
-        self.doubts += check_accuracy(solution, self._times, read)
+        if stop := run.stop or _outside_domain(run):
+            raise _breakdown(stop, system, closure)
+        self.doubts += _check_accuracy(solution, self._times, read)
         found = self._values(readout, run)
         rougher = readout.values(self._times, solution.rougher[:, np.searchsorted(self._all_times, self._times)])
         rougher = np.where(np.isnan(rougher) & np.isfinite(solution.rougher).all(), 0, rougher)  # as the root of -0
@@ -70,7 +74,7 @@ class Approximator:
         return Values(np.where(abs(found.asked) <= 2 * abs(found.asked - rougher), 0, found.asked) + 0.0, found.curve)
 
     def gaps(self, found: Values, closure: str, order: int) -> tuple[Values, str | None]:
-        """The larger distance to the next two orders, since symmetry can fool one alone; and why some are missing."""
+        """Returns the larger distance to the next two orders, as symmetry can fool one, and why any are missing."""
         asked, curve, reason = np.zeros_like(found.asked), np.zeros_like(found.curve), None
         structure = find_structure(self.dynamics)
         if (size := count_moments(structure, order + 2)) > _EQUATIONS_FOR_A_GAP:
@@ -85,7 +89,7 @@ class Approximator:
             asked = np.maximum(asked, abs(other.asked - found.asked))
             curve = np.maximum(curve, abs(other.curve - found.curve))
             if run.stop and not reason:
-                reason = f"with the {closure} closure of order {higher}, {run.stop}"
+                reason = f"with the {closure} closure of order {higher}, {run.stop.reason}"
                 if not (run.stop.is_stall or run.is_too_coarse):
                     self.doubts.append(f"the values may be far off: {reason}")
             if np.isnan(asked).all():
@@ -116,7 +120,7 @@ class Approximator:
         return system.start()
 
     def _settled(self, states: set[str], like: MomentSystem, closure: str) -> Callable[[Exact], float]:
-        """The long-run mean of a function of these states, which start from 1."""
+        """Returns what gives the long-run mean of a function of these states, which start from 1."""
         part = without_clocks(self._whole.upstream(states))
         at_one = substitution(dict.fromkeys(part.stationary, ONE))
         part = replace(part, starts={state: at_one(start) for state, start in part.starts.items()})
@@ -124,11 +128,57 @@ class Approximator:
         system, never = make_system(part, closure, like.moments.order), np.array([np.inf])
         run = solve(system, system.start(), never, never, list(range(len(system.indices)))).run
         if run.stop:
-            cause = breakdown(run.stop, system, closure, is_of_start=True)
-            raise BreakdownError(f"the stationary start cannot be found: {cause}")
+            raise _breakdown(run.stop, system, closure, is_of_start=True)
 
         def mean(value: Exact) -> float:
-            query = Statistic(symbol("E#"), {"E#": value}, system.moments.order == 1)
+            query = Statistic(symbol(_MEAN), {_MEAN: value}, system.moments.order == 1)
             return float(Readout(system, [query]).values(never, run.values)[0, 0])
 
         return mean
+
+
+class BreakdownError(MethodError):
+    """An approximation has ceased to describe a law, or cannot be followed."""
+
+
+def _breakdown(stop: Stop, system: MomentSystem, closure: str, *, is_of_start: bool = False) -> BreakdownError:
+    cause = NoApproximation.BREAKS_DOWN(method=method_name(closure, system.moments.order), stop=stop.reason)
+    is_undefined = stop.cause.code in (Halt.UNDEFINED_EQUATIONS, Halt.UNDEFINED_MOMENTS)
+    if closure not in ("normal", "zero", "poisson", "lna") and (stop.time < 1e-6 or is_undefined):
+        cause = NoApproximation.DIVIDES(cause=cause)
+    if is_of_start:
+        cause = NoApproximation.NO_START(cause=cause)
+    may_help = {
+        "earlier times": stop.time > 0 and not is_of_start,
+        "--closure normal": closure not in ("normal", "lna"),
+        "another --order": closure != "lna",
+        "--closure lna": closure != "lna",
+    }
+    options = ", ".join(filter(may_help.__getitem__, may_help))
+    return BreakdownError(NoApproximation.TRY(cause=cause, options=options) if options else cause)
+
+
+def _outside_domain(run: Run) -> Stop | None:
+    """Roots and logarithms are truncated at 0 on the way, which is right only for an overshoot by rounding."""
+    states, times = run.system.states, run.times
+    inputs = {"t": times, **dict(zip(states, run.values, strict=False))}
+    for radicand, first in Domain(lasting_guards(run.system.dynamics), states).breaches_along(inputs, len(times)):
+        return Stop(Halt.OUTSIDE_DOMAIN(breach=breach(radicand)), float(times[first]))
+    return None
+
+
+def _check_accuracy(solution: Solution, asked: Floats, read: list[int]) -> list[str]:
+    """Returns the warnings about the unknowns at the positions `read`. It raises if no digit is left."""
+    run, system = solution.run, solution.run.system
+    checked = np.ix_(np.array(read, dtype=int), np.searchsorted(run.times, asked))
+    errors = abs(run.values - solution.rougher)[checked]
+    sizes, peaks = system.sizes(system.levels(run.values))[checked], system.sizes(run.peaks)[read, None]
+    if np.isnan(errors).any():
+        return ["the equations could be integrated to a rough tolerance only, so few digits may be right"]
+    if (lost := (errors > _LOST * peaks) & (errors > 1e-9 * abs(run.values).max(initial=0))).any():
+        raise BreakdownError(NoApproximation.CHAOS(time=f"{asked[lost.any(axis=0)].min():g}"))
+    if (unsure := (errors > _UNSURE * sizes) & (errors > 1e-9 * peaks)).any():
+        return [
+            f"at t = {asked[unsure.any(axis=0)].min():g} the equations are so sensitive that few digits may be right"
+        ]
+    return []

@@ -13,6 +13,7 @@ from eme._model.dynamics import Dynamics
 from eme._model.timeline import without_clocks
 from eme._numbers.jets import Index
 from eme._numbers.tape import Tape, Value
+from eme._reasons.approximation import NoApproximation
 from eme_backends.errors import LimitError
 from eme_backends.printing import text
 from eme_backends.progress import report
@@ -21,6 +22,7 @@ from eme_backends.scalars import (
     ONE,
     PI,
     Exact,
+    Placeholder,
     collect,
     denominator_factors,
     inverse,
@@ -51,9 +53,7 @@ def unclosed(dynamics: Dynamics, order: int, max_size: int | None) -> Hierarchy:
     dynamics = without_clocks(dynamics)
     states, limit = dynamics.states, max_size or MAX_EQUATIONS
     if (size := count_moments(Structure(states), order)) > limit:
-        raise LimitError(
-            f"there are {size:,} equations, and the limit is {limit:,}; raise --max-size, or lower --order"
-        )
+        raise LimitError(NoApproximation.LARGE_HIERARCHY(size=size, most=limit))
     terms = {
         derivative: [a * b for a, b in summands(dynamics, tuple(states[x] for x in derivative), symbolic_average)]
         for derivative in derivatives(dynamics, states, order)
@@ -80,7 +80,7 @@ def closed(dynamics: Dynamics, closure: str, order: int, max_size: int | None) -
     dynamics = without_clocks(dynamics)
     system = make_system(dynamics, closure, order, max_size or MAX_EQUATIONS, is_symbolic=True)
     names = {index: _central_name(system.states, index) for index in system.indices}
-    legend = ["M[p] is the central moment of p, so M[x^2*y] is E[(x - E[x])^2 (y - E[y])]"] * (order > 2)
+    legend = ["M[p] is the central moment of p, so M[x^2*y] is E[(x - E[x])^2 (y - E[y])]"] if order > 2 else []
     return Hierarchy(
         unknowns=tuple(names.values()),
         order=order,
@@ -92,7 +92,7 @@ def closed(dynamics: Dynamics, closure: str, order: int, max_size: int | None) -
 
 
 def _exact(tape: Tape, values: Sequence[Value], names: dict[Index, str]) -> Iterator[tuple[Exact, ...]]:
-    """Each as summands. A reciprocal stays a symbol until the end, so that no sum is put over one denominator."""
+    """Yields each value as summands. A reciprocal stays a symbol meanwhile, so that no sum gets one denominator."""
     outputs = list(map(tape.node, values))
     nodes, reciprocals = tape.behind(outputs), dict[str, Exact]()
     found: dict[int, Exact] = {}
@@ -106,7 +106,8 @@ def _exact(tape: Tape, values: Sequence[Value], names: dict[Index, str]) -> Iter
             arguments = map(substitution(reciprocals), (found[read] for read in node.reads))
             found[number] = _FUNCTIONS[node.kind](*arguments)
             if node.kind == "inverse" and any(len(factor) > 1 for factor in denominator_factors(found[number])):
-                reciprocals[f"1/#{number}"], found[number] = found[number], symbol(f"1/#{number}")
+                name = Placeholder(f"reciprocal{number}")
+                reciprocals[name], found[number] = found[number], symbol(name)
     restore = substitution(reciprocals)
     for output in outputs:
         report("writing the equations", len(nodes), len(nodes))

@@ -56,7 +56,7 @@ def as_bound(
 ) -> Bound:
     """`reason` says why the work ended, for where it fell short of the digits."""
     lower, upper = zip(*(outward(one.interval, digits) for one in row), strict=True)
-    doubts = "; ".join(dict.fromkeys(doubt for one in row for doubt in one.doubts))
+    doubts = "; ".join(dict.fromkeys(str(doubt) for one in row for doubt in one.doubts))
     is_short = any(not one.is_enough(digits) for one in row)
     notes = [f"fewer than {digits} digits were reached: {reason}"] if is_short else []
     if any(time is None and SQUARES in one.methods for time, one in zip(times, row, strict=True)):

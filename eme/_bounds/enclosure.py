@@ -6,12 +6,15 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import TypeVar
 
 from eme._errors import InputError
 from eme._numbers.intervals import Interval, evaluated
+from eme._reasons.reason import Reason
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import Exact, symbols
 
+T = TypeVar("T")
 Key = tuple[str, Exact | None]
 """The name of a mean, and its time. None is the long run."""
 
@@ -20,7 +23,7 @@ EXACT, TRUNCATION, SQUARES = "exact", "truncation", "sums of squares"
 _LATE = Fraction(1000)
 """What holds at all times from here on holds in the long run."""
 _NEGLIGIBLE = 30
-"""A part of a width that is this many times smaller than another."""
+"""A part of a width is negligible if it is this many times smaller than another."""
 
 
 @dataclass(frozen=True)
@@ -29,12 +32,12 @@ class Enclosure:
 
     interval: Interval = field(default_factory=Interval)
     methods: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Reason, ...] = ()
     is_final: bool = False
     """Whether it is the exact value, or the knowledge that there is none."""
 
     @classmethod
-    def by(cls, method: str, interval: Interval, doubt: str | None = None) -> Enclosure:
+    def by(cls, method: str, interval: Interval, doubt: Reason | None = None) -> Enclosure:
         return cls(interval, (method,), (doubt,) if doubt else ())
 
     @property
@@ -48,7 +51,9 @@ class Enclosure:
         """It names the methods that its two ends come from."""
         both = self.interval & other.interval
         if both.low > both.high and (doubts := _joined(self.doubts, other.doubts)):
-            raise InputError(f"two bounds contradict each other, so what they assume fails: {'; '.join(doubts)}")
+            raise InputError(
+                f"two bounds contradict each other, so what they assume fails: {'; '.join(map(str, doubts))}"
+            )
         if both.low > both.high:
             raise AssertionError(f"two proofs contradict each other: {self}, {other}")
         if both in (self.interval, other.interval):
@@ -60,7 +65,7 @@ NO_VALUE = Enclosure(Interval(), (f"{EXACT}: it has no value",), is_final=True)
 
 
 class Enclosures:
-    """Of single means, from which those of queries follow: E[x] in [1, 2] and E[x^2] in [5, 6] put Var[x] in [1, 5]."""
+    """Encloses queries by their single means: E[x] in [1, 2] and E[x^2] in [5, 6] put Var[x] in [1, 5]."""
 
     def __init__(self, bits: int) -> None:
         self._bits = bits
@@ -82,7 +87,7 @@ class Enclosures:
             return replace(NO_VALUE, doubts=doubts)
 
     def loose_means(self, expression: Exact, at: Exact | None) -> set[Key]:
-        """Those that make up most of its width. Effort on the others would be wasted."""
+        """Returns the means that make up most of its width. Effort on the others would be wasted."""
         given = {name: part.interval for name, part in self._parts(expression, at).items()}
         if unbounded := {(name, at) for name, interval in given.items() if interval.size == math.inf}:
             return unbounded
@@ -106,5 +111,5 @@ class Enclosures:
         return evaluated(expression, {**given, "t": now}, self._bits)
 
 
-def _joined(*lists: Iterable[str]) -> tuple[str, ...]:
-    return tuple(sorted({item for items in lists for item in items}))
+def _joined(*lists: Iterable[T]) -> tuple[T, ...]:
+    return tuple(sorted({item for items in lists for item in items}, key=str))

@@ -13,8 +13,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
 from eme._bounds.enclosure import Enclosure, Key
-from eme._bounds.networks import is_network
-from eme._bounds.networks.units import in_whole_steps
+from eme._bounds.networks import in_whole_steps, is_network
 from eme._bounds.turns import Source
 from eme._errors import NotApplicableError, require_values
 from eme._formulas.conditions import Condition
@@ -25,6 +24,7 @@ from eme._queries.features import Features
 from eme._queries.methods import EXACT, SQUARES, TRUNCATION
 from eme._queries.query import Query
 from eme._reasons.methods import Feature, NoBound
+from eme._reasons.reason import Reason
 from eme_backends import Backend
 from eme_backends.scalars import ZERO, Exact, non_polynomial_part, substitute, symbol, symbols
 
@@ -117,7 +117,7 @@ def _groups(query: Query, means: Means) -> Iterator[_Group]:
 def _at_the_start(group: _Group) -> Iterator[Mapping[Key, Enclosure]]:
     dynamics = group.dynamics
     at, laws = {**dynamics.starts, "t": ZERO}, dynamics.laws
-    guards = (guard for own in dynamics.guards.values() for guard in own if guard.relation != ">")
+    guards = (guard for own in dynamics.guards.values() for guard in own)
     if all(event.time for event in dynamics.events) and all(guard.substituted(at).holds() for guard in guards):
         starts = {name: substitute(function, at) for name, function in group.functions.items()}
         means = {name: expectation(f, laws) for name, f in starts.items() if not non_polynomial_part(f, laws)}
@@ -177,7 +177,7 @@ def _over_time_by_truncation(group: _Group, end: Fraction | None) -> Iterator[Ov
     yield from map(enclosing, passes(orthant, functions))
 
 
-def _by_truncation(intervals: Mapping[K, Interval], doubt: str | None) -> dict[K, Enclosure]:
+def _by_truncation(intervals: Mapping[K, Interval], doubt: Reason | None) -> dict[K, Enclosure]:
     return {key: Enclosure.by(TRUNCATION.name, interval, doubt) for key, interval in intervals.items()}
 
 

@@ -4,17 +4,22 @@ from collections.abc import Hashable
 from fractions import Fraction
 
 from eme._model.dynamics import Dynamics
+from eme_backends.progress import report
 from eme_backends.scalars import ZERO, Exact, denominator_factors, numerator_terms, symbol, symbols
 
 
 def determined_states(dynamics: Dynamics) -> dict[str, Exact]:
-    """Gaussian elimination on what changes each state. Of the states in a law, the last in the model goes."""
+    """Returns each state that the earlier ones determine, by Gaussian elimination on what changes each state.
+
+    The total must be known, so a state with a random start, or one that an event sets, is in no law.
+    """
     random = {*dynamics.laws, *dynamics.stationary}
     basis: list[tuple[Hashable, dict[Hashable, Fraction], Exact]] = []
-    eliminated = {}
+    eliminated: dict[str, Exact] = {}
     for state, start in dynamics.starts.items():
         if symbols(start) & random or any(state in event.values for event in dynamics.events):
             continue
+        report("searching for conservation laws", len(basis) + len(eliminated), len(dynamics.starts))
         row, combination = _changes(state, dynamics), symbol(state) - start
         for pivot, other, its_combination in basis:
             if pivot in row:

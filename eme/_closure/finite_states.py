@@ -24,6 +24,7 @@ from eme_backends.scalars import (
     ONE,
     ZERO,
     Exact,
+    Placeholder,
     calls,
     cancel,
     denominator_factors,
@@ -40,6 +41,7 @@ MAX_STATES = 1000
 _MAX_BITS = 4096
 _MAX_TERMS = 16
 _LONGEST_CYCLE = 12
+_ROUND = Placeholder("n")
 _MOST_BRANCHING_FOR_ELIMINATION = 30
 _MOST_BRANCHING_STATES = 1000
 """Past this the exact stationary chances grow too long, unless the states lie in a row."""
@@ -155,8 +157,8 @@ def _never_ends(process: ExactProcess, space: StateSpace[Exact]) -> bool:
 def _stays_positive(rate: Exact, at: dict[str, Exact], along: dict[str, Exact]) -> bool:
     """Tells whether the rate is plainly positive at each of the points at + n along, for n = 0, 1, ..."""
     try:
-        on_ray = substitute(rate, {state: value + symbol("#n") * along[state] for state, value in at.items()})
-        first = substitute(on_ray, {"#n": ZERO})
+        on_ray = substitute(rate, {state: value + symbol(_ROUND) * along[state] for state, value in at.items()})
+        first = substitute(on_ray, {_ROUND: ZERO})
     except UndefinedError:
         return False
     below = (c for factor in denominator_factors(on_ray) for _, c in factor)

@@ -1,11 +1,11 @@
 """One solution of the rate equations, which shows how to simulate what exact jumps and explicit steps cannot."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import integrate
 
+from eme._numbers.integration import integrating
 from eme._numbers.layers import Layers
 from eme._numbers.tape import Floats
 from eme._simulation.jumps import MAX_JUMPS
@@ -26,6 +26,7 @@ class Forecast:
     """These are the jumps that are too many to sample one by one."""
 
 
+@integrating()
 def forecast(guide: Paths, horizon: float) -> Forecast | None:
     """Follows the rate equations from `guide`, one path at its start. It returns None if they explode or fail."""
     field, size = guide.field, len(guide.values)
@@ -48,8 +49,7 @@ def forecast(guide: Paths, horizon: float) -> Forecast | None:
         solver = integrate.LSODA(slope, 0, y, span, rtol=_TOLERANCE, atol=1e-3 * _TOLERANCE * smallest)
         while solver.status == "running":
             report("forecasting", len(times))
-            with warnings.catch_warnings(action="ignore"):
-                solver.step()
+            solver.step()
             if solver.status == "failed" or len(times) > _MOST_STEPS or not abs(solver.y).max() < 1e100:
                 return None
             times.append(piece.start + solver.t)

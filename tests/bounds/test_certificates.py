@@ -11,7 +11,8 @@ from flint import arb, fmpq
 
 import eme
 from eme._bounds.squares import at_time, checker, over_range
-from eme._bounds.squares.certificate import Barrier, Lyapunov, Piece, Region, RejectedError, Squares, Stationary
+from eme._bounds.squares.certificate import Barrier, Lyapunov, Region, RejectedError, Segment, Squares, Stationary
+from eme._bounds.squares.checker.growth import LyapunovCheck
 from eme._bounds.squares.checker.positive import check_nonnegative
 from eme._bounds.squares.checker.process import Process
 from eme._bounds.squares.checker.theorems import Checker
@@ -158,7 +159,7 @@ TAMPERINGS_IN_TIME = {
     "another control": lambda c: with_piece(c, controls=[nudged(v, 100) for v in c.pieces[0].controls]),
     "a shorter piece": lambda c: with_piece(c, share=c.pieces[0].share / 2),
     "a piece that runs backwards": lambda c: replace(
-        c, pieces=[*c.pieces, Piece(Fraction(1), [{}]), Piece(Fraction(-1), [{}])]
+        c, pieces=[*c.pieces, Segment(Fraction(1), [{}]), Segment(Fraction(-1), [{}])]
     ),
     "no pieces": lambda c: replace(c, pieces=[], proofs=c.proofs[-1:]),
     "a proof too few": lambda c: replace(c, proofs=c.proofs[:-1]),
@@ -247,6 +248,34 @@ def test_which_lyapunov_functions_pass(model, where, base, power, exists, stays_
         return True
 
     assert (passes(forever=False), passes(forever=True)) == (exists, stays_bounded)
+
+
+QUADRANT = Region((Fraction(0),) * 2, (1, 1), ({(1, 0): fmpq(1)}, {(0, 1): fmpq(1)}))
+
+
+@pytest.mark.parametrize(
+    "change", ["dy = (x - y - 1/100) dt", "dy = (x - y) dt + x/100 dW", "dy = (x - y) dt; at t = 1: y = 2 y"]
+)
+def test_a_quadrant_that_is_just_left_or_has_an_event_is_rejected(change):
+    first = "dx = (1 - x) dt + x dW2; x(0) = 1; y(0) = 1; "
+    assert Process(dynamics_of(first + "dy = (x - y) dt + y dW"), QUADRANT, []).size == 2
+    with pytest.raises(RejectedError):
+        Process(dynamics_of(first + change), QUADRANT, [])
+
+
+@pytest.mark.parametrize("forever", [False, True])
+def test_a_monomial_of_the_lyapunov_functions_own_degree_is_not_dominated(forever):
+    y = symbol("y")
+    process = Process(dynamics_of("dx = -x dt + dW2; dy = -y dt + dW; x(0) = 0; y(0) = 0"), PLANE, [])
+    LyapunovCheck(process).check(Lyapunov(ROUND, 2), [process.polynomial(x * y**2)], forever=forever)
+    with pytest.raises(RejectedError, match="does not dominate"):
+        LyapunovCheck(process).check(Lyapunov(ROUND, 2), [process.polynomial(x * y**3)], forever=forever)
+
+
+def test_a_partly_stationary_start_has_no_known_mean():
+    process = Process(dynamics_of("dx = -x^3 dt + dW; dy = (x - y) dt; x(0) ~ stationary; y(0) = 0"), PLANE, [])
+    with pytest.raises(RejectedError, match="stationary start"):
+        process.mean_at_start(process.lift(ROUND))
 
 
 def test_the_checker_imports_neither_the_search_nor_floats():

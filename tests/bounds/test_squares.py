@@ -15,6 +15,7 @@ import eme
 from eme._bounds.squares import at_time, over_range
 from eme._errors import NotApplicableError
 from eme._model.loading import specification_of
+from eme._reasons.bounds import Assumption
 from eme_backends import get_backend
 from eme_backends.errors import LimitError
 from eme_backends.progress import watched_by
@@ -210,9 +211,6 @@ def test_a_range_holds_a_peak_inside_it():
         ("dx = x^2 dW; x(0) = 1", 1, "no Lyapunov function"),
         ("dx = x^2 dt + dW; x(0) = 0", 1, "no Lyapunov function"),
         ("dx = dW; x(0) = 0", None, "no Lyapunov function"),
-        ("dx = -sin(x) dt + dW; x(0) = 0", 1, "not polynomial"),
-        ("dx = (sin(t) - x^3) dt + dW; x(0) = 0", None, "changes with time"),
-        ("dx = -a x^3 dt + dW; x(0) = 0", 1, "a has no value"),
     ],
 )
 def test_refusals(model, time, reason):
@@ -220,9 +218,22 @@ def test_refusals(model, time, reason):
         next(at_time(dynamics_of(model), x, time and Fraction(time), get_backend("flint")))
 
 
+@pytest.mark.parametrize(
+    ("model", "time", "reason"),
+    [
+        ("dx = -sin(x) dt + dW; x(0) = 0", 1, "not polynomial"),
+        ("dx = (sin(t) - x^3) dt + dW; x(0) = 0", "inf", "changes with time"),
+        ("dx = -a x^3 dt + dW; x(0) = 0", 1, "needs a value for a"),
+    ],
+)
+def test_what_the_method_does_not_take_never_reaches_it(model, time, reason):
+    with pytest.raises(eme.EmeError, match=reason):
+        eme.bound(eme.parse(model), "x^2", times=time)
+
+
 def test_a_rate_that_may_be_negative_is_a_doubt():
     model = dynamics_of("dx = -x^3 dt + dW + dN; N ~ Poisson(1 + x); x(0) = 0")
-    assert "rate" in next(at_time(model, x, None, get_backend("flint"))).doubts[0]
+    assert next(at_time(model, x, None, get_backend("flint"))).doubts == (Assumption.NO_NEGATIVE_RATE(),)
 
 
 @pytest.mark.parametrize("noise", ["sqrt(x) dW", "dN; N ~ Poisson(x)"])
@@ -235,7 +246,7 @@ def test_a_doubt_that_is_refuted_is_an_error(noise):
 def test_a_start_that_may_lack_moments_is_a_doubt():
     """The density of y falls as y^-10, so the mean of x is infinite at every time."""
     model = "dy = -y dt + sqrt(1 + y^2)/2 dW; dx = (y - x) dt; y(0) ~ stationary; x(0) = y(0)^20"
-    assert "all moments" in next(at_time(dynamics_of(model), x, None, get_backend("flint"))).doubts[0]
+    assert next(at_time(dynamics_of(model), x, None, get_backend("flint"))).doubts == (Assumption.START_HAS_MOMENTS(),)
 
 
 def test_a_deadline_stops_the_solver():

@@ -13,6 +13,7 @@ from flint import arb
 from scipy.sparse import csr_array
 
 from eme_backends.certified.integers import carried, exponent_of, joined, split, whole
+from eme_backends.progress import report
 
 _TINY = 2.0**-500
 _SPARSE_SHARE = 0.03
@@ -75,6 +76,7 @@ class Dense:
         sums = np.zeros((count - lowest, *other.error.shape), dtype=np.int64)
         for rows, inner, columns, is_sparse in self._tiles(other):
             for i, limb in enumerate(self.limbs):
+                report("multiplying matrices", i, len(self.limbs))
                 left = (csr_array if is_sparse else np.asarray)(limb[rows, inner], dtype=float)
                 for j in range(max(lowest - i, 0), len(right)):
                     sums[i + j - lowest, rows, columns] += (left @ right[j][inner, columns]).astype(np.int64)

@@ -10,6 +10,7 @@ from eme._approximation.equations.moment_system import MomentSystem
 from eme._approximation.equations.moments import Moments
 from eme._approximation.equations.structure import Structure, find_structure
 from eme._model.dynamics import Dynamics
+from eme._reasons.approximation import NoApproximation
 from eme_backends.errors import LimitError
 
 MAX_EQUATIONS = 2000
@@ -24,8 +25,8 @@ def make_system(
     structure = Structure(dynamics.states) if is_linear else find_structure(dynamics)
     limit = max_size or (MAX_LINEAR_NOISE_EQUATIONS if is_linear else MAX_EQUATIONS)
     if (size := count_moments(structure, order)) > limit:
-        advice = "raise --max-size" + ("" if is_linear else ", lower --order, or take --closure lna")
-        raise LimitError(f"the approximation has {size:,} equations, and the limit is {limit:,}; {advice}")
+        cause = NoApproximation.LARGE(size=size, most=limit)
+        raise LimitError(cause if is_linear else NoApproximation.LARGE_CLOSURE(cause=cause))
     average = symbolic_average if is_symbolic else numeric_average
     return (LinearNoise if is_linear else Closed)(dynamics, Moments(structure, order, CLOSURES[closure]), average)
 

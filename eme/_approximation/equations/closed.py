@@ -29,7 +29,7 @@ _NUMBERS_IN_A_BATCH = 2_000_000
 class _Function(NamedTuple):
     at_mean: Value
     varying: Moment
-    """From k to the mean of the rest of it times δ^k."""
+    """Takes k, and gives the mean of the rest of the function times δ^k."""
 
 
 class Closed(MomentSystem):
@@ -51,7 +51,7 @@ class Closed(MomentSystem):
         return tuple(self.states[x] for x in index)
 
     def _term(self, rate: Exact, weight: Exact) -> tuple[_Function, Fraction | int]:
-        """A function and a factor. All the terms of a reaction share the function."""
+        """Returns a function and a factor. All the terms of a reaction share the function."""
         if not isinstance(weight, Fraction):
             return self._function(rate, weight), 1
         if id(rate) not in self._rates:  # by identity, since quotients are slow to compare
@@ -65,7 +65,7 @@ class Closed(MomentSystem):
         return _Function(at_mean, cache(lambda index: self.moments.expect(jet, index, expansion.order)))
 
     def _flows(self, derivative: Index, rest: Index, count: int = 1) -> Iterator[Value]:
-        """The terms of E[a δ^rest]. For a first derivative a(E[x]) is left out, since it would only cancel."""
+        """Yields the terms of E[a δ^rest]. For a first derivative a(E[x]) is left out, since it would only cancel."""
         for function, weight in self._terms.get(derivative, ()):
             yield function.varying(rest) * (weight * count)
             if len(derivative) > 1:

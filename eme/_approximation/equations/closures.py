@@ -29,7 +29,7 @@ def normal(moments: Moments) -> Moment:
 
 def poisson(moments: Moments) -> Moment:
     def cumulant(index: Index) -> Value:
-        return moments.mean(index[0]) * int(index[0] == index[-1])
+        return moments.mean(index[0]) if index[0] == index[-1] else moments.tape.number(0)
 
     return _with_cumulants(moments.tape, moments.central, moments.order, cumulant)
 
@@ -85,7 +85,7 @@ def conditional_derivative_matching(moments: Moments) -> Moment:
 
 
 def _with_cumulants(tape: Tape, moment: Moment, order: int, higher: Moment) -> Moment:
-    """The moments above `order` of the law that has these moments up to it, and these cumulants above it."""
+    """Returns the moments above `order` of the law that has these moments up to it, and these cumulants above it."""
 
     def without_own_cumulant(index: Index) -> Value:
         parts = splits(index[1:])[:-1]
@@ -103,7 +103,7 @@ def _with_cumulants(tape: Tape, moment: Moment, order: int, higher: Moment) -> M
 
 
 def _with_logarithms(moments: Moments, moment: Moment, rule: Callable[[Index, Moment], Value]) -> Moment:
-    """For a rule on log(E[x^k] / E[x]^k). Near 0 that keeps the digits which raw moments would cancel."""
+    """The rule gives log(E[x^k] / E[x]^k). Near 0 that keeps the digits which raw moments would cancel."""
 
     def excess(index: Index, *, whole: bool) -> Value:
         parts = splits(index)[1 : None if whole else -1]

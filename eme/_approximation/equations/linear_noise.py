@@ -33,7 +33,7 @@ class LinearNoise(MomentSystem):
 
     @property
     def slopes(self) -> list[Value]:
-        """Entry by entry, to be printed. The integration multiplies matrices."""
+        """They are written entry by entry only to be printed. The integration multiplies matrices."""
         tape, central = self.moments.tape, self.moments.central
         rows: list[dict[int, Value]] = [{} for _ in self.states]
         for (row, column), entry in self.linear_part.items():
@@ -73,7 +73,7 @@ class LinearNoise(MomentSystem):
         return entries, tuple(np.array(places, dtype=int).reshape(-1, 3).T)
 
     def _at(self, time: float, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """The drift, J, and the upper triangle of D."""
+        """Returns the drift, J, and the upper triangle of D."""
         function, places = self._matrices
         values, matrices = self.at_limit(function, time, y[: self._count]), np.zeros((2, self._count, self._count))
         matrices[places] = values[self._count :]
@@ -101,7 +101,7 @@ class LinearNoise(MomentSystem):
         return np.asarray(np.nan_to_num(self._at(time, y)[1], posinf=0, neginf=0))
 
     def jacobian(self, time: float, y: Floats, sizes: Floats) -> Floats:
-        """Without the pull of the means on the covariances, which goes one way and so costs one more iteration."""
+        """It leaves out the pull of the means on the covariances, which goes one way and costs one iteration."""
         count, linear = self._count, self.drift_jacobian(time, y)
         if self.moments.order == 1:
             return linear

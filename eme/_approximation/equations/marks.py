@@ -1,6 +1,6 @@
-"""Means over the marks, which are the random sizes of jumps and the random starts.
+"""Means over the marks, which are the random sizes of jumps, and over the random starts.
 
-Marks are independent, so each term falls into one factor for each: x exp(J) K² has the mean x E[exp(J)] E[K²].
+They are independent, so each term falls into one factor for each: x exp(J) K² has the mean x E[exp(J)] E[K²].
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 from eme._errors import MethodError
 from eme._model.laws import Law, expectation
 from eme._numbers.jets import number, program
+from eme._reasons.approximation import NoApproximation
 from eme_backends.printing import text
 from eme_backends.scalars import (
     Exact,
@@ -57,8 +58,7 @@ def _average(value: Exact, laws: Mapping[str, Law], mean: Callable[[Exact, str],
         groups: dict[str | None, list[Exact]] = {}
         for factor in (*(symbol(variable) ** power for variable, power in monomial), *below):
             if (marks := symbols(factor) & laws.keys()) and len(symbols(factor)) > 1:
-                cause = f"{text(factor)} ties the random {min(marks)} to another symbol, so it is not averaged"
-                raise MethodError(cause)
+                raise MethodError(NoApproximation.TIED_MARK(factor=factor, mark=min(marks)))
             groups.setdefault(min(marks, default=None), []).append(factor)
         functions = ((mark, product(factors)) for mark, factors in groups.items())
         means = (
@@ -79,7 +79,7 @@ def _quadrature(function: Exact, mark: str, law: Law) -> float:
         chances = distribution.pmf(outcomes)
         terms = (values({mark: outcomes})[0] * chances)[chances > 0]
         mean, size = terms.sum(), abs(terms).sum()
-        error = abs(1 - chances.sum()) * size + abs(terms[-1]) * (last < distribution.support()[1])
+        error = abs(1 - chances.sum()) * size + (abs(terms[-1]) if last < distribution.support()[1] else 0)
     else:
         # Over the logarithm of each tail's probability, where a mean that is infinite shows in the last values.
         def tails(depth: float) -> float:
@@ -93,6 +93,5 @@ def _quadrature(function: Exact, mark: str, law: Law) -> float:
         size = abs(mean) + abs(values({mark: distribution.ppf([0.1, 0.5, 0.9])})[0]).max()
         error += abs(tails(200))
     if not error <= 1e-9 * size < math.inf:
-        cause = f"the mean of {text(function)} may be infinite, since a quadrature does not settle"
-        raise MethodError(f"{cause}; try a lower --order")
+        raise MethodError(NoApproximation.INFINITE_MEAN(function=function))
     return float(mean)

@@ -62,10 +62,10 @@ class MomentSystem(ABC):
 
     @abstractmethod
     def expansion_of_map(self, values: list[Exact]) -> Expansion:
-        """How far an event's new values are expanded about the means."""
+        """Says how far an event's new values are expanded about the means."""
 
     def starts(self, mean: Callable[[Exact], Exact]) -> list[Exact]:
-        """`mean` gives that of a function of the stationary starts."""
+        """`mean` gives the mean of a function of the stationary starts."""
         laws, starts = self.dynamics.laws, [self.dynamics.starts[state] for state in self.states]
         means = [mean(self.average(start, laws)) for start in starts]
         random = {*laws, *self.dynamics.stationary}
@@ -110,7 +110,7 @@ class MomentSystem(ABC):
         return Layers(self.moments.tape, keys, outputs, wide=self.has_rate_equations)
 
     def at_limit(self, function: Layers, time: float, y: Floats) -> Floats:
-        """Where a mean or the time is 0 and the function is 0/0, its limit from above. A pole stays undefined."""
+        """Takes the limit from above where a mean or the time is 0 and the function is 0/0. A pole stays undefined."""
         values = function(time, y)
         if np.isfinite(values).all():
             return values
@@ -123,7 +123,7 @@ class MomentSystem(ABC):
         return np.where(np.isfinite(values) | ~(abs(near) <= 1.01 * abs(far)), values, near)
 
     def levels(self, y: Floats) -> Floats:
-        """The means and then the variances, along the first axis."""
+        """Returns the means and then the variances, along the first axis."""
         variances = y[self._variances]
         variances[self._variances < 0] = 0
         if self._binary.size:
@@ -131,7 +131,7 @@ class MomentSystem(ABC):
         return np.concatenate([y[: len(self.states)], variances])
 
     def sizes(self, levels: Floats) -> Floats:
-        """The natural size of each unknown: a central moment's is a product of standard deviations."""
+        """Returns the natural size of each unknown. A central moment's is a product of standard deviations."""
         means, variances = np.split(abs(levels), 2)
         deviations = np.concatenate([np.sqrt(variances), np.ones_like(variances[:1])])
         if self.moments.order > 1 and not self.has_rate_equations:
@@ -139,7 +139,7 @@ class MomentSystem(ABC):
         return np.concatenate([means, deviations[self._factors].prod(axis=1)])
 
     def is_positive(self, state: str, time: float) -> bool:
-        """Whether the true process is known never to be negative up to this time."""
+        """Tells whether the true process is known never to be negative up to this time."""
         events = tuple(event for at, event in self._timed_events if at <= time)
         if (key := (state, len(events))) not in self._positive:
             own = with_events_as_jumps(replace(self.dynamics, events=events).upstream([state]))

@@ -23,7 +23,7 @@ class Moments:
     def __init__(self, structure: Structure, order: int, closure: Callable[["Moments"], Moment]) -> None:
         self.structure, self.order, self.tape = structure, order, Tape()
         self.is_exact = True
-        """Until a moment is closed, or a series is cut."""
+        """It stays true until a moment is closed, or a series is cut."""
         self.central: Moment = cache(self._central)
         self._closure = closure(self)
         self._states = {*structure.kept, *structure.eliminated}
@@ -36,7 +36,7 @@ class Moments:
         return self.tape.input((variable,))
 
     def means(self, index: Index) -> Value:
-        """Their product."""
+        """Returns the product of the means."""
         return self.means(index[:-1]) * self.mean(index[-1]) if index else self.tape.number(1)
 
     def is_kept(self, index: Index) -> bool:
@@ -55,7 +55,7 @@ class Moments:
         return self.expansion(self.order + 1 if order is None else order)
 
     def expect(self, jet: Jet, times: Index = (), highest: float = math.inf) -> Value:
-        """The mean of a function times δ^times, without the central moments above the order `highest`."""
+        """Returns the mean of a function times δ^times, without the central moments above the order `highest`."""
         terms = ((joined(index, times), c) for index, c in jet.items() if len(index) + len(times) <= highest)
         return self.tape.total(c * self.central(index) for index, c in terms)
 
@@ -76,7 +76,7 @@ class Moments:
         return next(((g, h) for g, h in pairs if groups[g] == groups[h]), None)
 
     def _reduced(self, index: Index, g: int, h: int) -> Value:
-        """By g g = g, and g h = 0 for two of one group."""
+        """Lowers the order by g g = g, or by g h = 0 for two of one group."""
         rest = next(rest for part, rest, _ in splits(index) if part == (g, h))
         with_g, with_h, alone = (self.central(joined(rest, more)) for more in ((g,), (h,), ()))
         raw = with_g + self.mean(g) * alone if g == h else self.tape.number(0)

@@ -56,7 +56,7 @@ def find_structure(dynamics: Dynamics) -> Structure:
 
 
 def never_falls_below_zero(state: str, dynamics: Dynamics) -> bool:
-    """Whether it only jumps, starts at a number that is not negative, and has no jump down from 0."""
+    """Tells whether it only jumps, starts at a number that is not negative, and has no jump down from 0."""
     start = dynamics.starts[state]
     if not (_only_jumps(state, dynamics) and isinstance(start, Fraction) and start >= 0):
         return False
@@ -72,7 +72,7 @@ def _is_count(state: str, dynamics: Dynamics) -> bool:
 
 def _is_binary(state: str, dynamics: Dynamics, eliminated: Mapping[str, Exact]) -> bool:
     start = dynamics.starts[state]
-    coins = (symbol(mark) for mark, law in dynamics.laws.items() if law.name == "Bernoulli")
+    coins = (symbol(mark) for mark, law in dynamics.laws.items() if law.is_whole and law.support() == (ZERO, ONE))
     jumps = [jump for jump in dynamics.jumps if state in jump.sizes]
     if not (jumps and _only_jumps(state, dynamics) and start in (0, 1, *coins)):
         return False

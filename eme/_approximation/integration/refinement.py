@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eme._approximation.equations.moment_system import MomentSystem
-from eme._approximation.integration.fading import NOISE
-from eme._approximation.integration.run import Run
+from eme._approximation.integration.run import NOISE, Run
 from eme._model.timeline import Timeline
 from eme._numbers.tape import Floats
 
@@ -22,7 +21,7 @@ _FINER = ((1e-10, 1e-6), (1e-12, 1e-40), (1e-13, 1e-120))
 _MANY_EQUATIONS, _EASE = 2000, 20
 """A larger system has tolerances that many times looser."""
 _AGREEMENT = 1e-4
-"""Of two runs. The finer is some hundred times better than that."""
+"""Two runs must agree to this share. The finer is some hundred times better than that."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def solve(system: MomentSystem, start: Floats, times: Floats, asked: Floats, rea
 
 
 def scales_of(run: Run, depth: float, *, firsts: bool = True) -> Floats:
-    """Down to `depth` times each peak and, with `firsts`, to where a quantity began: it may grow from there."""
+    """Returns sizes down to `depth` times each peak and, with `firsts`, to where a quantity began its growth."""
     lows = np.where(run.lows > NOISE * run.tolerance * run.scales, run.lows, 0)  # lower still, for all that is known
     scales = np.clip(lows, depth * run.peaks, run.peaks)
     # What only rose until the run stopped has no first size, and its peak may be that of a blow-up.

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from eme._approximation.equations.moment_system import MomentSystem
-from eme._approximation.integration.fading import Fading
 from eme._approximation.integration.steppers import steps
 from eme._model.domains import Domain, breach, guards_at
-from eme._numbers.integration import integrating
 from eme._model.dynamics import Event
 from eme._model.timeline import Piece, Timeline
+from eme._numbers.integration import integrating
 from eme._numbers.tape import Floats
+from eme._reasons.approximation import Halt
+from eme._reasons.reason import Reason
 from eme_backends.progress import report
 
 _BLOWN_UP, _JUST_AFTER = 1e150, 1e-60
@@ -21,18 +22,23 @@ _SETTLED_DOUBLINGS, _DOUBLINGS_AHEAD, _MOST_DOUBLINGS = 14, 50, 160
 _LATEST_CHANGE = 1e15
 _MOST_FORCED_STEPS = 20_000
 _WINDOW = 4000
+NOISE = 100
+"""What is smaller than this many absolute tolerances cannot be told from 0."""
+_NEGLIGIBLE = 1e-100
+"""What dies out with the seasons may swing below this share of its peak."""
+_TELLING_GROWTH = 3
+"""Growth by e to this power is a revival."""
+_SPACING = 1.1
+"""The factor in time between two looks at the Jacobian, while nothing grows."""
+_ROUNDING = 1e-6
 
 
 class Stop(Exception):
     """Why a run ended early. A stall is the integrator's trouble, which a looser tolerance may cure."""
 
-    def __init__(self, cause: str, time: float, *, is_stall: bool = False) -> None:
-        super().__init__(cause + (f" at t = {time:.5g}" if math.isfinite(time) else ""))
+    def __init__(self, cause: Reason, time: float, *, is_stall: bool = False) -> None:
         self.cause, self.time, self.is_stall = cause, time, is_stall
-
-
-class Revival(Stop):
-    """Smaller scales may cure it."""
+        self.reason = Halt.AT(cause=cause, time=f"{time:.5g}") if math.isfinite(time) else cause
 
 
 class Run:
@@ -45,13 +51,13 @@ class Run:
         self.absolute = np.maximum(tolerance * system.sizes(scales), 1e-280)
         self.peaks, self.lows = np.zeros_like(scales), np.full_like(scales, np.inf)
         self.firsts = self.lows
-        """Of the means and variances. The lows and the firsts leave out zeros, and the rise from 0."""
+        """These are sizes of the means and variances. The lows and firsts leave out zeros, and the rise from 0."""
         self.stop: Stop | None = None
-        self._fading = Fading(system, system.sizes(scales), self.absolute)
+        self._fading = _Fading(system, system.sizes(scales), self.absolute)
 
     @property
     def is_too_coarse(self) -> bool:
-        return isinstance(self.stop, Revival)
+        return self.stop is not None and self.stop.cause.code is Halt.REVIVAL
 
     @property
     def is_stalled(self) -> bool:
@@ -102,7 +108,7 @@ class Run:
             first, later = _JUST_AFTER * piece.end, 1e-3 * piece.end
             lost, kept = (abs(self.system.slope(time, self._y)) * time for time in (first, later))
             if piece.start or not (np.isfinite(lost) & (lost <= 1e-7 * kept)).all():
-                raise Stop("its equations are undefined", piece.start)
+                raise Stop(Halt.UNDEFINED_EQUATIONS(), piece.start)
         options = {"rtol": self.tolerance, "atol": self.absolute, "max_step": longest}
         stuck, before = 0, 0.0
         for solver in steps(
@@ -111,26 +117,26 @@ class Run:
             self.steps += 1
             report("integrating", self.steps)
             if solver.status == "failed" or np.isnan(solver.y).any():
-                raise self._halt("its equations cannot be followed")
+                raise self._halt(Halt.FAILURE())
             if abs(solver.y).max() > _BLOWN_UP:
-                raise Stop("the moments grow past 1e150, or blow up,", self._time)
+                raise Stop(Halt.OVERFLOW(), self._time)
             stuck = stuck + 1 if solver.t - solver.t_old <= 1e-14 * solver.t else 0
             if stuck > 300:
-                raise self._halt("its equations cannot be followed")
+                raise self._halt(Halt.FAILURE())
             if not self.steps % _WINDOW:
                 if solver.t < 1.002 * before:
-                    raise self._halt("the steps shrink to nothing, as where a switch on a state chatters,")
+                    raise self._halt(Halt.CHATTER())
                 before = solver.t
             if self.steps > self._budget:
-                raise Stop(f"the integration reaches its limit of {self._budget:,} steps", self._time, is_stall=True)
+                raise Stop(Halt.MANY_STEPS(most=self._budget), self._time, is_stall=True)
             yield solver
 
-    def _halt(self, cause: str) -> Stop:
+    def _halt(self, cause: Reason) -> Stop:
         """Near a pole, the moments change by their own size in a moment."""
         sizes = self.system.sizes(self.peaks)
         growth = self.system.slope(self._time, self._y) * np.sign(self._y) * self._time
         if ((growth > 1e8 * sizes) & (abs(self._y) > sizes / 2)).any():
-            return Stop("the moments blow up", self._time)
+            return Stop(Halt.BLOW_UP(), self._time)
         return Stop(cause, self._time, is_stall=True)
 
     def _accept(self, solver: Any, piece: Piece) -> None:
@@ -158,7 +164,7 @@ class Run:
             self._check_domain(event, piece.end, y)
             y = self.system.after(event, piece.end, y)
         if not np.isfinite(y).all():
-            raise Stop("the moments are undefined", piece.end)
+            raise Stop(Halt.UNDEFINED_MOMENTS(), piece.end)
         self._note(piece.end, y)
         if fault := self._fault(y):
             raise Stop(fault, piece.end)
@@ -172,7 +178,7 @@ class Run:
         domain = Domain(guards_at(event, self.system.dynamics), means)
         for radicand, first in domain.breaches_along({"t": time, **means}, 3):
             if first == 0:  # the other two points are the lowest and highest means on the way
-                raise Stop(breach(radicand), time)
+                raise Stop(Halt.OUTSIDE_DOMAIN(breach=breach(radicand)), time)
 
     def _note(self, time: float, y: Floats) -> None:
         sizes = abs(self.system.levels(y))
@@ -181,12 +187,12 @@ class Run:
         self.firsts = np.where(np.isinf(self.firsts), self.lows, self.firsts)
         self.peaks = np.maximum(self.peaks, sizes)
         if state := self._fading.revived(self._time, self._y, time, sizes, self.peaks):
-            raise Revival(f"{state} has fallen too low to be followed, and grows again", time)
+            raise Stop(Halt.REVIVAL(state=state), time)
         if time > self._time:
             self._lowest, self._highest = np.minimum(self._lowest, y), np.maximum(self._highest, y)
         self._time, self._y = time, y
 
-    def _fault(self, y: Floats) -> str | None:
+    def _fault(self, y: Floats) -> Reason | None:
         system, count = self.system, len(self.system.states)
         if system.has_rate_equations:  # they keep what is positive so, as far as the model itself does
             return None
@@ -195,20 +201,20 @@ class Run:
         for place in np.flatnonzero(levels < -slack):
             state = system.states[place % count]
             if place >= count:
-                return f"the variance of {state} turns negative"
+                return Halt.NEGATIVE_VARIANCE(state=state)
             if system.is_positive(state, self._time):
-                return f"the mean of {state} turns negative"
+                return Halt.NEGATIVE_MEAN(state=state)
         if eliminated := system.moments.structure.eliminated:
             for state, mean in zip(eliminated, system.eliminated_means(0, y[:count]), strict=True):
                 if mean < -slack[:count].max() and system.is_positive(state, self._time):
-                    return f"the mean of {state} turns negative"
+                    return Halt.NEGATIVE_MEAN(state=state)
         return None
 
     def _settle(self) -> None:
         """Doubles the time until nothing has moved for several doublings, so that a slow drift would have shown."""
         system = self.system
         if (last := self._timeline.last_change()) > _LATEST_CHANGE:
-            raise Stop("the coefficients keep jumping, so there is no long run", math.inf)
+            raise Stop(Halt.ENDLESS_JUMPS(), math.inf)
         rates = (
             abs(system.jacobian(self._time, self._y, system.sizes(self.scales)).diagonal()) if len(self._y) else self._y
         )
@@ -228,11 +234,10 @@ class Run:
                 is_trace[: len(system.states)] = False
                 self.values[:, -1] = np.where(is_trace, 0, self._y)
                 return
-        cause = f"the moments have not settled by t = {self._time:.3g}: they may keep swinging or growing"
-        raise Stop(cause, math.inf, is_stall=self.steps > self._budget)
+        raise Stop(Halt.UNSETTLED(time=f"{self._time:.3g}"), math.inf, is_stall=self.steps > self._budget)
 
     def _has_change_ahead(self) -> bool:
-        """Whether a coefficient that has a limit is not yet halfway there, counted from when all went quiet."""
+        """Tells whether a coefficient that has a limit is not yet halfway there, counted from when all went quiet."""
         times = self._time * 2.0 ** np.arange(-_SETTLED_DOUBLINGS, _DOUBLINGS_AHEAD)
         slopes = np.array([slope for time in times if np.isfinite(slope := self.system.slope(time, self._y)).all()])
         if len(slopes) < _SETTLED_DOUBLINGS + 3:
@@ -240,3 +245,49 @@ class Run:
         past, ahead = np.split(abs(slopes - slopes[-1]), [_SETTLED_DOUBLINGS])
         has_limit = ahead[-3:].max(axis=0) <= 1e-6 * ahead.max(axis=0)
         return bool((has_limit & (ahead.max(axis=0) > past.max(axis=0) / 2)).any())
+
+
+class _Fading:
+    """Notices when what has sunk into the error of integration grows again, as the infected do between two epidemics.
+
+    What comes back is then that error, and not the solution: two runs may agree on it, and both be wrong.
+    """
+
+    def __init__(self, system: MomentSystem, sizes: Floats, absolute: Floats) -> None:
+        """For each unknown, it takes the smallest size that matters and the absolute tolerance."""
+        self._system, self._sizes, self._floors = system, sizes, NOISE * abs(system.levels(absolute))
+        self._lost_at = np.full(len(self._floors), np.inf)
+        self._due, self._growth = 0.0, 0.0
+        self.pace = 0.0
+        """This is the pace of the coefficients. One look says nothing about a step that spans their swings."""
+
+    def revived(self, earlier: float, old: Floats, time: float, levels: Floats, peaks: Floats) -> str | None:
+        """Returns a state that comes back in a step from the unknowns `old` to means and variances of these sizes."""
+        ceilings = np.maximum(self._floors, _NEGLIGIBLE * peaks)
+        is_lost, is_clear = np.isfinite(self._lost_at), levels > ceilings
+        is_back = (is_lost & is_clear).any()
+        if is_back or (is_lost.any() and time > max(earlier, self._due)):
+            # The solver may damp an error that should grow, so the growth is added up from the rates.
+            since = self._lost_at.reshape(2, -1).min(axis=0)
+            place, rate = self._fastest(np.flatnonzero(np.isfinite(since)), (earlier + time) / 2, old)
+            self._growth = max(self._growth + rate * (time - earlier), 0) if self.pace * (time - earlier) < 2 else 0
+            self._due = 0 if self._growth else _SPACING * time
+            room = np.log(ceilings[place] / self._floors[place])
+            if max(self._growth - room, rate * (time - since[place]) if is_back else 0) > _TELLING_GROWTH:
+                return self._system.states[place]
+        if time == earlier:  # a new piece has new rates
+            self._due = 0
+        self._lost_at[is_clear] = np.inf
+        has_sunk = (peaks > self._floors) & (levels <= self._floors) & (levels > 0)  # an event's exact 0 is not lost
+        self._lost_at[has_sunk & ~is_lost] = time
+        if np.isinf(self._lost_at).all():
+            self._growth = 0
+        return None
+
+    def _fastest(self, lost: np.ndarray, time: float, y: Floats) -> tuple[int, float]:
+        """Returns the state that has most of the fastest growth among these states, and the rate of that growth."""
+        matrix = self._system.jacobian_of_means(time, y, np.maximum(self._sizes, abs(y)))[np.ix_(lost, lost)]
+        matrix[~np.isfinite(matrix)] = 0  # as the slope of a root at 0 is
+        rates, modes = np.linalg.eig(matrix)
+        fastest = rates.real.argmax()
+        return lost[abs(modes[:, fastest]).argmax()], rates.real[fastest] - _ROUNDING * abs(matrix).max()

@@ -75,7 +75,7 @@ def _large_steps(
         stiff_rate = max(_UNSTABLE / solver.step_size, _EXPLICIT_STEPS / (span - now))
         # No rate is above the norm, which is far cheaper.
         if np.linalg.norm(matrix, 1) > stiff_rate and _fastest_rate(matrix) > stiff_rate:
-            settings = options | {"atol": absolute, "first_step": max(step / 1000, 1e-12 * now)}
+            settings: dict[str, Any] = options | {"atol": absolute, "first_step": max(step / 1000, 1e-12 * now)}
             yield from _stepped(ImplicitLinearNoise(system, slope, jacobian, now, y, span, **settings))
             return
         solver = integrate.DOP853(slope, now, y, span, **options | {"atol": absolute(y), "first_step": step})

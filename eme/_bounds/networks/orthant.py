@@ -14,18 +14,20 @@ from functools import cached_property
 from itertools import islice
 
 from eme._bounds.networks.envelope import Envelope
-from eme._bounds.networks.moves import Network, Point, with_values
+from eme._bounds.networks.network import Network
 from eme._bounds.networks.stages import stages
-from eme._bounds.networks.truncation import all_points
 from eme._bounds.networks.weights import conserved_weights
+from eme._closure.powers import continuous_substitution
+from eme._closure.states import Point, StateSpace, spelled, values_at
 from eme._errors import NotApplicableError
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics, Jump
 from eme._numbers.intervals import Interval, evaluated, rational_ends
+from eme._reasons.bounds import Assumption, ByTruncation
+from eme._reasons.reason import Reason
 from eme._solvability.domains.region import find_region
-from eme_backends.printing import text
+from eme_backends.errors import UndefinedError
 from eme_backends.scalars import (
-    ONE,
     ZERO,
     Exact,
     collect,
@@ -45,66 +47,73 @@ from eme_backends.scalars import (
 from eme_backends.terms import Monomial, degree
 
 _MOST_REACTANTS = 4
+_FEW_POINTS = 5000
 
 
 class Orthant:
-    """Up to a time, or for ever. It holds even if the stages and events came in any order, and any number of times."""
+    """What holds up to a time, or for ever. It would hold if the stages and events came in any order and number."""
 
     def __init__(self, dynamics: Dynamics, until: Fraction | None) -> None:
         self.until, self.stages = until, list(islice(stages(dynamics, until), 2 if until is None else None))
-        self.is_steady = len(self.stages) == 1 and not self.stages[0].events
-        if until is None and not self.is_steady:
-            raise NotApplicableError("it takes events, and rates that change, only up to a finite time")
-        kinds = list({id(stage.dynamics): stage.dynamics for stage in self.stages}.values())
-        self.reactions = tuple(jump for kind in kinds for jump in kind.jumps)
+        if until is None and (len(self.stages) > 1 or self.stages[0].events):
+            raise NotApplicableError(ByTruncation.ENDLESS_CHANGES())
+        self.stage_dynamics = list({id(stage.dynamics): stage.dynamics for stage in self.stages}.values())
+        self.reactions = tuple(jump for part in self.stage_dynamics for jump in part.jumps)
         events = {tuple(event.sizes.items()): event for stage in self.stages for event in stage.events}
-        self.dynamics = replace(kinds[0], jumps=(*self.reactions, *events.values()), guards={})
-        # x^2.7 asks for x > 0 through its logarithm, and is 0 at 0.
-        guards = (guard for kind in kinds for own in kind.guards.values() for guard in own)
-        self._guards = dict.fromkeys(Condition(g.value, ">=") if g.relation == ">" else g for g in guards)
+        self.dynamics = replace(self.stage_dynamics[0], jumps=(*self.reactions, *events.values()), guards={})
+        """It has the reactions of every stage, and each event as one more jump."""
         self.envelope = Envelope(set(dynamics.starts))
         region = self._region(*map(symbol, self.dynamics.states))
         self.is_kept = region is not None
         if region is None:
             self.envelope = Envelope(set())
             region = self._region()
+        self._has_no_negative_rate = region is not None
         self.faces = [face for face in region or () if variables(face) <= self.dynamics.starts.keys()]
-        self._is_sound = region is not None and all(map(self.envelope.holds, self._guards))
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.dynamics, 64)
 
     @cached_property
     def few_points(self) -> list[Point] | None:
-        """All that the process reaches, unless they are many."""
-        return all_points(Network(self.dynamics, 64))
+        """All the points that the process reaches, unless they are many."""
+        jumps = self.dynamics.jumps
+        if not self.network.has_finite_draws or any(not symbols(jump.rate, *jump.sizes.values()) for jump in jumps):
+            return None
+        space = StateSpace[Fraction](self.network.start())
+        return space.points if space.explore(self.network.moves, gives_up=lambda _: len(space) > _FEW_POINTS) else None
 
     @cached_property
-    def doubt(self) -> str | None:
-        if self._is_sound:
+    def doubt(self) -> Reason | None:
+        """What the bounds assume. Each guard must hold as written: log(X) needs X > 0 outside a truncation too."""
+        guards = dict.fromkeys(guard for part in self.stage_dynamics for own in part.guards.values() for guard in own)
+        inside = [Condition(face, ">=") for face in self.faces]
+        if self._has_no_negative_rate and all(self.envelope.holds(guard) or guard.holds(inside) for guard in guards):
             return None
         try:
             points = self.few_points
         except NotApplicableError:
             points = None
-        if points is None or any(symbols(guard.value) - {*self.dynamics.starts} for guard in self._guards):
-            return "it is not shown that the rates and the query stay defined, and the rates at or above zero"
-        network = Network(self.dynamics, 64)
-        for guard in self._guards:
-            for point, (low, high) in zip(points, map(network.function(guard.value), points), strict=True):
-                if not (low > 0 or (low == 0 if guard.relation == ">=" else high < 0)):
-                    raise NotApplicableError(f"a rate or the query needs {guard}, which fails at {network.text(point)}")
+        if points is None or any(symbols(guard.value) - {*self.dynamics.starts} for guard in guards):
+            return Assumption.DEFINED()
+        for guard in guards:
+            for point, (low, high) in zip(points, self.network.ends(guard.value, points), strict=True):
+                if not {">": low > 0, ">=": low >= 0, "!=": low > 0 or high < 0}[guard.relation]:
+                    at = spelled(values_at(point, self.dynamics.states))
+                    raise NotApplicableError(ByTruncation.GUARD_FAILS(guard=guard, at=at))
         return None
 
     def span(self, value: Exact) -> Interval:
-        """Of a function of the states."""
+        """Returns an interval that holds a function of the states."""
         return evaluated(value, dict.fromkeys(symbols(value), Interval(ZERO) if self.is_kept else Interval()), 64)
 
     def size(self, value: Exact) -> Exact:
-        """A polynomial that is at least as large in size."""
+        """Returns a polynomial that is at least as large in size. It refuses unless no species is ever negative."""
         if not self.is_kept:
-            raise NotApplicableError("it is not shown that the counts and the rates stay at or above zero")
+            raise NotApplicableError(ByTruncation.MAY_TURN_NEGATIVE())
         if (size := self.envelope.size(value)) is None:
-            raise NotApplicableError(
-                f"{text(value)} is not shown to stay defined and to grow like a polynomial at most"
-            )
+            raise NotApplicableError(ByTruncation.NO_ENVELOPE(value=value))
         return size
 
     def _region(self, *guards: Exact) -> tuple[Exact, ...] | None:
@@ -115,7 +124,7 @@ class Orthant:
         return None if region is None or region.provisos else region.faces
 
     def _polynomial_rate(self, rate: Exact, jump: Jump) -> Exact:
-        """If it is never negative, nor is the rate; and where it is 0, so is the rate. For min(x, 3) it is x."""
+        """Returns the stand-in. If it is never negative, nor is the rate, and where it is 0, so is the rate."""
         states, above = self.dynamics.starts, ratio(numerator_terms(rate))
         if not non_polynomial_part(rate, states):
             return rate
@@ -134,14 +143,16 @@ class Orthant:
 
     def _zeros(self, rate: Exact, state: str, size: Exact) -> Iterator[Exact]:
         for count in range(min(math.ceil(-size), _MOST_REACTANTS) if isinstance(size, Fraction) else 1):
-            there = with_values(rate, {state: Fraction(count)})
-            if there is None or not self.envelope.is_nonnegative(-there):
+            try:
+                if not self.envelope.is_nonnegative(-continuous_substitution({state: Fraction(count)})(rate)):
+                    return
+            except UndefinedError:
                 return
             yield symbol(state) - count
 
     @cached_property
     def caps(self) -> dict[str, Fraction]:
-        """From the faces of the region, and from sums of species that no jump raises."""
+        """The greatest value of some species, from the region's faces and from sums that no jump or event raises."""
         caps: dict[str, Fraction] = {}
         for face in (*self.faces, *self._conserved()):
             terms = numerator_terms(face)
@@ -154,18 +165,19 @@ class Orthant:
 
     def _conserved(self) -> Iterator[Exact]:
         dynamics = self.dynamics
-        # A count with a random start has a cap if its draws have a largest value.
+        # A count with a random start has a cap if it is a rising polynomial in draws that have a largest value.
         tops = {mark: top for mark, law in dynamics.laws.items() if (top := law.support()[1]) and law.is_whole}
         for weights in conserved_weights(dynamics):
             count = total(symbol(state) * weight for state, weight in weights.items())
             changes = (total(c * weights.get(x, 0) for x, c in jump.sizes.items()) for jump in dynamics.jumps)
             if all(isinstance(change, Fraction) and change <= 0 for change in changes):
                 start = substitute(count, dynamics.starts)
-                is_rising = variables(start) <= tops.keys() and min(numerator_terms(start).values(), default=ONE) > 0
+                is_polynomial = variables(start) <= tops.keys() and not denominator_factors(start)
+                is_rising = is_polynomial and all(c > 0 for c in numerator_terms(start).values())
                 yield (substitute(start, tops) if is_rising else start) - count
 
     def capped(self, polynomial: Exact) -> dict[Monomial, Fraction]:
-        """A polynomial in the species without a cap, with rational coefficients, that is at least as large."""
+        """Returns a polynomial that is at least as large, in the species without a cap, with rational coefficients."""
         result: dict[Monomial, Fraction] = {}
         for monomial, value in collect(polynomial, self.dynamics.starts).items():
             c = rational_ends(value, 64)[1]

@@ -14,17 +14,19 @@ from functools import cache, partial, reduce
 from operator import or_
 
 import numpy as np
-from scipy import sparse
 
-from eme._bounds.networks.finite_times import Leg, Walk
-from eme._bounds.networks.long_run import Stationary, stationary_laws
-from eme._bounds.networks.moves import Network, Point
+from eme._bounds.networks.finite_times import TruncatedStage, Truncator
+from eme._bounds.networks.long_run import NearStationary, stationary_laws
+from eme._bounds.networks.network import Network
 from eme._bounds.networks.orthant import Orthant
 from eme._bounds.networks.tails import Tail, tail_of
 from eme._bounds.networks.truncation import Truncation, likely_points
+from eme._closure.states import Point
 from eme._errors import NotApplicableError
 from eme._numbers.intervals import Interval
 from eme._numbers.tape import Floats
+from eme._reasons.bounds import ByTruncation
+from eme._reasons.methods import NoBound
 from eme_backends.progress import report
 from eme_backends.scalars import ONE, ZERO, Exact, symbols
 
@@ -34,43 +36,51 @@ _DEVIATIONS, _OUTSIDE_THE_WINDOW = 8, Fraction(1, 10**13)
 """By Chernoff's and Bernstein's bounds, each side beyond the window has less than exp(-32)."""
 _NEAR_ENOUGH = 1e-6
 _MOST_STEPS = 500_000
+_SLOWEST_RATE = 1e-290
+"""Below this, floats lose their relative accuracy."""
 
 
 Range = Callable[[Fraction, Fraction | None], dict[str, Interval]]
-"""What holds of the means at every time between two."""
+"""Gives what holds of the means at every time between two."""
 
 
 def passes(orthant: Orthant, values: Mapping[str, Exact]) -> Iterator[Range]:
-    """For a range without an end, each reaches further toward the stationary law."""
+    """Yields bounds over ranges. If time has no end, each reaches further toward the stationary law."""
     if "t" in symbols(*values.values()):
-        raise NotApplicableError("over a range of times there must be no t inside a mean")
+        raise NotApplicableError(NoBound.TIME_IN_A_MEAN())
     tails = {name: tail_of(orthant, value) for name, value in values.items()}
     if orthant.until is not None:
-        legs = [(leg, (leg.stage.end or ZERO) - leg.stage.start) for leg in Walk(orthant, _PLACES).legs()]
-        yield partial(_across, [(leg, Pass(leg.truncation, leg.chances, values, tails, span)) for leg, span in legs])
+        stages = Truncator(orthant, _PLACES).stages()
+        yield partial(
+            _across, [(s, Uniformisation(s.truncation, s.chances, values, tails, s.stage.duration)) for s in stages]
+        )
         return
     *_, law = stationary_laws(orthant, list(values.values()), 40)
     start = (network := Network(orthant.dynamics, 60)).start()
-    horizon = 1000 / (max(law.truncation.leaving.max(), Truncation(network, list(start)).leaving.max()) or 1)
+    horizon = 1000 / (max(law.truncation.leaving.max(), Truncation(network, start).leaving.max()) or 1)
     while True:
-        truncation = likely_points(network, start, horizon, 10.0**-_PLACES)
-        yield (found := Pass(truncation, start, values, tails, Fraction(horizon), law))
+        truncation, _ = likely_points(network, start, horizon, 10.0**-_PLACES)
+        yield (found := Uniformisation(truncation, start, values, tails, Fraction(horizon), law))
         if found.distance(found.horizon) < _NEAR_ENOUGH:
             return
         horizon *= 4
 
 
-def _across(legs: Sequence[tuple[Leg, Pass]], first: Fraction, last: Fraction | None) -> dict[str, Interval]:
+def _across(
+    stages: Sequence[tuple[TruncatedStage, Uniformisation]], first: Fraction, last: Fraction | None
+) -> dict[str, Interval]:
     assert last is not None
     parts = []
-    for leg, one in legs:
-        low, high = first - leg.stage.start, last - leg.stage.start
-        if high >= 0 and (low < one.horizon or leg.is_last):
-            parts.append(one(max(low, ZERO), min(high, one.horizon)))
+    for truncated, means in stages:
+        low, high = first - truncated.stage.start, last - truncated.stage.start
+        if high >= 0 and (low < means.horizon or truncated.is_last):
+            parts.append(means(max(low, ZERO), min(high, means.horizon)))
     return {name: reduce(or_, (part[name] for part in parts)) for name in parts[0]}
 
 
-class Pass:
+class Uniformisation:
+    """The means on one truncation, from its start up to a horizon, and beyond it if the stationary law is given."""
+
     def __init__(
         self,
         truncation: Truncation,
@@ -78,26 +88,25 @@ class Pass:
         values: Mapping[str, Exact],
         tails: Mapping[str, Tail],
         horizon: Fraction,
-        law: Stationary | None = None,
+        law: NearStationary | None = None,
     ) -> None:
         if truncation.leaving.max() * horizon > _MOST_STEPS:
-            raise NotApplicableError(f"the range takes more than {_MOST_STEPS:,} steps at the fastest rate")
+            raise NotApplicableError(ByTruncation.MANY_STEPS(most=_MOST_STEPS))
         self.horizon, self._tails, self._law = horizon, tails, law
         self._share = cache(lambda name, power: tails[name].share(min(Fraction(2) ** power, ONE)))
         self._limits = {name: law.mean(value) for name, value in values.items()} if law else {}
         network, points = truncation.network, truncation.points
-        self._rate = 2.0 ** math.ceil(math.log2(2 * truncation.leaving.max() or 1))
-        step = ((truncation.flows + sparse.diags(self._rate - truncation.leaving)) / self._rate).tocsr()
-        functions = [network.function(value) for value in values.values()]
-        outputs = np.array([[float(function(point)[0]) for point in points] for function in functions])
+        self._rate = 2.0 ** math.ceil(math.log2(2 * max(truncation.leaving.max(), _SLOWEST_RATE)))
+        step = truncation.uniformised(self._rate)
+        outputs = np.array([[float(low) for low, _ in network.ends(value, points)] for value in values.values()])
         outputs = np.vstack([np.ones(len(points)), outputs, abs(outputs)])
         settled = dict(zip(law.truncation.points, law.chances, strict=True)) if law else {}
         target = truncation.vector(settled)
-        self._elsewhere = sum((chance for point, chance in settled.items() if point not in truncation.index), ZERO)
+        self._elsewhere = sum((chance for point, chance in settled.items() if point not in truncation.numbers), ZERO)
         chances, steps = truncation.vector(start), self._window(horizon, horizon).stop
         sums, self._distances = np.empty((len(outputs), steps)), np.empty(steps)
         for k in range(steps):
-            if not k % 256:
+            if not k % 32:
                 report("following the master equation", k, steps)
             sums[:, k], self._distances[k] = outputs @ chances, abs(chances - target).sum()
             chances = step @ chances
@@ -106,7 +115,7 @@ class Pass:
         self._mass, self._means, self._sizes = sums[0], sums[1 : len(values) + 1], sums[len(values) + 1 :]
 
     def __call__(self, first: Fraction, last: Fraction | None) -> dict[str, Interval]:
-        """What holds at every time between these."""
+        """Returns what holds at every time between these."""
         if last is None or last > self.horizon:
             far = self.distance(min(first, self.horizon))
             shares = {name: tail.share(far) for name, tail in self._tails.items()}
@@ -124,19 +133,19 @@ class Pass:
         return found
 
     def distance(self, time: Fraction) -> Fraction:
-        """From the stationary law, at this time and ever after, as a sum of absolute differences."""
+        """Bounds the sum of the absolute differences from the stationary law, at this time and ever after."""
         assert self._law is not None
         window = self._window(time, time)
         apart = Fraction(self._distances[window].max() + 4 * self._rounding) + self._elsewhere
         return min(apart + self._lost(time) + 2 * _OUTSIDE_THE_WINDOW + 2 * self._law.error, 2 * ONE)
 
     def _lost(self, time: Fraction) -> Fraction:
-        """At least the chance of having left the truncation by then."""
+        """Returns at least the chance of having left the truncation by then."""
         window, weights, blur = self._mixture(time)
         return 1 - Fraction(weights @ self._mass[window]) + Fraction(2 * blur) + 4 * _OUTSIDE_THE_WINDOW
 
     def _mixture(self, time: Fraction) -> tuple[slice, Floats, float]:
-        """The likely numbers of steps; their chances; and the relative rounding of a mean over them."""
+        """Returns the likely numbers of steps, their chances, and the relative rounding of a mean over them."""
         window = self._window(time, time)
         # From the first up, in logarithms that do not overflow.
         ratios = np.log(float(time * Fraction(self._rate)) / np.arange(window.start + 1, window.stop) + 1e-300)

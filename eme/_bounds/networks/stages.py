@@ -14,8 +14,10 @@ from eme._errors import NotApplicableError
 from eme._model.dynamics import Dynamics, Event, Jump
 from eme._model.switches import Switches, switches_in
 from eme._model.timeline import without_clocks
+from eme._reasons.bounds import ByTruncation
 from eme_backends.errors import UndefinedError
 from eme_backends.printing import text
+from eme_backends.progress import report
 from eme_backends.scalars import (
     ONE,
     ZERO,
@@ -32,7 +34,8 @@ _MOST_STAGES = 1000
 @dataclass(frozen=True)
 class Stage:
     start: Fraction
-    end: Fraction | None
+    duration: Fraction
+    """A last stage that never ends has 0."""
     events: tuple[Jump, ...]
     """Each acts once at the start, in this order."""
     dynamics: Dynamics
@@ -40,35 +43,39 @@ class Stage:
 
 
 def stages(dynamics: Dynamics, until: Fraction | None) -> Iterator[Stage]:
-    """Up to and with a time, or for ever."""
+    """Yields the stages up to a time, with the events at that time. None is for ever."""
     dynamics = without_clocks(dynamics)
     if symbols(*dynamics.coefficients()) & {*dynamics.given}:
-        raise NotApplicableError("a function of time is not given")
+        raise NotApplicableError(ByTruncation.UNKNOWN_FUNCTION())
     if symbols(*dynamics.starts.values()) & dynamics.stationary.keys():
-        raise NotApplicableError("the start must be known; a stationary one is the long run from any other")
+        raise NotApplicableError(ByTruncation.STATIONARY_START())
     due: dict[Fraction, list[Event]] = {}
     for event in dynamics.events:
-        due.setdefault(_rational(event.time), []).append(event)
+        if not isinstance(event.time, Fraction):
+            raise NotApplicableError(ByTruncation.IRRATIONAL_EVENT(time=event.time))
+        due.setdefault(event.time, []).append(event)
     times, switches = sorted(due), Switches()
     moved = {state for jump in dynamics.jumps for state in jump.sizes}
     settings = {state: at for state, at in dynamics.starts.items() if state not in moved and not symbols(at)}
     now, known = ZERO, list[Dynamics]()
-    for _ in range(_MOST_STAGES):
+    for done in range(_MOST_STAGES):
+        report("cutting the time into stages", done)
         events = due.get(now, [])
         jumps = tuple(_as_jump(event, now) for event in events)
         for event in events:  # a rate constant that events set is a state, but a known one
             after = {state: substitute(value, {**settings, "t": now}) for state, value in event.values.items()}
             settings = {x: at for x, at in (settings | after).items() if x not in moved and not symbols(at)}
         constant, change = _held(dynamics, switches, now, settings)
-        known += [constant] * (constant not in known)
+        if constant not in known:
+            known.append(constant)
         next_event = times[bisect_right(times, now) :][:1]
         end = min((time for time in (*next_event, change) if time is not None), default=None)
         if end is None or (until is not None and end > until):
-            yield Stage(now, until, jumps, known[known.index(constant)])
+            yield Stage(now, ZERO if until is None else until - now, jumps, known[known.index(constant)])
             return
-        yield Stage(now, end, jumps, known[known.index(constant)])
+        yield Stage(now, end - now, jumps, known[known.index(constant)])
         now = end
-    raise NotApplicableError(f"the rates change, or events act, more than {_MOST_STAGES:,} times")
+    raise NotApplicableError(ByTruncation.MANY_STAGES(most=_MOST_STAGES))
 
 
 def _as_jump(event: Event, now: Fraction) -> Jump:
@@ -86,13 +93,14 @@ def _held(
         try:
             [found], end = switches.held([substitute(switches.tabulated(value), settings)], now)
         except UndefinedError:
-            raise NotApplicableError(f"{text(value)} is undefined from t = {text(now)} on") from None
+            raise NotApplicableError(ByTruncation.UNDEFINED_FROM(value=value, time=now)) from None
         for argument in (switch.argument for switch in switches_in([found]) if symbols(switch.argument) == {"t"}):
-            if symbols(differentiate(argument, "t")):
-                raise NotApplicableError(f"a rate switches on {text(argument)}, which is not linear in t")
-            raise NotApplicableError(f"a rate switches on {text(argument)}, at a time that is not rational")
+            code = (
+                ByTruncation.CURVED_SWITCH if symbols(differentiate(argument, "t")) else ByTruncation.IRRATIONAL_SWITCH
+            )
+            raise NotApplicableError(code(argument=argument))
         if "t" in symbols(found):
-            raise NotApplicableError("a rate may change in time only by steps")
+            raise NotApplicableError(ByTruncation.GRADUAL_RATE())
         ends.append(end)
         return found
 
@@ -100,9 +108,3 @@ def _held(
     guards = {x: tuple(replace(g, value=held(g.value)) for g in own) for x, own in dynamics.guards.items()}
     constant = replace(dynamics, jumps=tuple(jump for jump in jumps if jump.rate), guards=guards, events=())
     return constant, min((end for end in ends if end is not None), default=None)
-
-
-def _rational(time: Exact) -> Fraction:
-    if not isinstance(time, Fraction):
-        raise NotApplicableError(f"the time of an event holds {text(time)}, which is not rational")
-    return time

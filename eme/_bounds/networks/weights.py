@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 from eme._model.dynamics import Dynamics
+from eme_backends.progress import report
 from eme_backends.scalars import ONE, ZERO, Exact
 from eme_backends.terms import Monomial, degree
 
@@ -13,7 +14,7 @@ _HEAVIEST = 10**7
 
 
 def conserved_weights(dynamics: Dynamics) -> Iterator[dict[str, int]]:
-    """Of counts that no jump raises, each with as small a start as can be."""
+    """Yields the weights of counts that no jump raises, each with as small a start as can be."""
     states = list(dynamics.states)
     while True:  # what a jump makes from nothing is in no such count
         rows = [[_fixed(jump.sizes.get(state, ZERO)) for state in states] for jump in dynamics.jumps]
@@ -28,13 +29,15 @@ def conserved_weights(dynamics: Dynamics) -> Iterator[dict[str, int]]:
 
 
 def lyapunov_weights(free: Sequence[str], drift: Mapping[Monomial, Sequence[Fraction]]) -> Iterator[tuple[int, ...]]:
-    """Under which no product of species raises the mean count, and each species lowers it or raises it slowly."""
+    """Yields weights under which no product of species raises the mean count, and no species raises it fast."""
     linear = [drift.get(((state, 1),), [ZERO] * len(free)) for state in free]
     products = [row for monomial, row in drift.items() if degree(monomial) > 1 and len(monomial) > 1]
     slowest = min((abs(c) for row in linear for c in row if c), default=ONE)
     for growth in (Fraction(-1, 2), Fraction(-1, 16), ZERO, Fraction(1, 16), ONE, None) if len(free) > 1 else ():
-        own = [[c - (growth or 0) * slowest * (i == j) for j, c in enumerate(row)] for i, row in enumerate(linear)]
-        if found := _lightest([*products, *own * (growth is not None)], [1] * len(free), [ONE] * len(free)):
+        rows = list(products)
+        if growth is not None:
+            rows += ([c - growth * slowest if i == j else c for j, c in enumerate(row)] for i, row in enumerate(linear))
+        if found := _lightest(rows, [1] * len(free), [ONE] * len(free)):
             yield found
 
 
@@ -43,7 +46,8 @@ def _fixed(value: Exact) -> Fraction:
 
 
 def _lightest(rows: Sequence[Sequence[Fraction]], least: Sequence[int], cost: Sequence[Fraction]) -> tuple[int, ...]:
-    """Whole weights with rows·w <= 0, or none."""
+    """Returns whole weights with rows·w <= 0, or none."""
+    report("choosing weights", 0)
     if all(sum(c * w for c, w in zip(row, least, strict=True)) <= 0 for row in rows):
         return tuple(least)
     import numpy as np

@@ -41,7 +41,7 @@ class Squares:
 
 
 @dataclass(frozen=True)
-class Piece:
+class Segment:
     """v over a share of the time, by its Bernstein coefficients."""
 
     share: Fraction
@@ -73,7 +73,7 @@ class Transient:
 
     lyapunov: Lyapunov
     first: Terms
-    pieces: Sequence[Piece]
+    pieces: Sequence[Segment]
     barrier: Barrier | None
     proofs: Sequence[Sequence[Squares]]
     """For each piece, one for the step into it and one for each control; then for the step to f, and the barrier."""

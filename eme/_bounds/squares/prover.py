@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 
@@ -11,22 +12,21 @@ import numpy as np
 
 from eme._bounds.squares.certificate import Lyapunov, RejectedError, Stationary, Terms, Transient
 from eme._bounds.squares.checker.theorems import Checker
-from eme._bounds.squares.reduction import without_conserved
-from eme._bounds.squares.search.law import Law
+from eme._bounds.squares.search.guess import Guess
 from eme._bounds.squares.search.lyapunov import candidates
-from eme._bounds.squares.search.model import Model
-from eme._bounds.squares.search.questions import Question
+from eme._bounds.squares.search.model import SearchModel
+from eme._bounds.squares.search.problems import Problem
 from eme._bounds.squares.search.shape import Shape
-from eme._closure.polynomial import obstacle
+from eme._closure.conservation import determined_states
 from eme._errors import NotApplicableError
 from eme._model.dynamics import Dynamics
 from eme._numbers.balls import precision
 from eme._numbers.intervals import Interval
+from eme._reasons.bounds import BySquares
 from eme_backends import Backend
 from eme_backends.progress import report
-from eme_backends.scalars import Exact, symbols
+from eme_backends.scalars import Exact, substitution
 
-_MAX_STATES = 6
 _MAX_DEGREE = 160
 _MAX_REFITS = 8
 
@@ -34,25 +34,25 @@ Times = tuple[Exact, Exact | None] | None
 """From when to when, or None for the long run."""
 
 
-class Prover:
-    """Of bounds on the mean of f. It keeps its guess at the law from one program to the next."""
+class SquaresProver:
+    """Proves bounds on the mean of f. It keeps its guess at the law from one program to the next."""
 
     def __init__(self, dynamics: Dynamics, f: Exact, backend: Backend, *, long_run: bool) -> None:
-        if reason := _refusal(dynamics, f, long_run):
-            raise NotApplicableError(reason)
-        dynamics, f = without_conserved(dynamics, f)
-        if not 0 < (size := len(dynamics.states)) <= _MAX_STATES:
-            raise NotApplicableError(f"sums of squares take 1 to {_MAX_STATES} states, and the query needs {size}")
+        if dynamics.stationary and not long_run:
+            raise NotApplicableError(BySquares.STATIONARY_START())
+        dynamics, f = _without_conserved(dynamics, f)
+        if not dynamics.states:
+            raise NotApplicableError(BySquares.NO_STATE())
         self._f, self._long_run = f, long_run
-        self.model = Model(dynamics, f, backend)
+        self.model = SearchModel(dynamics, f, backend)
         self.checker = Checker(dynamics, self.model.region)
         self._flips = self.model.symmetries(of_start=not long_run)
         with precision(128):
-            self.law = Law.near_start(self.model)
+            self.law = Guess.near_start(self.model)
         self._is_settled = False
 
     def shapes(self, is_affordable: Callable[[Shape], bool], *, forever: bool) -> Iterator[Shape]:
-        """Ever larger ones, for as long as the moments are shown to exist. `forever` wants them bounded in time."""
+        """Yields ever larger shapes while the moments are shown to exist, and to stay bounded if `forever`."""
 
         def is_usable(shape: Shape) -> bool:
             return shape.degree <= _MAX_DEGREE and is_affordable(shape) and self._allows(shape.lyapunov, forever)
@@ -65,7 +65,7 @@ class Prover:
             powers = sorted({shape.power + step, shape.power + (step + 1) // 2}, reverse=True)
             options = (self._shape(base, power) for power in powers)
 
-    def prove(self, shape: Shape, ask: Callable[[Law], Question], times: Times) -> Interval:
+    def prove(self, shape: Shape, ask: Callable[[Guess], Problem], times: Times) -> Interval:
         """Solves again while the solution shows that the guess at the law was far off."""
         best, before = Interval(), self.law
         for _ in range(2 if self._is_settled else _MAX_REFITS):
@@ -87,14 +87,12 @@ class Prover:
             self.law = before
         return best
 
-    def _attempt(self, question: Question, times: Times, bits: int) -> tuple[Interval, Law | None]:
+    def _attempt(self, problem: Problem, times: Times, bits: int) -> tuple[Interval, Guess | None]:
         ends, laws = [], []
         for side in (-1, 1):
-            solution = question.program.solve(side)
+            solution = problem.program.solve(side)
             bound = (
-                None
-                if solution.unknowns is None
-                else self._check(side, question.certificate(solution, 2 * bits), times)
+                None if solution.unknowns is None else self._check(side, problem.certificate(solution, 2 * bits), times)
             )
             ends.append(side * math.inf if bound is None else bound)
             if solution.moments is not None and (mass := solution.moments[self.model.one]) > 0:
@@ -114,7 +112,7 @@ class Prover:
             return None
 
     def _base(self, forever: bool) -> Terms:
-        """The first Lyapunov function that allows high degrees; failing that, the first that allows any."""
+        """Returns the first Lyapunov function that allows high degrees, or else the first that allows any."""
         modest = None
         for done, base in enumerate(candidates(self.model, forever=forever)):
             report("searching for a Lyapunov function", done)
@@ -125,8 +123,7 @@ class Prover:
                     return base
                 modest = modest or base
         if modest is None:
-            claim = "stay bounded" if forever else "exist"
-            raise NotApplicableError(f"no Lyapunov function was found to show that enough moments {claim}")
+            raise NotApplicableError(BySquares.MOMENTS_MAY_GROW() if forever else BySquares.MOMENTS_MAY_BE_INFINITE())
         return modest
 
     def _least_shape(self, base: Terms) -> Shape:
@@ -145,17 +142,9 @@ class Prover:
         return True
 
 
-def _refusal(dynamics: Dynamics, f: Exact, long_run: bool) -> str | None:
-    if reason := obstacle(dynamics, [f]):
-        return reason
-    if unknown := {*dynamics.parameters, *symbols(f)} - dynamics.starts.keys():
-        return f"{min(unknown)} has no value"
-    changes = [*dynamics.drift.values(), *dynamics.covariance.values(), *(jump.rate for jump in dynamics.jumps)]
-    sizes, drawn = (size for jump in dynamics.jumps for size in jump.sizes.values()), symbols(*dynamics.starts.values())
-    if kept := (symbols(*changes) - dynamics.starts.keys()) | (symbols(*sizes) & drawn):
-        return f"the coefficients hold the random number {min(kept)}"
-    if long_run and dynamics.clocks:
-        return "the model changes with time, so it has no stationary law"
-    if dynamics.stationary and not long_run:
-        return "the moments of the stationary start are not known"
-    return None
+def _without_conserved(dynamics: Dynamics, f: Exact) -> tuple[Dynamics, Exact]:
+    """Otherwise the region would hold every value of a conserved total, and a stationary law for each."""
+    if not (values := determined_states(dynamics)):
+        return dynamics, f
+    put = substitution(values)
+    return replace(dynamics.without(values), guards={}).map(put), put(f)

@@ -23,7 +23,7 @@ _AMPLE = fmpq(2) ** 256
 """Stands in for a constant that may be as large as one likes."""
 
 
-class Growth:
+class LyapunovCheck:
     def __init__(self, process: Process) -> None:
         self._process = process
         faces = [{m: c for m, c in face.items() if c} for face in process.faces]
@@ -79,9 +79,9 @@ class Growth:
         return ranges
 
     def _leaders(self, ranges: Ranges, allowance: Mapping[int, int] | None = None) -> list[Exponents] | None:
-        """Monomials >= 0, with a power of each coordinate, whose sum times some δ > 0 is below the polynomial far out.
+        """Returns monomials >= 0 whose sum times some δ > 0 is below the polynomial far out.
 
-        An allowance first adds a large enough multiple of these powers of the coordinates.
+        A power of each coordinate is among them. An allowance first adds a large enough multiple of these powers.
         """
         if allowance is not None:
             ranges = {m: c for m, c in ranges.items() if _order(m, allowance) > 1}
@@ -105,7 +105,7 @@ class Growth:
         return leaders if all(share < 1 for share in spent.values()) else None
 
     def _outgrown(self, monomial: Exponents, leaders: list[Exponents]) -> bool:
-        """Whether it is a product of powers of the leaders whose exponents add up to less than 1."""
+        """Tells whether it is a product of powers of the leaders whose exponents add up to less than 1."""
         degrees = self._degrees(leaders)
         if (order := _order(monomial, degrees)) < 1:
             return True
@@ -119,7 +119,7 @@ class Growth:
         return all(n % 2 == 0 or i in self._signed for i, n in enumerate(monomial))
 
     def _degrees(self, monomials: list[Exponents]) -> dict[int, int]:
-        """The highest power of each coordinate alone."""
+        """Returns the highest power of each coordinate alone."""
         return {i: m[i] for m in sorted(monomials) for i in self._unbounded if 0 < m[i] == sum(m)}
 
     def _power(self, coordinate: int, degree: int) -> Exponents:

@@ -17,7 +17,7 @@ from eme_backends.forms import Exponents
 from eme_backends.scalars import ZERO, Exact, collect, product, symbol, symbols, total
 
 Coefficients = dict[Exponents, fmpq | arb]
-"""Without the exact zeros."""
+"""It leaves out the exact zeros."""
 
 
 def rational(number: Fraction) -> fmpq:
@@ -36,6 +36,9 @@ class Process:
         steady = [*dynamics.drift.values(), *dynamics.covariance.values(), *(jump.rate for jump in dynamics.jumps)]
         if obstacle(dynamics, values) or dynamics.parameters or symbols(*steady, *values) - {*states}:
             raise RejectedError("the model is not a polynomial jump diffusion")
+        sizes = [size for jump in dynamics.jumps for size in jump.sizes.values()]
+        if symbols(*sizes) & symbols(*dynamics.starts.values()):
+            raise RejectedError("a jump is not independent of the start")
         if any(direction not in (1, -1) for direction in region.directions):
             raise RejectedError("a direction is not 1 or -1")
         frame = list(zip(states, region.origins, region.directions, strict=True))
@@ -47,7 +50,6 @@ class Process:
         self.faces = region.faces
         self._names = [*states, *self._laws]
         starts = [] if dynamics.stationary else [dynamics.starts[x] - origin for x, origin, _ in frame]
-        sizes = [size for jump in dynamics.jumps for size in jump.sizes.values()]
         found = (c for value in (*steady, *sizes, *starts, *values) for c in collect(value, self._names).values())
         self._numbers = list(dict.fromkeys(c for c in found if not isinstance(c, Fraction)))
         self._ring = fmpq_mpoly_ctx.get(("u", len(self._names) + len(self._numbers)))
@@ -68,7 +70,7 @@ class Process:
             self._spread[i, j] = self.polynomial(value) * weight
 
     def polynomial(self, value: Exact) -> fmpq_mpoly:
-        """Of the states and marks, in the coordinates."""
+        """Returns a polynomial in the states and marks, written in the coordinates."""
         result = self._ring.constant(0)
         for monomial, c in collect(value, self._names).items():
             if isinstance(c, Fraction):
@@ -87,7 +89,7 @@ class Process:
         return self._ring.from_dict({(*exponents, *padding): c for exponents, c in terms.items()})
 
     def generator(self, v: fmpq_mpoly) -> fmpq_mpoly:
-        """L v, before the mean over the marks."""
+        """Returns L v, before the mean over the marks."""
         variables = self._ring.gens()
         result = self._ring.constant(0)
         for i, drift in enumerate(self._drift):
@@ -107,7 +109,7 @@ class Process:
         return arb(mean.get((0,) * self.size, 0))
 
     def coefficients(self, polynomial: fmpq_mpoly) -> Coefficients:
-        """Of the mean over the marks. The irrational ones are balls."""
+        """Returns the coefficients of the mean over the marks. The irrational ones are balls."""
         exact: dict[Exponents, fmpq] = {}
         balls: dict[Exponents, arb] = {}
         for exponents, c in polynomial.terms():

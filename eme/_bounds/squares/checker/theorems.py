@@ -7,7 +7,7 @@ from itertools import pairwise
 from flint import arb, fmpq_mpoly
 
 from eme._bounds.squares.certificate import Lyapunov, Region, RejectedError, Squares, Stationary, Transient
-from eme._bounds.squares.checker.growth import Growth
+from eme._bounds.squares.checker.growth import LyapunovCheck
 from eme._bounds.squares.checker.positive import check_nonnegative
 from eme._bounds.squares.checker.process import Process, rational
 from eme._model.dynamics import Dynamics
@@ -23,17 +23,24 @@ class Checker:
         self._dynamics, self._region = dynamics, region
 
     def long_run(self, f: Exact, certificate: Stationary) -> Fraction:
-        """For every stationary law on the region, and for the averages over ever longer times."""
+        """The bound holds for every stationary law on the region, and for the averages over ever longer times.
+
+        Hypotheses: f + L v <= level on a region that is never left, and both W and -L W dominate f, v and L v.
+        """
         process = Process(self._dynamics, self._region, [f])
         with precision(certificate.bits):
             target, v = process.polynomial(f), process.lift(certificate.v)
             change = process.generator(v)
-            Growth(process).check(certificate.lyapunov, [target, v, change], forever=True)
+            LyapunovCheck(process).check(certificate.lyapunov, [target, v, change], forever=True)
             _check_all(process, [rational(certificate.level) - target - change], certificate.proofs)
         return certificate.level
 
     def over_time(self, f: Exact, start: Exact, end: Exact | None, certificate: Transient) -> Fraction:
-        """For every time from start to end, where None is no end."""
+        """The bound holds at every time from start to end, where None is no end.
+
+        Hypotheses: the model has no event, and the moments of its start are known. On a region that is never left, v
+        falls on average from `first` to f, L W <= C + c W, and W dominates f, v and L v. A range needs a barrier too.
+        """
         process = Process(self._dynamics, self._region, [f, start])
         shares = [piece.share for piece in certificate.pieces]
         with precision(certificate.bits):
@@ -57,7 +64,7 @@ class Checker:
                 faded = arb(0) if end is None else (-ball(end - start) * decay).exp()
                 bound = bound.max(faded * bound + (1 - faded) * level)
             dominated = [process.polynomial(f), *used, *map(process.generator, used)]
-            Growth(process).check(certificate.lyapunov, dominated, forever=False)
+            LyapunovCheck(process).check(certificate.lyapunov, dominated, forever=False)
             _check_all(process, claims, certificate.proofs)
             if not bound.is_finite():
                 raise RejectedError("the bound is not a number")
@@ -66,11 +73,11 @@ class Checker:
 
     def check_lyapunov(self, lyapunov: Lyapunov, *, forever: bool) -> None:
         with precision(128):
-            Growth(Process(self._dynamics, self._region, [])).check(lyapunov, [], forever=forever)
+            LyapunovCheck(Process(self._dynamics, self._region, [])).check(lyapunov, [], forever=forever)
 
 
 def _falls(process: Process, controls: list[fmpq_mpoly], duration: fmpq_mpoly) -> list[fmpq_mpoly]:
-    """The Bernstein coefficients of -(∂v/∂t + L v) times the duration."""
+    """Returns the Bernstein coefficients of -(∂v/∂t + L v) times the duration."""
     degree = len(controls) - 1
     steps = [duration * 0, *(after - before for before, after in pairwise(controls)), duration * 0]
     return [

@@ -17,10 +17,10 @@ import numpy as np
 from flint import arb, arb_mat, fmpq
 
 from eme._bounds.squares.certificate import Squares, Terms
-from eme._bounds.squares.search.law import Law
-from eme._bounds.squares.search.matrices import floats, inverse, longs, orthonormal_rows, times
-from eme._bounds.squares.search.model import Model
-from eme._bounds.squares.search.subspaces import split
+from eme._bounds.squares.search.conic import split
+from eme._bounds.squares.search.guess import Guess
+from eme._bounds.squares.search.matrices import floats, inverse, longs, multiplied, orthonormal_rows
+from eme._bounds.squares.search.model import SearchModel
 from eme._numbers.tape import Floats
 from eme_backends.forms import Exponents
 from eme_backends.progress import report
@@ -41,7 +41,9 @@ def plus(*monomials: Exponents) -> Exponents:
     return tuple(map(sum, zip(*monomials, strict=True)))
 
 
-def blocks_within(model: Model, allowed: set[Exponents], parity: Callable[[Exponents], tuple[int, ...]]) -> list[Block]:
+def blocks_within(
+    model: SearchModel, allowed: set[Exponents], parity: Callable[[Exponents], tuple[int, ...]]
+) -> list[Block]:
     """Monomials that a symmetry tells apart need not meet in one square."""
     blocks = []
     for faces, multiplier in model.multipliers():
@@ -60,7 +62,7 @@ def _graded(monomial: Exponents) -> tuple[int, Exponents]:
 class Cone:
     """It holds the polynomials with coordinates `entries.T @ q`, for the stacked triangles q of PSD matrices."""
 
-    def __init__(self, blocks: Sequence[Block], law: Law) -> None:
+    def __init__(self, blocks: Sequence[Block], law: Guess) -> None:
         self.blocks = blocks
         self.sizes = [len(block.monomials) for block in blocks]
         pairs = [(b, i, j) for b, size in enumerate(self.sizes) for i in range(size) for j in range(i + 1)]
@@ -84,10 +86,10 @@ class Cone:
         frame, triangle = np.linalg.qr(values[:, pivots])
         combinations = np.linalg.solve(triangle, frame.T @ values) * np.where(self.identity, 1, math.sqrt(2))
         self.entries, triangle = np.linalg.qr(combinations.T)
-        self._to_coordinates = times(longs(np.linalg.inv(triangle.T)), self._to_pivots)
+        self._to_coordinates = multiplied(longs(np.linalg.inv(triangle.T)), self._to_pivots)
 
     def matrix(self, polynomials: Sequence[Mapping[Exponents, fmpq | arb]]) -> arb_mat:
-        """Their coefficients, as columns."""
+        """Returns their coefficients, as columns."""
         matrix = arb_mat(len(self.monomials), len(polynomials))
         for column, terms in enumerate(polynomials):
             for monomial, c in terms.items():
@@ -95,20 +97,20 @@ class Cone:
         return matrix.mid()
 
     def coordinates(self, coefficients: arb_mat) -> arb_mat:
-        return times(self._to_coordinates, coefficients)
+        return multiplied(self._to_coordinates, coefficients)
 
     def moments(self, functional: Floats) -> dict[Exponents, arb]:
-        means = times(longs(functional).transpose(), self._to_coordinates)
+        means = multiplied(longs(functional).transpose(), self._to_coordinates)
         return dict(zip(self.monomials, means.entries(), strict=True))
 
     def proof(self, coefficients: arb_mat, triangles: Floats, scale: arb) -> list[Squares]:
-        """Gram matrices in monomials. What the floats left of the polynomial is given to the pivots."""
+        """Returns Gram matrices in monomials. What the floats left of the polynomial is given to the pivots."""
         grams = [(longs(matrix) * scale).mid() for matrix in split(triangles, self.sizes)]
         left = coefficients.entries()
         for squares, block in zip(self._squares(grams), self.blocks, strict=True):
             for monomial, c in _expanded(block, squares.gram).items():
                 left[self.index[monomial]] -= c
-        amounts = times(self._to_pivots, arb_mat(len(left), 1, left).mid())
+        amounts = multiplied(self._to_pivots, arb_mat(len(left), 1, left).mid())
         for (b, i, j), amount in zip(self._pivots, amounts.entries(), strict=True):
             grams[b][i, j] += amount / 2
             grams[b][j, i] += amount / 2
@@ -116,7 +118,7 @@ class Cone:
 
     def _squares(self, grams: list[arb_mat]) -> list[Squares]:
         return [
-            Squares(block.faces, block.monomials, times(basis.transpose(), gram.mid(), basis).tolist())
+            Squares(block.faces, block.monomials, multiplied(basis.transpose(), gram.mid(), basis).tolist())
             for block, basis, gram in zip(self.blocks, self._bases, grams, strict=True)
         ]
 
@@ -130,7 +132,7 @@ class Cone:
         return products
 
     def _values(self, points: list[tuple[arb, ...]]) -> Floats:
-        """Of every product at each point, scaled so that all points count alike."""
+        """Returns the value of every product at each point, scaled so that all points count alike."""
         coordinates = list(zip(*points, strict=True))
 
         @cache
@@ -143,7 +145,7 @@ class Cone:
         parts: list[Floats] = []
         for block, basis in zip(self.blocks, self._bases, strict=True):
             report("choosing a basis", len(parts), len(self.blocks))
-            p = floats(times(basis, arb_mat(list(map(at_points, block.monomials))).mid()))
+            p = floats(multiplied(basis, arb_mat(list(map(at_points, block.monomials))).mid()))
             g = floats(arb_mat([list(block.multiplier.values())]) * arb_mat(list(map(at_points, block.multiplier))))
             rows, columns = np.tril_indices(len(p))
             parts.append(g * p[rows] * p[columns])
@@ -152,7 +154,7 @@ class Cone:
 
 
 def _expanded(block: Block, gram: Sequence[Sequence[arb]]) -> dict[Exponents, arb]:
-    """g mᵀ gram m, where the matrix may stop short."""
+    """Returns g mᵀ gram m, where the matrix may stop short."""
     sums: dict[Exponents, arb] = {}
     for products, row in zip(block.products, gram, strict=False):
         for monomial, entry in zip(products, row, strict=False):

@@ -15,7 +15,7 @@ from flint import fmpq, fmpq_mat
 from eme._bounds.squares.certificate import Terms
 from eme._bounds.squares.search.conic import Cones, solve_conic
 from eme._bounds.squares.search.matrices import kernel, number
-from eme._bounds.squares.search.model import Model
+from eme._bounds.squares.search.model import SearchModel
 from eme._numbers.tape import Floats
 from eme_backends.forms import Exponents
 
@@ -26,7 +26,7 @@ def order(monomial: Exponents, degrees: Mapping[int, int]) -> Fraction:
     return sum((Fraction(monomial[i], degree) for i, degree in degrees.items()), Fraction(0))
 
 
-def candidates(model: Model, *, forever: bool) -> Iterator[Terms]:
+def candidates(model: SearchModel, *, forever: bool) -> Iterator[Terms]:
     unbounded = [i for i in range(model.size) if i not in model.caps]
     choices = product(*([1, 2, 3, 4] if i in model.signed else [2, 4, 6] for i in unbounded))
     for choice in islice(sorted(choices, key=sum), _MAX_TEMPLATES):
@@ -40,7 +40,7 @@ def candidates(model: Model, *, forever: bool) -> Iterator[Terms]:
             yield from _fitted(model, monomials, degrees, forever)
 
 
-def _fitted(model: Model, monomials: list[Exponents], degrees: dict[int, int], forever: bool) -> Iterator[Terms]:
+def _fitted(model: SearchModel, monomials: list[Exponents], degrees: dict[int, int], forever: bool) -> Iterator[Terms]:
     """V and -L V are linear in V's coefficients. In each, the powers of the coordinates must outweigh the rest."""
     size = {m: [fmpq(m == other) for other in monomials] for m in monomials}
     losses = [_loss(model, monomials, dict(zip(model.caps, corner, strict=True))) for corner in _corners(model)]
@@ -48,26 +48,26 @@ def _fitted(model: Model, monomials: list[Exponents], degrees: dict[int, int], f
     powers = {i: [m[i] for m in losses[0] if _is_power(model, m, i)] for i in degrees}
     highest = {i: max([1 if forever else d, *powers[i]]) for i, d in degrees.items()}
     lower = {i: min(d, highest[i]) for i, d in degrees.items()}
-    for reach in [highest, lower][: 1 + (highest != lower)]:
-        program = _Program(model, len(monomials))
-        program.demand(size, degrees, set(degrees))
+    for reach in [highest] if highest == lower else [highest, lower]:
+        demands = _Demands(model, len(monomials))
+        demands.add(size, degrees, set(degrees))
         for loss in losses:
             kept = {m: row for m, row in loss.items() if forever or order(m, degrees) > 1}
-            program.demand(kept, reach, {i for i in degrees if forever or reach[i] > degrees[i]})
-        for solution in program.solutions():
+            demands.add(kept, reach, {i for i in degrees if forever or reach[i] > degrees[i]})
+        for solution in demands.solutions():
             yield {model.one: fmpq(1)} | {m: c for m, c in zip(monomials, solution, strict=True) if c}
 
 
-def _corners(model: Model) -> Iterator[tuple[fmpq, ...]]:
+def _corners(model: SearchModel) -> Iterator[tuple[fmpq, ...]]:
     return product(*((cap, fmpq(0)) for cap in model.caps.values()))
 
 
-def _is_power(model: Model, monomial: Exponents, i: int) -> bool:
+def _is_power(model: SearchModel, monomial: Exponents, i: int) -> bool:
     return monomial[i] == sum(monomial) and (i in model.signed or monomial[i] % 2 == 0)
 
 
-def _loss(model: Model, monomials: list[Exponents], corner: dict[int, fmpq]) -> dict[Exponents, list[fmpq]]:
-    """The coefficients of -L V, with the bounded coordinates at a corner."""
+def _loss(model: SearchModel, monomials: list[Exponents], corner: dict[int, fmpq]) -> dict[Exponents, list[fmpq]]:
+    """Returns the coefficients of -L V, with the bounded coordinates at a corner."""
     rows: dict[Exponents, list[fmpq]] = {}
     for column, image in enumerate(model.images(monomials)):
         for monomial, c in image.items():
@@ -85,18 +85,18 @@ class _Harm:
     row: list[fmpq]
     is_signed: bool
     shares: dict[int, float]
-    """By the numbers of the powers."""
+    """They stand under the numbers of the powers."""
 
 
-class _Program:
-    def __init__(self, model: Model, count: int) -> None:
+class _Demands:
+    def __init__(self, model: SearchModel, count: int) -> None:
         self._model, self._count = model, count
         self._zeros: list[list[fmpq]] = []
         self._signs: list[list[fmpq]] = []
         self._powers: list[list[fmpq]] = []
         self._harms: list[_Harm] = []
 
-    def demand(self, rows: dict[Exponents, list[fmpq]], degrees: dict[int, int], needed: set[int]) -> None:
+    def add(self, rows: dict[Exponents, list[fmpq]], degrees: dict[int, int], needed: set[int]) -> None:
         """Terms above the powers must not be negative, and those level with them are paid for by them."""
         model = self._model
         powers = [model.power(i, degrees[i]) for i in needed]
@@ -111,7 +111,7 @@ class _Program:
                 self._harms.append(_Harm(row, is_signed, {numbers[i]: share for i, share in shares.items()}))
 
     def solutions(self) -> Iterator[list[fmpq]]:
-        """Short numbers first. The equations hold exactly, and an inequality that has no slack joins them."""
+        """Yields short numbers first. The equations hold exactly, and an inequality that has no slack joins them."""
         while (basis := kernel(self._zeros, self._count)).ncols() and (values := self._solve_within(basis)):
             for digits in (2, 7):
                 solution = basis * fmpq_mat([[number(Fraction(f"{round(value, 9):.{digits}g}"))] for value in values])
@@ -134,7 +134,7 @@ class _Program:
             for power, share in harm.shares.items():
                 rows[power] -= 1.01 * share * next(extra)
             size = next(extra)
-            rows += [size + floats(harm.row), size - floats(harm.row) * (not harm.is_signed)]
+            rows += [size + floats(harm.row), size if harm.is_signed else size - floats(harm.row)]
         matrix = np.array(rows)
         matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
         matrix = np.vstack([matrix, unknowns[free:]])

@@ -11,8 +11,7 @@ from eme._numbers.tape import Floats
 from eme_backends.progress import report
 from eme_backends.scalars import Exact
 
-IRRATIONAL_BITS = 2000
-
+_IRRATIONAL_BITS = 2000
 _MAX_PASSES = 60
 _WELL_CONDITIONED = 1e6
 
@@ -21,7 +20,7 @@ def number(value: Exact) -> fmpq:
     """An irrational one is rounded, so finely that the checker can make up the difference."""
     if isinstance(value, Fraction):
         return fmpq(value.numerator, value.denominator)
-    with precision(IRRATIONAL_BITS):
+    with precision(_IRRATIONAL_BITS):
         return ball(value).mid().fmpq()
 
 
@@ -39,7 +38,7 @@ def longs(array: Floats) -> arb_mat:
     return arb_mat(len(array), array.size // max(len(array), 1), array.ravel().tolist())
 
 
-def times(*matrices: arb_mat) -> arb_mat:
+def multiplied(*matrices: arb_mat) -> arb_mat:
     result = matrices[-1]
     for matrix in reversed(matrices[:-1]):
         result = (matrix * result).mid()
@@ -72,23 +71,23 @@ def kernel(rows: Sequence[Sequence[fmpq]], count: int) -> fmpq_mat:
 
 
 def orthonormaliser(matrix: arb_mat) -> arb_mat:
-    """P such that the columns of matrix * P are orthonormal. Each QR in floats gains some 15 digits of condition."""
+    """Returns P such that the columns of matrix * P are orthonormal. Each QR in floats gains some 15 digits."""
     change = diagonal([1 / max(abs(c) for c in column).mid() for column in matrix.transpose().tolist()]).mid()
     for done in range(_MAX_PASSES):
         report("choosing a basis", done)
-        columns = floats(times(matrix, change))
+        columns = floats(multiplied(matrix, change))
         lengths = np.linalg.norm(columns, axis=0)
         triangle = np.asarray(np.linalg.qr(columns / lengths, mode="r"))
         np.fill_diagonal(triangle, np.where(abs(triangle.diagonal()) < 1e-16, 1e-16, triangle.diagonal()))
         step = np.linalg.inv(triangle)
-        change = times(change, longs(step / lengths[:, None]))
+        change = multiplied(change, longs(step / lengths[:, None]))
         if np.abs(step).max() < _WELL_CONDITIONED:
             return change
     raise ArithmeticError("the columns are dependent")
 
 
 def orthonormal_rows(gram: list[list[arb]]) -> arb_mat:
-    """A lower triangular T with T gram Tᵀ = 1. If gram is not definite, the diagonal gets -1 here and there."""
+    """Returns a lower triangular T with T gram Tᵀ = 1, but for some -1 if gram is not definite."""
     size = len(gram)
     rows = [row[: i + 1] for i, row in enumerate(gram)]
     factor = arb_mat(size, size)

@@ -2,39 +2,34 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import combinations, product
 
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import fmpq
 
 from eme._bounds.squares.certificate import Region, Terms
-from eme._bounds.squares.search.faces import centre_of, corner_of, kept_faces
-from eme._bounds.squares.search.matrices import number
+from eme._bounds.squares.search.matrices import fraction, number
 from eme._closure.generator import Generator, exponents_of, factors_of
 from eme._model.dynamics import Coordinate, Dynamics, into_coordinates
+from eme._solvability.domains.region import find_region, stays_nonnegative
 from eme_backends import Backend
 from eme_backends.forms import Exponents
-from eme_backends.scalars import Exact
+from eme_backends.scalars import ZERO, Exact, collect, factor, powers_of, symbol, symbols, variables
 
 
-def terms_of(polynomial: fmpq_mpoly) -> dict[Exponents, fmpq]:
-    return {tuple(map(int, exponents)): c for exponents, c in polynomial.terms()}
-
-
-class Model:
+class SearchModel:
     def __init__(self, dynamics: Dynamics, f: Exact, backend: Backend) -> None:
         states = dynamics.states
         self.size = len(states)
-        self.ring = fmpq_mpoly_ctx.get(("u", self.size))
+        self._ring = backend.ring(self.size)
         self.one = (0,) * self.size
         self.clocks = [i for i, state in enumerate(states) if state in dynamics.clocks]
-        faces = kept_faces(dynamics)
-        corners = [corner_of(state, faces) for state in states]
+        faces = _kept_faces(dynamics)
+        corners = [_corner_of(state, faces) for state in states]
         self.signed = [i for i, corner in enumerate(corners) if corner]
-        places = (corner or (centre_of(dynamics, x), 1) for x, corner in zip(states, corners, strict=True))
+        places = (corner or (_centre_of(dynamics, x), 1) for x, corner in zip(states, corners, strict=True))
         origins, directions = zip(*places, strict=True)
         coordinates = {x: Coordinate(x, a, Fraction(s)) for x, a, s in zip(states, origins, directions, strict=True)}
         moved = into_coordinates(coordinates)
@@ -60,15 +55,24 @@ class Model:
         return tuple(degree * (i == coordinate) for i in range(self.size))
 
     def images(self, monomials: Sequence[Exponents]) -> list[Terms]:
-        """Under the generator."""
+        """Returns L m for each monomial m."""
         if new := [monomial for monomial in monomials if monomial not in self._images]:
             for monomial, image in zip(new, self._generator.images(list(map(factors_of, new))), strict=True):
                 self._images[monomial] = {exponents_of(m, self.size): number(c) for m, c in image.items()}
         return [self._images[monomial] for monomial in monomials]
 
     def image(self, terms: Terms) -> dict[Exponents, fmpq]:
-        parts = zip(terms.values(), self.images(list(terms)), strict=True)
-        return terms_of(sum((self.ring.from_dict(image) * c for c, image in parts), self.ring.constant(0)))
+        sums: dict[Exponents, fmpq] = {}
+        for weight, image in zip(terms.values(), self.images(list(terms)), strict=True):
+            for monomial, c in image.items():
+                sums[monomial] = sums.get(monomial, 0) + weight * c
+        return {monomial: c for monomial, c in sums.items() if c}
+
+    def product(self, factors: Iterable[Terms]) -> dict[Exponents, fmpq]:
+        ring = self._ring
+        polynomials = (ring.polynomial({m: fraction(c) for m, c in terms.items()}) for terms in factors)
+        whole = reduce(ring.multiply, polynomials, ring.polynomial({self.one: Fraction(1)}))
+        return {monomial: number(c) for monomial, c in sorted(ring.terms(whole).items(), reverse=True)}
 
     def at_start(self, monomial: Exponents) -> fmpq:
         if self._dynamics.stationary:
@@ -76,14 +80,14 @@ class Model:
         return number(self._generator.start_moment(factors_of(monomial)))
 
     def multipliers(self) -> Iterator[tuple[tuple[int, ...], Terms]]:
-        """The products of at most two faces, each with the faces' numbers."""
-        faces = [self.ring.from_dict(face) for face in self.region.faces]
+        """Yields the products of at most two faces, each with the faces' numbers."""
+        faces = self.region.faces
         for count in range(3):
             for chosen in combinations(range(len(faces)), count):
-                yield chosen, terms_of(math.prod((faces[i] for i in chosen), start=self.ring.constant(1)))
+                yield chosen, self.product(faces[i] for i in chosen)
 
     def symmetries(self, *, of_start: bool) -> list[tuple[int, ...]]:
-        """The sets of coordinates whose signs can be flipped together without a change to the question."""
+        """Returns the sets of coordinates whose signs can be flipped together without a change to the question."""
         free = [i for i in range(self.size) if i not in self.signed]
         probes = [m for m in product(range(4), repeat=self.size) if sum(m) <= 3]
         pairs = [(m, other) for m, image in zip(probes, self.images(probes), strict=True) for other in image]
@@ -97,3 +101,63 @@ class Model:
     def _is_cap(self, face: Terms) -> bool:
         slopes = all(c < 0 and m.index(1) in self.signed for m, c in face.items() if any(m))
         return slopes and face.get(self.one, 0) > 0
+
+
+def _kept_faces(dynamics: Dynamics) -> list[Exact]:
+    """Returns affine functions with rational coefficients that stay at least 0, at most one on each side of a state.
+
+    The noise of dx = (1/2 - x) dt + sqrt(x (1 - x)) dW vanishes at 0 and 1, so x and 1 - x are tried and kept.
+    """
+    known = find_region(dynamics)
+    faces = [_rounded(face, dynamics.states) for face in (known.faces if known else ())]
+    faces = [face for face in faces if all(isinstance(c, Fraction) for c in collect(face, dynamics.states).values())]
+    joint = [face for face in faces if len(symbols(face)) > 1 and stays_nonnegative(dynamics, face)]
+    single = []
+    for state in dynamics.states:
+        own = [dynamics.drift.get(state, ZERO), dynamics.covariance.get((state, state), ZERO)]
+        own += [jump.rate for jump in dynamics.jumps if state in jump.sizes]
+        ends = [Fraction(-1), Fraction(1)] if state in dynamics.clocks else []
+        levels = sorted({Fraction(0), *ends, *_roots([*own, *faces], state)})
+        for candidates in ([symbol(state) - a for a in reversed(levels)], [a - symbol(state) for a in levels]):
+            # A start on an absorbing face would pin the state from both sides, and leave the region no inside.
+            kept = (face for face in candidates if -face not in single and stays_nonnegative(dynamics, face))
+            if (face := next(kept, None)) is not None:
+                single.append(face)
+    return [*single, *joint]
+
+
+def _rounded(face: Exact, states: Sequence[str]) -> Exact:
+    """An irrational level moves a little outward."""
+    level = collect(face, states).get((), ZERO)
+    if isinstance(level, Fraction):
+        return face
+    near = Fraction(f"{float(number(level)):.9g}")
+    return face - level + near + abs(near) / 10**8
+
+
+def _roots(values: Iterable[Exact], state: str) -> Iterator[Fraction]:
+    """Yields the rational levels of this state at which one of these polynomials vanishes, whatever the others are."""
+    for line in (part for value in values for part, _ in factor(value)[1] if variables(part) == {state}):
+        match powers_of(line, state):
+            case [Fraction() as offset, Fraction() as slope]:
+                yield -offset / slope
+
+
+def _centre_of(dynamics: Dynamics, state: str) -> Fraction:
+    """Returns the mean of the roots of a state's own drift, around which a symmetry may show."""
+    terms = collect(dynamics.drift.get(state, ZERO), dynamics.states)
+    own = {sum(n for _, n in m): c for m, c in terms.items() if all(x == state for x, _ in m)}
+    if not (degree := max(own, default=0)) or state in dynamics.clocks:
+        return Fraction(0)
+    centre = -own.get(degree - 1, ZERO) / own[degree] / degree
+    return centre if isinstance(centre, Fraction) else Fraction(0)
+
+
+def _corner_of(state: str, faces: list[Exact]) -> tuple[Fraction, int] | None:
+    """Returns the level of the first face of this state alone, and the side on which the state is."""
+    for face in faces:
+        if symbols(face) == {state}:
+            terms = collect(face, [state])
+            slope, offset = number(terms[((state, 1),)]), number(terms.get((), ZERO))
+            return fraction(-offset / slope), 1 if slope > 0 else -1
+    return None

@@ -17,9 +17,8 @@ from flint import arb, arb_mat
 
 from eme._bounds.squares.certificate import Squares
 from eme._bounds.squares.search.cone import Cone
-from eme._bounds.squares.search.conic import Cones, solve_conic
-from eme._bounds.squares.search.matrices import floats, longs, times
-from eme._bounds.squares.search.subspaces import solve_by_subspaces, split
+from eme._bounds.squares.search.conic import Cones, solve_by_subspaces, solve_conic, split
+from eme._bounds.squares.search.matrices import floats, longs, multiplied
 from eme._numbers.tape import Floats
 from eme_backends.forms import Exponents
 from eme_backends.progress import report
@@ -30,7 +29,7 @@ _MAX_REFINEMENTS = 5
 
 
 class Map:
-    """From an unknown vector to the coefficients of a polynomial."""
+    """A linear map from an unknown vector to the coefficients of a polynomial."""
 
     def __init__(self, cone: Cone, matrix: arb_mat) -> None:
         report("choosing a basis", 0)
@@ -46,7 +45,7 @@ class Constraint:
     target: arb_mat | None = None
     """f, which is subtracted for an upper bound and added for a lower one."""
     weight: float = 0
-    """Of its moments in the next guess at the law. Those with a weight have the same cone."""
+    """Its moments count this much in the next guess at the law. Those that count have the same cone."""
 
 
 @dataclass(frozen=True)
@@ -55,11 +54,11 @@ class Solution:
     """None if the solver did not get inside the cones."""
     proofs: list[list[Squares]]
     moments: dict[Exponents, arb] | None
-    """Of the law that makes the bound tight, summed over time. None if the solver found none."""
+    """They belong to the law that makes the bound tight, summed over time, if the solver found one."""
 
 
 def _assembled(blocks: Iterable[tuple[int, int, Floats]]) -> Any:
-    """The sparse sum of dense blocks, each with the row and the column of its corner."""
+    """Returns the sparse sum of dense blocks, each with the row and the column of its corner."""
     from scipy import sparse
 
     parts = [
@@ -69,7 +68,7 @@ def _assembled(blocks: Iterable[tuple[int, int, Floats]]) -> Any:
     return sparse.csc_matrix((values, tuple(places)))
 
 
-class Program:
+class SemidefiniteProgram:
     def __init__(self, constraints: Sequence[Constraint], costs: Sequence[Floats]) -> None:
         self._constraints = constraints
         self._cost = np.concatenate(costs)
@@ -94,7 +93,7 @@ class Program:
         return sparse.block_diag([sparse.coo_matrix(c.cone.entries) for c in self._constraints], format="csc")
 
     def solve(self, side: int) -> Solution:
-        """For the upper bound of side * f."""
+        """Solves for the upper bound of side * f."""
         cones = [constraint.cone for constraint in self._constraints]
         entries, moments, margin = self._entries, None, _MARGIN
         for is_careful in (False, True):
@@ -161,7 +160,7 @@ class Program:
         return left, scale
 
     def _residual(self, before: arb) -> tuple[Floats, arb]:
-        """The coordinates of the polynomials at the centre, as a unit vector and its length."""
+        """Returns the coordinates of the polynomials at the centre, as a unit vector and its length."""
         polynomials = zip(self._constraints, self._polynomials(self._centre, 1), strict=True)
         values = [c for constraint, p in polynomials for c in constraint.cone.coordinates(p).entries()]
         length = sum((c * c for c in values), arb(0)).sqrt().mid()
@@ -174,7 +173,7 @@ class Program:
     def _polynomials(self, unknowns: list[arb_mat], side: int) -> list[arb_mat]:
         polynomials = []
         for constraint in self._constraints:
-            parts = [times(by.matrix, unknowns[unknown]) * factor for unknown, factor, by in constraint.terms]
+            parts = [multiplied(by.matrix, unknowns[unknown]) * factor for unknown, factor, by in constraint.terms]
             if constraint.target is not None:
                 parts.append(constraint.target * -side)
             polynomials.append(sum(parts[1:], parts[0]).mid())

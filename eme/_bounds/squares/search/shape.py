@@ -7,21 +7,23 @@ up to x^8, and the sums of squares those up to x^10.
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import product
+from itertools import product, repeat
 
 from flint import fmpq
 
 from eme._bounds.squares.certificate import Lyapunov, Terms
 from eme._bounds.squares.search.cone import blocks_within
 from eme._bounds.squares.search.lyapunov import order
-from eme._bounds.squares.search.model import Model, terms_of
+from eme._bounds.squares.search.model import SearchModel
 from eme_backends.forms import Exponents
 
 
 class Shape:
     """The monomials of one level of effort."""
 
-    def __init__(self, model: Model, base: Terms, power: int, flips: Sequence[tuple[int, ...]], long_run: bool) -> None:
+    def __init__(
+        self, model: SearchModel, base: Terms, power: int, flips: Sequence[tuple[int, ...]], long_run: bool
+    ) -> None:
         def parity(monomial: Exponents) -> tuple[int, ...]:
             return tuple(sum(monomial[i] for i in flip) % 2 for flip in flips)
 
@@ -30,8 +32,7 @@ class Shape:
         degree = max(max(map(sum, base)), 1)
         shares = {i: math.ceil(degree / model.lead) if i in model.clocks else degree for i in model.caps}
         bounded = (model.power(i, share) for i, share in shares.items())
-        filled = model.ring.from_dict({**base, **dict.fromkeys(bounded, fmpq(1))})
-        whole = terms_of(filled**power)
+        whole = model.product(repeat({**base, **dict.fromkeys(bounded, fmpq(1))}, power))
         # A long run has no ∂v/∂t, and where L W grows more slowly than W, squares of W's degree would have to vanish.
         kept = [m for m in whole if not long_run or any(m[i] for i in model.caps)]
         own, changed = _below(model, whole), _below(model, [*kept, *model.image(whole)])
@@ -47,8 +48,8 @@ class Shape:
         self.lyapunov = Lyapunov(base, int(max(order(m, degrees) for m in reached)) + 1)
 
 
-def _below(model: Model, monomials: Iterable[Exponents]) -> set[Exponents]:
-    """What divides one of these, or is no higher than their powers of single coordinates."""
+def _below(model: SearchModel, monomials: Iterable[Exponents]) -> set[Exponents]:
+    """Returns what divides one of these, or is no higher than their powers of single coordinates."""
     found = set(monomials)
     degrees = {i: max([1, *(m[i] for m in found if m[i] == sum(m))]) for i in range(model.size)}
     found |= {m for m in product(*(range(degree + 1) for degree in degrees.values())) if order(m, degrees) <= 1}

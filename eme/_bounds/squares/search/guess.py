@@ -16,7 +16,7 @@ from itertools import product
 import numpy as np
 from flint import arb
 
-from eme._bounds.squares.search.model import Model
+from eme._bounds.squares.search.model import SearchModel
 from eme_backends.forms import Exponents
 
 _MAX_POINTS = 3000
@@ -46,7 +46,7 @@ class Marginal:
         return found[:: 1 + self.is_squared]
 
     def nodes(self, count: int) -> list[arb]:
-        """Enough to tell apart the polynomials of a degree below the count, and all where their roots are.
+        """Returns nodes that tell apart the polynomials of a degree below the count, and lie where their roots are.
 
         They are the nodes of a Gaussian quadrature of half that size, and the points halfway between them.
         """
@@ -65,7 +65,7 @@ class Marginal:
         return centres, [spread * max(1, (k + 1) / len(self.spreads)) ** growth for k, spread in enumerate(spreads)]
 
     def refitted(self, moments: Sequence[arb]) -> Marginal:
-        """By Chebyshev's algorithm. The highest moments of a solution are nearly free, and are left out."""
+        """Fits the moments by Chebyshev's algorithm. The highest of a solution are nearly free, and are left out."""
         old, memory = self.moments(len(moments) - 1), _MEMORY
         if self.cap is not None and moments[2] - moments[1] ** 2 > (self.cap / 20) ** 2:
             # It may be a gene that is 0 or 1, towards which the old guesses would collapse one after another.
@@ -92,17 +92,17 @@ class Marginal:
         return replace(self, centres=self.centres[:1], spreads=(spread,))
 
     def place(self) -> tuple[arb, arb]:
-        """The mean and the standard deviation."""
+        """Returns the mean and the standard deviation."""
         _, mean, square = self.moments(2)
         return mean, (square - mean * mean).sqrt().mid()
 
 
 @dataclass(frozen=True)
-class Law:
+class Guess:
     marginals: tuple[Marginal, ...]
 
     @staticmethod
-    def near_start(model: Model) -> Law:
+    def near_start(model: SearchModel) -> Guess:
         marginals = []
         for i in range(model.size):
             mean, square = (arb(model.at_start(model.power(i, n))).mid() for n in (1, 2))
@@ -111,30 +111,30 @@ class Law:
             is_squared = i in model.signed
             spread = size if is_squared else size * size
             marginals.append(Marginal((arb(0) if is_squared else mean,), (spread.mid(),), is_squared, cap))
-        return Law(tuple(marginals))
+        return Guess(tuple(marginals))
 
     def moments(self, monomials: Sequence[Exponents]) -> dict[Exponents, arb]:
         own = [marginal.moments(max(m[i] for m in monomials)) for i, marginal in enumerate(self.marginals)]
         return {m: math.prod((row[n] for row, n in zip(own, m, strict=True)), start=arb(1)) for m in monomials}
 
     def points(self, counts: Sequence[int]) -> list[tuple[arb, ...]]:
-        """A grid with at least so many nodes along each coordinate, or a sample of a large one."""
+        """Returns a grid with at least so many nodes along each coordinate, or a sample of a large one."""
         grid = list(product(*(marginal.nodes(n) for marginal, n in zip(self.marginals, counts, strict=True))))
         return grid if len(grid) <= _MAX_POINTS else random.Random(0).sample(grid, _MAX_POINTS)
 
-    def refitted(self, moments: Mapping[Exponents, arb]) -> Law:
+    def refitted(self, moments: Mapping[Exponents, arb]) -> Guess:
         """A moment that is not given is 0 by symmetry."""
         marginals = []
         for i, marginal in enumerate(self.marginals):
             own = {m[i]: value for m, value in moments.items() if m[i] == sum(m)}
             marginals.append(marginal.refitted([own.get(n, arb(0)) for n in range(max(2, *own) + 1)]))
-        return Law(tuple(marginals))
+        return Guess(tuple(marginals))
 
-    def widened(self, factor: float) -> Law:
-        return Law(tuple(marginal.widened(factor) for marginal in self.marginals))
+    def widened(self, factor: float) -> Guess:
+        return Guess(tuple(marginal.widened(factor) for marginal in self.marginals))
 
-    def distance(self, other: Law) -> float:
-        """About the logarithm of the factor by which a mean or a spread is off."""
+    def distance(self, other: Guess) -> float:
+        """Returns about the logarithm of the factor by which a mean or a spread is off."""
         gaps = []
         for mine, theirs in zip(self.marginals, other.marginals, strict=True):
             (mean, spread), (other_mean, other_spread) = mine.place(), theirs.place()
@@ -142,6 +142,6 @@ class Law:
         return max(map(float, gaps))
 
     def bits_lost(self) -> float:
-        """For each degree, between monomials and orthonormal polynomials."""
+        """Returns the bits that each degree costs, between monomials and orthonormal polynomials."""
         places = (marginal.place() for marginal in self.marginals)
         return max(4 + 1.5 * float((abs(mean) / spread).log1p()) for mean, spread in places)
