@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 from eme._api.request import Limits, read_request
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import InputError, MethodError, NotClosedError
-from eme._exact.planner import make_plan
+from eme._exact.answer import Task
 from eme._exact.results.equations import Equations
-from eme._exact.time.answers import has_other_times
+from eme._exact.route import has_other_times, in_one_stage
 from eme._model.caveats import Caveats
 from eme._model.dynamics import Dynamics
 from eme._model.loading import ModelLike, specification_of
@@ -70,7 +70,7 @@ def equations(
             if has_other_times(asked, expression):
                 raise MethodError(NoSystem.IN_STAGES(label=label), advice=Advice.SEVERAL_TIMES())
         try:
-            return make_plan(asked, worker, transform=False).closed
+            return in_one_stage(Task(asked, worker, asked.model), transform=False).closed
         except (NotClosedError, ClosureTooLargeError):
             if asked.later or dynamics.stationary or not (dynamics.clocks or dynamics.events or dynamics.given):
                 raise

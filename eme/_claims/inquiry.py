@@ -10,7 +10,7 @@ from functools import cached_property
 from eme._bounds.turns import Turns, seconds_to_search
 from eme._errors import reason_of
 from eme._exact.answer import Task
-from eme._exact.question import answers_to
+from eme._exact.route import answers_to
 from eme._formulas.time_function import TimeFunction
 from eme._queries.query import Query
 from eme._queries.worker import Worker

@@ -13,13 +13,14 @@ from eme._cli.report import Report
 from eme._cli.streams import say
 from eme._cli.workers import local_workers
 from eme._errors import InputError, Place
-from eme._exact.effort import SLOW_STAGE, VALUES_NEED_NONE
+from eme._exact.constant import SLOW_STAGE
 from eme._language.values import expression_of
 from eme._model.loading import specification_of
 from eme._queries.methods import asked_at
 from eme._queries.reader import QueryReader
 from eme._queries.times import checked_digits, listed_values, time_list
 from eme._queries.worker import Wanted
+from eme._reasons.exact import VALUES_NEED_NONE
 from eme_backends.progress import watched_by
 from eme_backends.scalars import Exact
 

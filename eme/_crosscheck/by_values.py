@@ -20,8 +20,9 @@ from eme._crosscheck.runs import raise_common_refusal, task_of, warn_of_doubts
 from eme._errors import InputError
 from eme._exact.answer import Answer
 from eme._exact.question import Question
+from eme._exact.route import in_stages
 from eme._exact.time.guards import Guard
-from eme._exact.time.plan import TimePlan, time_plan
+from eme._exact.time.plan import StagedPlan
 from eme._exact.time.running import NOW
 from eme._exact.time.timeline import Timeline, is_constant
 from eme._formulas.time_function import TIME
@@ -111,12 +112,12 @@ def _answers(question: Question, backend: Backend) -> list[Answer]:
         return question.answers(task_of(question, backend).worker)
 
 
-def _plans(question: Question, backends: Sequence[Backend]) -> list[TimePlan]:
+def _plans(question: Question, backends: Sequence[Backend]) -> list[StagedPlan]:
     """A stationary start takes a solve, which a backend may decline."""
     for backend in backends:
         task = task_of(question, WithPlainRing(backend))
         try:
-            return [time_plan(task, expression) for expression in task.expressions]
+            return [in_stages(task, expression) for expression in task.expressions]
         except BackendDeclinedError:
             if backend is backends[-1]:
                 raise
@@ -129,8 +130,8 @@ def _at(question: Question, point: Mapping[str, Exact]) -> Question:
 
 
 def _point(
-    question: Question, plans: list[TimePlan], backends: Sequence[Backend]
-) -> tuple[dict[str, Exact], list[TimePlan]]:
+    question: Question, plans: list[StagedPlan], backends: Sequence[Backend]
+) -> tuple[dict[str, Exact], list[StagedPlan]]:
     """Values for the parameters, and a polynomial for each unknown function; and the plans for them."""
     timelines = [timeline for plan in plans for _, timeline in plan.cases if timeline]
     needs = [need for timeline in timelines for stage in timeline.stages for need in stage.needs]
@@ -152,7 +153,7 @@ def _point(
     raise NoExactAnswerError(NO_POINT)
 
 
-def _times(plan: TimePlan) -> Iterator[tuple[Timeline, Exact]]:
+def _times(plan: StagedPlan) -> Iterator[tuple[Timeline, Exact]]:
     """One in each piece, of the first few and the last, before any pole and soon enough for a large system."""
     rough = Numerics(15)
     for order, timeline in (*plan.cases[:-1][: _MOST_PIECES - 1], plan.cases[-1]):
@@ -170,7 +171,7 @@ def _times(plan: TimePlan) -> Iterator[tuple[Timeline, Exact]]:
             length /= 2
 
 
-def _readings(query: int, plan: TimePlan) -> Iterator[_Reading | None]:
+def _readings(query: int, plan: StagedPlan) -> Iterator[_Reading | None]:
     """None where the referee reaches no verdict."""
     for timeline, t in _times(plan):
         try:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import zip_longest
 
-from eme._exact.planner import Planned
+from eme._exact.planner import ConstantPlan
 from eme._formulas.formula import Formula
 from eme_backends.forms import ClosedForm, Mode, Row
 from eme_backends.printing import Printable, text
@@ -19,7 +19,7 @@ def shown(value: Printable) -> str:
     return written if len(written) <= _LONGEST else f"{written[: _LONGEST // 2]} ... {written[-_LONGEST // 2 :]}"
 
 
-def in_equations(left: Planned, right: Planned, names: Names) -> str | None:
+def in_equations(left: ConstantPlan, right: ConstantPlan, names: Names) -> str | None:
     return next(_equation_differences(left, right, names), None)
 
 
@@ -35,7 +35,7 @@ def in_formulas(left: Mapping[str, Formula], right: Mapping[str, Formula], names
     return None
 
 
-def _equation_differences(left: Planned, right: Planned, names: Names) -> Iterator[str]:
+def _equation_differences(left: ConstantPlan, right: ConstantPlan, names: Names) -> Iterator[str]:
     ours, theirs = left.closed, right.closed
     for name, own, other in ((names[0], ours, theirs), (names[1], theirs, ours)):
         known = set(other.functions)

@@ -11,7 +11,7 @@ from eme._crosscheck.referees.plain_ring import WithPlainRing
 from eme._crosscheck.runs import task_of
 from eme._errors import NotClosedError
 from eme._exact.question import Question
-from eme._exact.time.answers import plan_for
+from eme._exact.route import staged_plan_for
 from eme._queries.worker import Wanted
 from eme_backends import Backend
 from eme_backends.errors import BackendDeclinedError
@@ -45,6 +45,6 @@ def _compare(question: Question, labels: Sequence[str], backends: Sequence[Backe
 def _is_beyond_one_solve(question: Question, backend: Backend) -> bool:
     task = task_of(question, WithPlainRing(backend))
     try:
-        return any(plan_for(task, expression) for expression in task.expressions)
+        return any(staged_plan_for(task, expression) for expression in task.expressions)
     except BackendDeclinedError:
         return True

@@ -11,8 +11,9 @@ from eme._errors import InputError, warn
 from eme._exact.answer import Task
 from eme._exact.assembly import formulas
 from eme._exact.discharge import Prover
-from eme._exact.planner import Planned, make_plan
+from eme._exact.planner import ConstantPlan
 from eme._exact.question import Question
+from eme._exact.route import in_one_stage
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._queries.reader import read_query
@@ -30,7 +31,7 @@ from eme_backends.selection import working_on
 @dataclass
 class Run:
     backend: Backend
-    planned: Planned | None = None
+    planned: ConstantPlan | None = None
     formulas: dict[str, Formula] = field(default_factory=dict)
     solves: list[Solve] = field(default_factory=list)
     validities: list[Validity] = field(default_factory=list)
@@ -65,14 +66,14 @@ def run(question: Question, labels: Sequence[str], backend: Backend, *, solve: b
     try:
         with working_on(backend):
             started = perf_counter()
-            result.planned = make_plan(query, worker)
+            result.planned = in_one_stage(Task(query, worker, question.model))
             closed = perf_counter()
             result.closure_seconds = closed - started
             if solve:
                 result.formulas = dict(zip(labels, formulas(result.planned.plan, worker), strict=True))
                 result.solve_seconds = perf_counter() - closed
             else:
-                prover, obligations = Prover(Task(query, worker, question.model)), result.planned.obligations
+                prover, obligations = Prover(result.planned.task), result.planned.obligations
                 result.validities = [prover.discharge(e, obligations[e]).validity for e in query.expressions]
     except UndefinedError as error:
         result.error = InputError(f"the query is undefined at all times: {error}")

@@ -1,9 +1,9 @@
-"""What a way of answering exactly is given, and what it gives back."""
+"""What the exact method is given, and what it gives back."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TimeFunction
@@ -21,10 +21,10 @@ class Task:
     query: Query
     worker: Worker
     model: Specification
-    """With all values."""
+    """The model with all its values."""
     derivatives: tuple[str, ...] = ()
     values: Mapping[str, Exact] = field(default_factory=dict)
-    """To be put in once the derivatives are taken."""
+    """The late values, which are put in once the derivatives are taken."""
     has_real_roots: bool = False
     """Whether every root of expectations is known to be that of a variance."""
 
@@ -32,9 +32,15 @@ class Task:
     def expressions(self) -> Sequence[Exact]:
         return self.query.expressions
 
+    def asking(self, expressions: Iterable[Exact]) -> Task:
+        """Returns the task for some of its expressions."""
+        return replace(self, query=self.query.asking(expressions))
+
 
 @dataclass(frozen=True)
 class Answer:
+    """The value of one expression as a function of time, and what it rests on."""
+
     solution: TimeFunction
     closure_size: int
     validity: Validity

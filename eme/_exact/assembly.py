@@ -44,6 +44,8 @@ def formulas(plan: Plan, worker: Worker) -> Iterator[Formula]:
 
 
 class _Solved:
+    """The solutions of the systems of a plan, which all its expressions share."""
+
     def __init__(self, plan: Plan, worker: Worker) -> None:
         self.worker = worker
         self.moments = {name: index for index, name in enumerate(plan.moments.names)}
@@ -72,7 +74,7 @@ class _Assembly:
         return Formula.of(sum(parts[1:], parts[0]) if parts else ClosedForm())
 
     def _cancelled(self, formula: Formula) -> Formula:
-        """So that the kurtosis of a normal law is 3."""
+        """Divides closed forms out where that is cheap, so that the kurtosis of a normal law is 3."""
         forms = {name: leaf.form for name, leaf in formula.leaves.items()}
         divisors = symbols(*map(factor_value, denominator_factors(formula.expression))) & forms.keys()
         has_roots = any(symbols(call.argument) & forms.keys() for call in calls(formula.expression))

@@ -13,7 +13,7 @@ from eme._closure.generator import Factors, Generator
 from eme._closure.polynomial import obstacle
 from eme._closure.system import ClosureTooLargeError
 from eme._exact.plan import Plan, Source
-from eme._exact.planner import Planned
+from eme._exact.planner import ConstantPlan
 from eme._model.dynamics import Dynamics
 from eme._queries.worker import Worker
 from eme._solvability.weights import find_weights
@@ -41,8 +41,8 @@ class _UnknownStartError(Exception):
     pass
 
 
-def in_cumulants(planned: Planned, worker: Worker) -> Plan:
-    """The plan itself unless the process is affine and some expression gains."""
+def in_cumulants(planned: ConstantPlan, worker: Worker) -> Plan:
+    """Returns the plan in cumulants, or the plan itself unless the process is affine and some expression gains."""
     plan, query, whole = planned.plan, planned.query, planned.query.dynamics
     names = set(plan.moments.names)
     if plan.lags or planned.closed.is_chain or all(_is_linear(value, names) for value in plan.expressions):
@@ -67,7 +67,7 @@ def _is_linear(value: Exact, names: set[str]) -> bool:
     return not symbols(*inside) & names and all(degree(monomial) <= 1 for monomial in monomials)
 
 
-def _restated(planned: Planned, observables: dict[str, Exact], dynamics: Dynamics, worker: Worker) -> Plan:
+def _restated(planned: ConstantPlan, observables: dict[str, Exact], dynamics: Dynamics, worker: Worker) -> Plan:
     plan, generator = planned.plan, Generator(dynamics, worker.backend)
     polynomials = {name: generator.polynomial(observable) for name, observable in observables.items()}
     if sum(map(_partitions, {monomial for p in polynomials.values() for monomial in p})) > _MOST_PARTITIONS:
@@ -109,7 +109,7 @@ def _restated(planned: Planned, observables: dict[str, Exact], dynamics: Dynamic
 
 
 def _partitions(monomial: Factors) -> float:
-    """Roughly how many terms its moment has in cumulants."""
+    """Returns roughly how many terms its moment has in cumulants."""
     return 1.45 ** len(monomial) * math.prod(count + 1 for count in Counter(monomial).values()) / (len(monomial) + 1)
 
 
@@ -119,7 +119,7 @@ def _length(value: Exact) -> int:
 
 
 def _side_by_side(first: Source, second: Source, used: set[str]) -> Source:
-    """With those outputs of the second that are still used."""
+    """Returns one system with the outputs of the first, and those of the second that are still used."""
     if not (wanted := [place for place, name in enumerate(second.names) if name in used]):
         return first
     one, other, offset = first.system, second.system, len(first.system.rows)

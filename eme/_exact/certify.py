@@ -14,8 +14,8 @@ from eme._closure.system import ClosureTooLargeError
 from eme._errors import InputError, NotClosedError, needs_arb
 from eme._exact.answer import Task
 from eme._exact.discharge import MayNotExistError, Prover, validity_of_all_moments, without_equations
-from eme._exact.planner import Planned, make_plan
-from eme._exact.time.answers import plan_for
+from eme._exact.planner import ConstantPlan
+from eme._exact.route import in_one_stage, in_stages, staged_plan_for
 from eme._language.syntax import Expression
 from eme._model.dynamics import Dynamics
 from eme._model.specification import Specification
@@ -34,7 +34,7 @@ from eme_backends.printing import text
 from eme_backends.scalars import symbol, total
 
 if TYPE_CHECKING:
-    from eme._exact.time.plan import TimePlan
+    from eme._exact.time.plan import StagedPlan
 
 
 def certify(model: Specification, worker: Worker) -> Certificate:
@@ -89,7 +89,6 @@ def _for_changing_model(certificate: Certificate, model: Specification, worker: 
     if not (dynamics.clocks or dynamics.events or dynamics.given):
         return certificate
     with needs_arb():
-        from eme._exact.time.plan import time_plan
         from eme._exact.time.process import in_running_time
     plain = in_running_time(dynamics)[0]
     if obstacle(with_events_as_jumps(plain)) or (weights := find_weights(replace(plain, events=()))) is None:
@@ -100,7 +99,7 @@ def _for_changing_model(certificate: Certificate, model: Specification, worker: 
     table = MeanTable(Query(model))
     every = table.expectation(total(map(symbol, model.states)))
     with suppress(NoExactAnswerError, LimitError, InputError):
-        validity = time_plan(Task(table.query.asking([every]), worker, model), every).validity
+        validity = in_stages(Task(table.query.asking([every]), worker, model), every).validity
         if validity.is_proved:
             span = "for as long as the coefficients are defined and no rate is negative"
             certificate = replace(certificate, validity=validity.word, validity_reason=f"{span}, {validity}")
@@ -116,9 +115,9 @@ def with_queries(
     planned, timed = None, []
     try:
         task = Task(query, worker, model)
-        plans = {expression: plan_for(task, expression) for expression in expressions}
+        plans = {expression: staged_plan_for(task, expression) for expression in expressions}
         timed, expressions = list(filter(None, plans.values())), [own for own, plan in plans.items() if not plan]
-        planned = make_plan(query.asking(expressions), worker) if expressions else None
+        planned = in_one_stage(task.asking(expressions)) if expressions else None
     except MayNotExistError as error:
         return replace(certificate, query_closes=True, validity="assumed", validity_reason=str(error.validity))
     except GrowsForEverError as error:
@@ -137,7 +136,7 @@ def with_queries(
     return replace(certificate, validity=validity.word, validity_reason=str(validity))
 
 
-def _with_time(certificate: Certificate, plans: list[TimePlan]) -> Certificate:
+def _with_time(certificate: Certificate, plans: list[StagedPlan]) -> Certificate:
     return replace(
         certificate,
         query_closes=True,
@@ -146,7 +145,7 @@ def _with_time(certificate: Certificate, plans: list[TimePlan]) -> Certificate:
     )
 
 
-def _with_plan(certificate: Certificate, planned: Planned) -> Certificate:
+def _with_plan(certificate: Certificate, planned: ConstantPlan) -> Certificate:
     functions = [function for function in planned.closed.functions if function != 1]
     listed = shortened([text(function) for function in functions], ", ")
     explanation = f"the generator keeps the span of 1, {listed}" if functions else "it is a constant"
@@ -155,7 +154,7 @@ def _with_plan(certificate: Certificate, planned: Planned) -> Certificate:
     return replace(certificate, query_closes=True, closure_size=len(functions), explanation=explanation)
 
 
-def _of_queries(task: Task, planned: Planned | None) -> Validity:
+def _of_queries(task: Task, planned: ConstantPlan | None) -> Validity:
     """Returns one validity for all the queries, with their premises among its provisos. It refuses nothing."""
     prover, found = Prover(task), []
     for expression in task.expressions:

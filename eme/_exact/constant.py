@@ -1,112 +1,139 @@
-"""The usual way to answer: equations with constant coefficients, solved as closed forms or kept for values."""
+"""Solves a plan with constant coefficients: as closed forms where they are worth making, and else only for values.
+
+Whether a closed form is worth making is judged by the size of the equations alone.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
 
-from eme._closure.finite_states import can_be_finite
+from eme._closure.finite_states import MAX_STATES, can_be_finite
 from eme._closure.polynomial import obstacle
-from eme._closure.system import MAX_SIZE_FOR_VALUES, ClosureTooLargeError
-from eme._errors import InputError, NotClosedError, needs_arb
-from eme._exact import effort
+from eme._closure.system import DEFAULT_MAX_SIZE, MAX_SIZE_FOR_VALUES
+from eme._errors import InputError, needs_arb
 from eme._exact.answer import Answer, Task
 from eme._exact.assembly import formulas
 from eme._exact.by_cumulants import in_cumulants
+from eme._exact.derivatives import away_from_kinks, kinks_in_time
 from eme._exact.discharge import Prover
-from eme._exact.planner import Planned, make_plan
+from eme._exact.plan import Plan, has_symbols, is_quick, is_slow
+from eme._exact.planner import ConstantPlan
 from eme._exact.side_conditions import side_conditions
+from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._formulas.time_function import TimeFunction
 from eme._numbers.exact_values import exact_value
 from eme._queries.worker import Settings, Wanted, Worker
+from eme._reasons.exact import NoFormula, Refusal
+from eme._reasons.reason import Reason
 from eme._solvability.weights import find_weights
 from eme_backends.errors import LimitError, UndefinedError
 from eme_backends.progress import report
 from eme_backends.scalars import ZERO, Exact, substitute, symbols
 from eme_backends.selection import select
 
+SLOW_STAGE = "making a large closed form"
+
+_LARGEST_BLOCK = 2000
 _MOST_MONOMIALS_UNASKED = 200_000
 """Past this, a refusal itself would take long."""
 
 
-def answers(task: Task) -> list[Answer]:
-    planned, worker = planned_for(task)
-    plan = in_cumulants(planned, worker)
-    for parameter in task.derivatives:
-        plan = plan.differentiated(parameter)
-    final = replace(planned, plan=plan.substituted(task.values) if task.values else plan)
-    solutions = _solutions(final, planned, task)
-    return _answers(solutions, final, replace(task, worker=worker))
-
-
-def planned_for(task: Task) -> tuple[Planned, Worker]:
-    """Within the limits of a closed form if it can be, and otherwise within those of values."""
-    query, worker = task.query, task.worker
+def workers_for(task: Task) -> Iterator[Worker]:
+    """Yields the limits within which to close: those of a closed form, and then those of values if values may serve."""
+    worker = task.worker
     if worker.formula is Wanted.NEVER and not worker.max_size:
         worker = replace(worker, max_size=MAX_SIZE_FOR_VALUES)
+    yield worker
+    needed = task.query.dynamics.upstream(task.query.states_behind(*task.expressions))
+    if worker.max_size or worker.formula is Wanted.ALWAYS or not task.values.keys() >= set(needed.parameters):
+        return
+    if not obstacle(needed) and find_weights(needed) is not None:
+        yield replace(worker, max_size=_MOST_MONOMIALS_UNASKED)
+    elif can_be_finite(needed, or_stationary=True):
+        yield replace(worker, max_size=MAX_SIZE_FOR_VALUES)
+
+
+def constant_answers(planned: ConstantPlan) -> list[Answer]:
+    """Returns the answer for each expression of a plan."""
+    task, assumptions = planned.task, planned.task.model.dynamics.assumptions
+    roomy = replace(task, worker=replace(task.worker, max_size=planned.max_size))
+    plan = in_cumulants(planned, roomy.worker)
+    smooth = [_where_differentiable(plan, expression, task) for expression in plan.expressions]
+    for parameter in task.derivatives:
+        plan = plan.differentiated(parameter)
     try:
-        return make_plan(query, worker), worker
-    except (NotClosedError, ClosureTooLargeError) as error:
-        needed = query.dynamics.upstream(query.states_behind(*task.expressions))
-        if worker.max_size or not set(needed.parameters) <= task.values.keys():
-            raise
-        ends = isinstance(error, ClosureTooLargeError) and not obstacle(needed) and find_weights(needed) is not None
-        if not ends and not can_be_finite(needed, or_stationary=True):
-            raise
-        if worker.formula is Wanted.ALWAYS:
-            if ends:
-                raise ClosureTooLargeError(f"{error}; {effort.VALUES_NEED_NONE}") from None
-            raise
-        worker = replace(worker, max_size=_MOST_MONOMIALS_UNASKED if ends else MAX_SIZE_FOR_VALUES)
-    return make_plan(query, worker), worker
+        plan = plan.substituted(task.values) if task.values else plan
+        solutions = list(_solutions(plan, planned))
+    except UndefinedError as error:
+        raise InputError(f"the query is undefined at all times: {error}") from None
+    prover, answers = Prover(roomy), []
+    for expression, solution, size, needs in zip(task.expressions, solutions, planned.sizes, smooth, strict=True):
+        discharged = prover.discharge(expression, planned.obligations[expression])
+        premises = [*(p for p in discharged.premises if Condition(p.value, ">") not in needs), *needs]
+        formula = solution if isinstance(solution, Formula) else Formula(ZERO, {})
+        stated = (*side_conditions(formula, premises, assumptions), *kinks_in_time(expression, task))
+        undecided = tuple(premise for premise in premises if not premise.holds(assumptions))
+        if discharged.explosions:
+            outline = _outline(planned.outlines[expression], plan, task)
+            solution, limits = discharged.until_explosion(formula, outline)
+            stated += limits
+        answers.append(Answer(solution, size, discharged.validity, stated, undecided))
+    return answers
 
 
-def _solutions(final: Planned, closed: Planned, task: Task) -> Iterator[TimeFunction]:
-    plan, worker, wanted = final.plan, task.worker, task.worker.formula
-    if wanted is not Wanted.ALWAYS and not final.transforms:
-        limit = effort.past_limit(closed.plan.moments.system, closed.closed.is_chain, worker.max_size)
-        is_skipped = wanted is Wanted.IF_QUICK and not effort.is_quick(plan.moments.system)
-        if limit and wanted is not Wanted.NEVER and effort.has_symbols(plan.moments.system):
-            raise LimitError(f"no closed form is made: {limit} (see --max-size); {effort.VALUES_NEED_NONE}")
-        if limit or wanted is Wanted.NEVER or (is_skipped and not effort.has_symbols(plan.moments.system)):
+def _where_differentiable(plan: Plan, expression: Exact, task: Task) -> list[Condition]:
+    """Returns what the derivatives of an expression need of the parameters. A lag that moves must not be 0."""
+    if not task.derivatives:
+        return []
+    sources = [source.part(symbols(expression)) for source in plan.sources]
+    lags = [source.at for source in sources if source.names and symbols(source.at) & {*task.derivatives} - {"t"}]
+    scalars = [expression, *(c for source in sources if source.names for c in (source.at, *source.system.entries()))]
+    outputs = {name for source in sources for name in source.names}
+    moving = (Condition.of(substitute(lag, task.values), ">") for lag in lags)
+    return [*moving, *away_from_kinks(scalars, outputs, task)]
+
+
+def _solutions(plan: Plan, planned: ConstantPlan) -> Iterator[TimeFunction]:
+    """Returns the function of time for each expression of the plan, which has its derivatives and late values."""
+    task, system = planned.task, plan.moments.system
+    worker, wanted = task.worker, task.worker.formula
+    if wanted is not Wanted.ALWAYS and not planned.transforms:
+        limit = _limit_passed(planned)
+        if limit and wanted is not Wanted.NEVER and has_symbols(system):
+            raise LimitError(Refusal.TOO_LARGE_FOR_A_FORMULA(limit=Refusal.NO_FORMULA(limit=limit)))
+        is_too_long = wanted is Wanted.IF_QUICK and not is_quick(system) and not has_symbols(system)
+        if limit or wanted is Wanted.NEVER or is_too_long:
             with needs_arb():
                 import eme._numbers.balls  # noqa: F401
                 from eme._exact.unsolved import unsolved
-            unasked = "it would be very long, and values need none"
-            reason = limit or ("it was not asked for" if wanted is Wanted.NEVER else unasked)
-            settings = Settings(worker.selection or select(worker.backend), worker.max_size)
-            yield from unsolved(plan, reason, None if limit else settings, task.has_real_roots)
-            return
-    if effort.is_slow(plan.moments.system):
-        report(effort.SLOW_STAGE, 0)
-    yield from formulas(plan, worker)
+            reason = limit or (NoFormula.VERY_LONG() if is_too_long else NoFormula.NOT_ASKED())
+            settings = None if limit else Settings(worker.selection or select(worker.backend), worker.max_size)
+            return unsolved(plan, reason, settings, task.has_real_roots)
+    if is_slow(system):
+        report(SLOW_STAGE, 0)
+    return formulas(plan, worker)
 
 
-def _answers(solutions: Iterator[TimeFunction], planned: Planned, task: Task) -> list[Answer]:
-    assumptions = task.model.dynamics.assumptions
-    prover = Prover(task)
-    try:
-        solved = list(solutions)
-    except UndefinedError as error:
-        raise InputError(f"the query is undefined at all times: {error}") from None
-    found = []
-    for expression, solution, size in zip(task.expressions, solved, planned.sizes, strict=True):
-        discharged = prover.discharge(expression, planned.obligations[expression])
-        formula = solution if isinstance(solution, Formula) else Formula(ZERO, {})
-        stated = side_conditions(formula, discharged.premises, assumptions)
-        undecided = tuple(premise for premise in discharged.premises if not premise.holds(assumptions))
-        if discharged.explosions:
-            solution, limits = discharged.until_explosion(formula, _outline(planned, expression, task))
-            stated += limits
-        found.append(Answer(solution, size, discharged.validity, stated, undecided))
-    return found
+def _limit_passed(planned: ConstantPlan) -> Reason | None:
+    """Returns the limit of a closed form that the equations are past. Those who set `max_size` have only that one."""
+    system = planned.plan.moments.system
+    if planned.task.worker.max_size is not None:
+        return None
+    if planned.closed.is_chain and len(system.rows) > MAX_STATES:
+        return NoFormula.MANY_STATES(most=MAX_STATES)
+    if len(system.rows) - 1 > DEFAULT_MAX_SIZE:
+        return NoFormula.MANY_EQUATIONS(most=DEFAULT_MAX_SIZE)
+    if len(system.rows) > _LARGEST_BLOCK and max(map(len, system.blocks), default=0) > _LARGEST_BLOCK:
+        return NoFormula.LARGE_BLOCK(most=_LARGEST_BLOCK)
+    return None
 
 
-def _outline(planned: Planned, expression: Exact, task: Task) -> Exact:
-    """With the late values, and with those of the lags' symbols where scalars spell them."""
-    outline, values = planned.outlines[expression], dict(task.values)
-    for lag in planned.plan.lags:
+def _outline(outline: Exact, plan: Plan, task: Task) -> Exact:
+    """Returns an outline with the late values, and with those of the lags' symbols where scalars spell them."""
+    values = dict(task.values)
+    for lag in plan.lags:
         if symbols(outline) & {*lag.names}:
             at_lag = (exact_value(form, lag.at) for form in task.worker.forms(lag.system))
             values |= {name: value for name, value in zip(lag.names, at_lag, strict=True) if value is not None}

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from eme._closure.chain import Indicator
-from eme._exact.rows import Change, chained, mapped, scaled, sensitivity, summed
+from eme._exact.derivatives import chained, output_sensitivity, sensitivity
+from eme._exact.rows import Change, mapped, scaled
 from eme._formulas.formula import TIME, Leaf
+from eme_backends.certified import pruned
 from eme_backends.forms import LinearSystem, Solver
 from eme_backends.scalars import Exact, differentiate, substitution, symbols
 
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def has_indicators(*functions: Exact) -> bool:
-    """Whether they are written in the points of a finite chain."""
+    """Tells whether these functions are written in the points of a finite chain."""
     return any(isinstance(name, Indicator) for name in symbols(*functions))
 
 
@@ -34,19 +36,22 @@ class Source:
         return cls(LinearSystem(closed.rows, closed.start, closed.outputs), tuple(names), TIME)
 
     def differentiated(self, parameter: str, suffix: str) -> Source:
-        """With the sensitivities as further unknowns. A time that moves adds A m times its speed."""
+        """Returns the system with the sensitivities as further unknowns, and as further outputs."""
         system, size = self.system, len(self.system.rows)
-        speed = differentiate(self.at, parameter)  # 1 for t itself, which is nowhere else in a plan
-        outputs = (
-            summed(
-                [sensitivity(output, parameter, size), *(scaled(system.rows[i], c * speed) for i, c in output.items())]
-            )
-            for output in system.outputs
-        )
+        speed = differentiate(self.at, parameter)  # It is 1 for t itself, which is nowhere else in a plan.
+        gains = [scaled(row, speed) if speed else {} for row in system.rows]
+        outputs = (output_sensitivity(output, parameter, gains) for output in system.outputs)
         rows = [*system.rows, *(sensitivity(row, parameter, size) for row in system.rows)]
         start = [*system.start, *(differentiate(value, parameter) for value in system.start)]
         names = (*self.names, *(name + suffix for name in self.names))
         return Source(LinearSystem(rows, start, [*system.outputs, *outputs]), names, self.at)
+
+    def part(self, names: set[str]) -> Source:
+        """Returns the system that the outputs among these names need."""
+        if names.issuperset(self.names):
+            return self
+        kept = {name: row for name, row in zip(self.names, self.system.outputs, strict=True) if name in names}
+        return Source(pruned(LinearSystem(self.system.rows, self.system.start, [*kept.values()])), (*kept,), self.at)
 
     def mapped(self, change: Change) -> Source:
         rows, outputs = ([mapped(row, change) for row in part] for part in (self.system.rows, self.system.outputs))
@@ -55,12 +60,12 @@ class Source:
 
 @dataclass(frozen=True)
 class Plan:
+    """Expressions in the outputs of some linear systems."""
+
     expressions: tuple[Exact, ...]
     moments: Source
-    """Read at t."""
+    """The system that is read at t."""
     lags: tuple[Source, ...] = ()
-    derivatives: tuple[str, ...] = ()
-    """Those that have been taken."""
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -74,14 +79,35 @@ class Plan:
         }
 
     def differentiated(self, parameter: str) -> Plan:
-        """Differentiating the system rather than its solution stays right where rates coincide."""
         names = {name for source in self.sources for name in source.names}
         suffix = f"'{len(names)}"
         moments, *lags = (source.differentiated(parameter, suffix) for source in self.sources)
         expressions = tuple(chained(value, parameter, names, suffix) for value in self.expressions)
-        return Plan(expressions, moments, tuple(lags), (*self.derivatives, parameter))
+        return Plan(expressions, moments, tuple(lags))
 
     def substituted(self, values: Mapping[str, Exact]) -> Plan:
         change = substitution(values)
         moments, *lags = (source.mapped(change) for source in self.sources)
-        return Plan(tuple(map(change, self.expressions)), moments, tuple(lags), self.derivatives)
+        return Plan(tuple(map(change, self.expressions)), moments, tuple(lags))
+
+
+def is_quick(system: LinearSystem) -> bool:
+    """Tells whether the closed form takes a second at most, and has a length that one might still read."""
+    size = sum(map(len, system.blocks))
+    if has_symbols(system):
+        return size <= (24 if system.is_triangular else 10)
+    return size <= (300 if system.is_triangular else 100)
+
+
+def is_slow(system: LinearSystem) -> bool:
+    """Tells whether the closed form may take a minute, or fill megabytes."""
+    if len(system.rows) <= 60:
+        return False
+    size = sum(map(len, system.blocks))
+    if has_symbols(system):
+        return size > (300 if system.is_triangular else 60)
+    return size > (5000 if system.is_triangular else 2000) or sum(len(b) for b in system.blocks if len(b) > 3) > 150
+
+
+def has_symbols(system: LinearSystem) -> bool:
+    return not system.is_rational and bool(symbols(*system.entries()))

@@ -1,163 +1,188 @@
-"""Closes the equations behind a set of queries, and records what each answer rests on.
+"""Closes the equations of a model with constant coefficients, and records what each answer rests on.
 
-For dx = -x dt + dW, Cov[x, x(t + h)] takes three steps. `two_times` makes it u (E[x^2] - E[x]^2), where u is the output
-of a system that is read at h. The closure gives the equations of the two means, and the affine transform would take any
-that does not close. Last, `stationary` puts in the moments of a stationary start.
+For dx = -x dt + dW, Cov[x, x(t + h)] takes three steps. The reduction of `lags` makes it u (E[x^2] - E[x]^2), where u
+is the output of a system that is read at h. The closure gives the equations of the two means, and the affine transform
+would take any that does not close. Last, `stationary` puts in the moments of a stationary start.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import TYPE_CHECKING
 
-from eme._closure.obligations import Obligations, Premise
-from eme._closure.polynomial import degree_in, obstacle
+from eme._closure.obligations import Affine, Obligations, of_kind
+from eme._closure.polynomial import obstacle
 from eme._closure.system import ClosedSystem, ClosureTooLargeError, joined
-from eme._errors import InfiniteMeanError, NotClosedError
+from eme._errors import InfiniteMeanError, NotClosedError, reason_of
+from eme._exact.answer import Task
 from eme._exact.plan import Plan, Source
-from eme._exact.stationary import StationaryStart, stationary_start
-from eme._exact.two_times import TwoTimes
-from eme._formulas.conditions import Condition
-from eme._model.dynamics import Dynamics
+from eme._exact.problem import Problem, Reduction, reduced
+from eme._exact.stationary import StationaryStart, stationary_for
+from eme._exact.two_times import LAGS, LAGS_AND_FIXED_TIMES
 from eme._model.reading.clocks import Clocks
 from eme._queries.query import MeanTable, Query
-from eme._queries.worker import Worker
-from eme._reasons.closing import NoSystem
+from eme._queries.worker import Wanted, Worker
+from eme._reasons.closing import NoSystem, NotClosed
+from eme._reasons.exact import Refusal, Unclosed
 from eme._reasons.methods import Advice
-from eme._solvability.closing import FunctionsDoNotCloseError, close
-from eme._solvability.weights import find_weights
-from eme_backends.scalars import Exact, substitute, substitution, symbol, symbols
+from eme._reasons.reason import Reason
+from eme._solvability.closing import FunctionsDoNotCloseError, refusal_for, try_to_close
+from eme_backends.scalars import Exact, substitution, symbol, symbols
 
 if TYPE_CHECKING:
     from eme._exact.affine.transform import Transform
 
 
 @dataclass(frozen=True)
-class Planned:
+class ConstantPlan:
+    """The linear systems behind all the expressions of a task."""
+
+    task: Task
+    max_size: int | None
+    """The limit within which they closed. It may be above the task's, which is that of a closed form."""
     query: Query
-    """It also knows the means that the plan needed."""
+    """It also knows the means that the reductions have added."""
     plan: Plan
     closed: ClosedSystem
     """With transforms, it also holds the linear form of their Riccati equations."""
     sizes: tuple[int, ...]
     stationary: StationaryStart
     obligations: Mapping[Exact, Obligations]
-    """For each expression as it was given."""
+    """For each expression as it was written."""
     outlines: Mapping[Exact, Exact]
     """Each expression with the names of its transforms, which may explode, still in it."""
-    transforms: tuple[Transform, ...] = ()
+    transforms: tuple[Transform, ...]
 
 
-def make_plan(query: Query, worker: Worker, *, transform: bool = True) -> Planned:
-    """E[p] + E[q] may close as E[p + q] where its terms do not. Without `transform`, only moment equations serve."""
-    try:
-        return _plan(MeanTable(query), {expression: expression for expression in query.expressions}, worker, transform)
-    except NotClosedError:
-        table = MeanTable(query)
-        merged = {expression: table.as_one_mean(expression) for expression in query.expressions}
-        if list(merged.values()) != list(merged):
-            with suppress(NotClosedError, ClosureTooLargeError):
-                return _plan(table, merged, worker, transform)
-        raise
-
-
-def _plan(table: MeanTable, spelled: Mapping[Exact, Exact], worker: Worker, transform: bool) -> Planned:
-    query, expressions = table.query, table.query.expressions
-    two_times = TwoTimes(table, worker, to_start=transform)
-    lagged = {
-        name: two_times.expectation(function)
-        for name, function in query.observables_in(*spelled.values()).items()
-        if symbols(function) & query.later.keys()
-    }
-    if two_times.is_transformed and not transform:
+def constant_plan(task: Task, problem: Problem, worker: Worker, *, transform: bool = True) -> ConstantPlan:
+    """Plans a task, given its problem. Without `transform`, only moment equations serve."""
+    problem = reduced(problem, worker, LAGS_AND_FIXED_TIMES if transform else LAGS, CLOCKS)
+    if _holds_transform(problem) and not transform:
         raise NotClosedError(NoSystem.NOT_LINEAR(), advice=Advice.RICCATI())
-    at_one_time = substitution({name: mean for name, (mean, _) in lagged.items()})
-    # A function of t is a state of its own, and equal to its expectation.
-    clocks = Clocks({*table.query.observables, *two_times.names})
-    timed = [clocks(at_one_time(spelled[expression])) for expression in expressions]
-    dynamics = clocks.added_to(query.dynamics)
-    means = {clock: table.expectation(symbol(clock)) for clock in clocks.meanings}
-    outlines = [substitute(expression, means) for expression in timed]
-    transforms: dict[str, Transform] = {}
-    if two_times.is_transformed:
-        with suppress(NotClosedError):
-            outlines, transforms = _transformed(table, outlines, dynamics, worker, NotClosedError())
-    try:
-        closed = _close(table.query, outlines, dynamics, worker)
-    except (NotClosedError, ClosureTooLargeError) as error:
-        if transforms:
-            raise
-        outlines, transforms = _transformed(table, outlines, dynamics, worker, error)
-        closed = _close(table.query, outlines, dynamics, worker)
-    if transforms and not transform:
+    problem, closed = _closed(problem, worker)
+    if isinstance(closed, Reason):
+        raise _refusal(closed, task)
+    if problem.transforms and not transform:
         raise NotClosedError(NoSystem.NOT_LINEAR(), advice=Advice.RICCATI())
-    observables = table.query.observables_in(*outlines)
-    stationary = stationary_for(closed, list(observables.values()), dynamics, worker)
+    observables, transforms = problem.observables, problem.transforms
+    stationary = stationary_for(closed, list(observables.values()), problem.dynamics, worker)
     closed = replace(closed, start=stationary.start)
-    obligations, named = {}, {}
-    as_written = substitution({min(symbols(means[clock])): meaning for clock, meaning in clocks.meanings.items()})
-    for expression, outline in zip(expressions, outlines, strict=True):
-        own = symbols(outline)
-        parts = [
-            _lag_premises(query, expression),
-            closed.obligations(index for index, name in enumerate(observables) if name in own),
-            *(lagged[name][1] for name in sorted(symbols(spelled[expression]) & lagged.keys())),
-            *((*found.obligations, found.explosive) for name, found in transforms.items() if name in own),
-            stationary.obligations,
-        ]
-        obligations[expression] = tuple(obligation for part in parts for obligation in part)
-        named[expression] = as_written(outline)
+    obligations = {}
+    for written, expression, assumed in zip(task.expressions, problem.expressions, problem.assumed, strict=True):
+        own = symbols(expression)
+        of_closure = closed.obligations(index for index, name in enumerate(observables) if name in own)
+        obligations[written] = (*of_closure, *assumed, *stationary.obligations)
     # Products of the outputs of one system are multiplied out, and those of further sources are not.
     apart = [found.source for found in transforms.values() if found.has_many_factors]
     merged = [found.source for found in transforms.values() if not found.has_many_factors]
     names = [*observables, *(name for source in merged for name in source.names)]
     closed = _with_sources(closed, merged)
-    final = list(map(substitution({name: found.expression for name, found in transforms.items()}), outlines))
-    counted = (symbols(expression) - symbols(*means.values()) for expression in final)
-    sizes = tuple(
-        closed.size(index for index, name in enumerate(names) if name in own)
-        + sum(len(source.system.rows) for source in apart if not own.isdisjoint(source.names))
-        for own in counted
+    final = tuple(
+        map(substitution({name: found.expression for name, found in transforms.items()}), problem.expressions)
     )
-    plan = Plan(tuple(final), Source.of(closed, names), (*two_times.sources, *apart))
-    return Planned(table.query, plan, closed, sizes, stationary, obligations, named, tuple(transforms.values()))
+    clocks = _means_of_clocks(problem)
+    sizes = tuple(
+        closed.size(index for index, name in enumerate(names) if name in own and name not in clocks)
+        + sum(len(source.system.rows) for source in apart if not own.isdisjoint(source.names))
+        for own in map(symbols, final)
+    )
+    return ConstantPlan(
+        task=task,
+        max_size=worker.max_size,
+        query=problem.query,
+        plan=Plan(final, Source.of(closed, names), (*problem.sources, *apart)),
+        closed=closed,
+        sizes=sizes,
+        stationary=stationary,
+        obligations=obligations,
+        outlines=dict(zip(task.expressions, map(substitution(clocks), problem.expressions), strict=True)),
+        transforms=tuple(transforms.values()),
+    )
 
 
-def _lag_premises(query: Query, expression: Exact) -> Obligations:
-    """A fixed time has no lag."""
-    return tuple(Premise(Condition.of(lag, ">=")) for lag in query.lags_behind(expression) if "t" not in symbols(lag))
+def _with_clocks(problem: Problem, _: Worker) -> Problem:
+    table = MeanTable(problem.query)
+    clocks = Clocks({*problem.query.observables, *(name for source in problem.sources for name in source.names)})
+    expressions = list(map(clocks, problem.expressions))
+    as_means = substitution({clock: table.expectation(symbol(clock)) for clock in clocks.meanings})
+    return replace(problem.restated(table, map(as_means, expressions)), dynamics=clocks.added_to(problem.dynamics))
 
 
-def _close(query: Query, expressions: Sequence[Exact], dynamics: Dynamics, worker: Worker) -> ClosedSystem:
-    return close(dynamics, list(query.observables_in(*expressions).values()), worker.backend, worker.max_size)
+CLOCKS = Reduction(lambda problem: "t" in symbols(*problem.expressions), _with_clocks)
+"""A function of t in an expression becomes a state of its own, which is equal to its mean."""
 
 
-def _transformed(
-    table: MeanTable, expressions: Sequence[Exact], dynamics: Dynamics, worker: Worker, error: Exception
-) -> tuple[list[Exact], dict[str, Transform]]:
-    """The expressions with a symbol for each term that the affine transform takes. Raises `error` if there is none."""
-    from eme._exact.affine.transform import Transformer
+def _means_of_clocks(problem: Problem) -> dict[str, Exact]:
+    """Returns the function of t behind each mean that is only that of a clock."""
+    meanings: dict[Exact, Exact] = {symbol(clock): meaning for clock, meaning in problem.dynamics.clocks.items()}
+    return {name: meanings[f] for name, f in problem.observables.items() if f in meanings} if meanings else {}
 
-    transformer = Transformer(dynamics, worker.backend)
-    split = {name: transformer.split(function) for name, function in table.query.observables_in(*expressions).items()}
-    if not transformer.found:
-        if isinstance(transformer.failure, InfiniteMeanError):
-            raise transformer.failure
-        if isinstance(error, FunctionsDoNotCloseError) and transformer.failure:
-            raise error.because(str(transformer.failure))
-        raise error
+
+def _closed(problem: Problem, worker: Worker) -> tuple[Problem, ClosedSystem | Reason]:
+    """Closes the means. Where that fails, the affine transform takes the terms that it can, and the rest must close.
+
+    After a transform over a lag the order is the other way round, since a closure is slow to fail on what that leaves.
+    """
+
+    def closure(of: Problem) -> ClosedSystem | Reason:
+        return try_to_close(of.dynamics, list(of.observables.values()), worker.backend, worker.max_size)
+
+    closed = None if _holds_transform(problem) else closure(problem)
+    if isinstance(closed, ClosedSystem):
+        return problem, closed
+    transformed, failure = _transformed(problem, worker)
+    if transformed.transforms:
+        return transformed, closure(transformed)
+    if isinstance(closed := closed or closure(problem), Reason) and failure:
+        if isinstance(failure, InfiniteMeanError):
+            raise failure
+        if isinstance(refusal := refusal_for(closed), FunctionsDoNotCloseError):
+            raise refusal.because(str(failure))
+    return problem, closed
+
+
+def _holds_transform(problem: Problem) -> bool:
+    return any(of_kind(Affine, assumed) for assumed in problem.assumed)
+
+
+def _transformed(problem: Problem, worker: Worker) -> tuple[Problem, NotClosedError | None]:
+    """Returns the problem with a symbol for each term that the affine transform takes, and why it left some term."""
+    from eme._exact.affine.transform import Transformer  # which is slow to load
+
+    table, transformer = MeanTable(problem.query), Transformer(problem.dynamics, worker.backend)
+    split = {name: transformer.split(function) for name, function in problem.observables.items()}
 
     def mean(rest: Exact) -> Exact:
-        return table.expectation(rest) if symbols(rest) & {"t", *dynamics.starts} else rest
+        return table.expectation(rest) if symbols(rest) & {"t", *problem.dynamics.starts} else rest
+
+    def assumed(expression: Exact) -> Obligations:
+        held = (found for name, found in transformer.found.items() if name in symbols(expression))
+        return tuple(obligation for found in held for obligation in (*found.obligations, found.explosive))
 
     change = substitution({name: known + mean(rest) for name, (known, rest) in split.items() if known})
-    return list(map(change, expressions)), transformer.found
+    problem = replace(problem.restated(table, map(change, problem.expressions)), transforms=transformer.found)
+    return problem.assuming(map(assumed, problem.expressions)), transformer.failure
+
+
+def is_only_too_large(refusal: Exception) -> bool:
+    """Tells whether a closure was refused for its size alone, with no sign that it would grow for ever."""
+    return isinstance(reason := reason_of(refusal), Reason) and reason.rests_on(NotClosed.TOO_LARGE)
+
+
+def _refusal(reason: Reason, task: Task) -> Exception:
+    """Returns the error for equations that did not close. Where values would have had room, it says so."""
+    needed = task.query.dynamics.upstream(task.query.states_behind(*task.expressions))
+    wants_formula = task.worker.formula is Wanted.ALWAYS and not task.worker.max_size
+    is_numeric = task.values.keys() >= set(needed.parameters)
+    if reason.code is NotClosed.TOO_LARGE and wants_formula and is_numeric and not obstacle(needed):
+        return ClosureTooLargeError(Refusal.TOO_LARGE_FOR_A_FORMULA(limit=reason))
+    return refusal_for(reason)
 
 
 def _with_sources(closed: ClosedSystem, sources: Sequence[Source]) -> ClosedSystem:
+    """Returns one system that holds the equations of the sources too, with their outputs after its own."""
     if not sources:
         return closed
     parts = [closed]
@@ -167,28 +192,3 @@ def _with_sources(closed: ClosedSystem, sources: Sequence[Source]) -> ClosedSyst
         parts.append(ClosedSystem(unknowns, system.rows, system.start, system.outputs))
     places = count()
     return joined([([next(places) for _ in part.outputs], part) for part in parts])
-
-
-def stationary_for(
-    closed: ClosedSystem, queried: Sequence[Exact], dynamics: Dynamics, worker: Worker
-) -> StationaryStart:
-    """Without weights, nothing says which moments the start needs. An affine law that is stable has them all."""
-    if not dynamics.stationary:
-        return stationary_start(closed.start, queried, dynamics, worker)
-    part = dynamics.upstream(symbols(*queried))
-    drawn = symbols(*part.starts.values()) & dynamics.stationary.keys()
-    source = dynamics.upstream(dynamics.stationary[name] for name in drawn)
-    is_weighed = all(not obstacle(own, queried) and find_weights(own) is not None for own in (part, source))
-    if not is_weighed and _is_affine(source):
-        return stationary_start(closed.start, [symbol(state) for state in source.states], dynamics, worker)
-    found = stationary_start(closed.start, queried, dynamics, worker)
-    is_shown = not obstacle(part, queried) and not obstacle(source) and find_weights(source) is not None
-    return found if is_shown or closed.is_chain else replace(found, provisos=None)
-
-
-def _is_affine(dynamics: Dynamics) -> bool:
-    states = dynamics.starts
-    linear = [*dynamics.drift.values(), *dynamics.covariance.values(), *(jump.rate for jump in dynamics.jumps)]
-    sizes = (size for jump in dynamics.jumps for size in jump.sizes.values())
-    is_linear = all(degree_in(value, states) <= 1 for value in linear) and not any(degree_in(s, states) for s in sizes)
-    return is_linear and not obstacle(dynamics)

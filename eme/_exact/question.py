@@ -8,8 +8,7 @@ from typing import Any
 
 from eme._errors import InputError, Place
 from eme._exact.answer import Answer, Task
-from eme._exact.constant import answers as constant_answers
-from eme._exact.time.answers import answers as time_answers
+from eme._exact.route import answers_to
 from eme._language.syntax import Call, Expression, Number, Power, names_in, walk
 from eme._language.values import expression_of, settable_name
 from eme._model.specification import Specification
@@ -97,9 +96,3 @@ def _may_be_a_root(node: object) -> bool:
     if isinstance(node, Power):
         return not isinstance(node.exponent, Number) or node.exponent.value not in range(100)
     return isinstance(node, Call) and not node.is_square
-
-
-def answers_to(task: Task) -> list[Answer]:
-    """Each way takes the tasks that are its own, and gives None for the others."""
-    found = time_answers(task, constant_answers)
-    return constant_answers(task) if found is None else found

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING
 from eme._closure.chain import states_in
 from eme._closure.finite_states import MAX_STATES, finite_chain
 from eme._closure.obligations import Obligations, StationaryLaw
-from eme._closure.polynomial import degree_in
+from eme._closure.polynomial import degree_in, obstacle
+from eme._closure.system import ClosedSystem
 from eme._errors import InputError, needs_arb
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
@@ -171,3 +172,31 @@ def _limits(
         values.append(value)
         conditions += limit.conditions
     return values, tuple(dict.fromkeys(conditions))
+
+
+def stationary_for(
+    closed: ClosedSystem, queried: Sequence[Exact], dynamics: Dynamics, worker: Worker
+) -> StationaryStart:
+    """Returns the start of a closed system.
+
+    Without weights, nothing says which moments the start needs. An affine law that is stable has them all.
+    """
+    if not dynamics.stationary:
+        return stationary_start(closed.start, queried, dynamics, worker)
+    part = dynamics.upstream(symbols(*queried))
+    drawn = symbols(*part.starts.values()) & dynamics.stationary.keys()
+    source = dynamics.upstream(dynamics.stationary[name] for name in drawn)
+    is_weighed = all(not obstacle(own, queried) and find_weights(own) is not None for own in (part, source))
+    if not is_weighed and _is_affine(source):
+        return stationary_start(closed.start, [symbol(state) for state in source.states], dynamics, worker)
+    found = stationary_start(closed.start, queried, dynamics, worker)
+    is_shown = not obstacle(part, queried) and not obstacle(source) and find_weights(source) is not None
+    return found if is_shown or closed.is_chain else replace(found, provisos=None)
+
+
+def _is_affine(dynamics: Dynamics) -> bool:
+    states = dynamics.starts
+    linear = [*dynamics.drift.values(), *dynamics.covariance.values(), *(jump.rate for jump in dynamics.jumps)]
+    sizes = (size for jump in dynamics.jumps for size in jump.sizes.values())
+    is_linear = all(degree_in(value, states) <= 1 for value in linear) and not any(degree_in(s, states) for s in sizes)
+    return is_linear and not obstacle(dynamics)

@@ -14,13 +14,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from eme._exact.assembly import formulas
-from eme._exact.effort import has_symbols, is_quick, is_slow
-from eme._exact.plan import Plan, Source
+from eme._exact.plan import Plan, Source, has_symbols, is_quick, is_slow
 from eme._formulas.conditions import Condition
 from eme._formulas.conserved import is_conserved
 from eme._formulas.formula import TIME, Formula
 from eme._formulas.time_function import TimeFunction
 from eme._queries.worker import Settings
+from eme._reasons.exact import NoLongRun
+from eme._reasons.reason import Reason
 from eme_backends.certified import Propagator, pruned
 from eme_backends.errors import EmeError, LimitError, NoExactAnswerError
 from eme_backends.forms import LinearSystem, Row, Solver
@@ -59,8 +60,8 @@ class Outputs:
         return self._last[2]
 
 
-def unsolved(plan: Plan, reason: str, settings: Settings | None, has_real_roots: bool) -> Iterator[Unsolved]:
-    """`settings` make the closed form after all. None if it is past its limit."""
+def unsolved(plan: Plan, reason: Reason, settings: Settings | None, has_real_roots: bool) -> Iterator[Unsolved]:
+    """Yields the answer for each expression. The `settings` make its closed form later, unless that is past a limit."""
     sources = [replace(source, system=pruned(source.system)) for source in plan.sources]
     constants = {
         name: _at_start(output, source.system)
@@ -72,24 +73,19 @@ def unsolved(plan: Plan, reason: str, settings: Settings | None, has_real_roots:
         None if has_symbols(source.system) or symbols(source.at) - {"t"} else Outputs(source) for source in sources
     ]
     for expression in map(substitution(constants), plan.expressions):
-        own = [_part(source, symbols(expression)) for source in sources]
+        own = [source.part(symbols(expression)) for source in sources]
         outputs = tuple(common or Outputs(part) for common, part in zip(shared, own, strict=True) if part.names)
         lags = tuple(source for source in own[1:] if source.names)
         yield Unsolved(Plan((expression,), own[0], lags), outputs, reason, settings, has_real_roots)
 
 
-def _part(source: Source, names: set[str]) -> Source:
-    if names.issuperset(source.names):
-        return source
-    kept = {name: row for name, row in zip(source.names, source.system.outputs, strict=True) if name in names}
-    return Source(pruned(LinearSystem(source.system.rows, source.system.start, [*kept.values()])), (*kept,), source.at)
-
-
 @dataclass(frozen=True, eq=False)
 class Unsolved(TimeFunction):
+    """The one expression of a plan, whose systems are solved anew for each value."""
+
     plan: Plan
     outputs: tuple[Outputs, ...]
-    reason: str
+    reason: Reason
     settings: Settings | None
     has_real_roots: bool
 
@@ -109,7 +105,7 @@ class Unsolved(TimeFunction):
         return sorted(found - {"t", *(name for source in sources for name in source.names)})
 
     def why_no_formula(self) -> str:
-        return self.reason
+        return str(self.reason)
 
     @cached_property
     def _formula(self) -> Formula:
@@ -155,7 +151,7 @@ class Unsolved(TimeFunction):
         return self._formula.rates() if self._is_quick else []
 
     def duration(self) -> float | None:
-        """Time is doubled until the value has settled, or the work grows dear."""
+        """Doubles the time until the value has settled, or the work grows dear."""
         if self._is_quick or not self.outputs or not (fastest := max(self.outputs[0].propagator.rates())):
             return None
         t, values = 1 / fastest, [value for value in [self.nearest_float(ZERO)] if value == value]
@@ -179,8 +175,8 @@ class Unsolved(TimeFunction):
                 return self.by_solving(assumptions, solve)
             except UndecidedError as error:
                 if self.settings is None:
-                    cause = f"{error}, which takes the closed form, and {self.reason}"
-                    raise NoExactAnswerError(f"the long run cannot be determined: {cause}") from None
+                    cause = NoLongRun.TAKES_FORMULA(cause=str(error), reason=self.reason)
+                    raise NoExactAnswerError(NoLongRun.BECAUSE(cause=cause)) from None
             except NoExactAnswerError:
                 if self.settings is None:
                     raise
@@ -197,7 +193,7 @@ class Unsolved(TimeFunction):
         return steady.limit(solve)
 
     def _asks_too_much(self, steady: Steady, assumptions: Sequence[Condition]) -> bool:
-        """Whether a mode that must decay here is absent from the closed form, whose conditions are then weaker.
+        """Tells whether a mode that must decay here is absent from the closed form, which then needs less.
 
         A closed form at one arbitrary point shows which modes there are. The conditions suffice whatever it shows.
         """

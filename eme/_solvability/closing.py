@@ -64,10 +64,15 @@ def close(dynamics: Dynamics, observables: Sequence[Exact], backend: Backend, ma
     found = try_to_close(dynamics, observables, backend, max_size)
     if isinstance(found, ClosedSystem):
         return found
-    error = _ERRORS[found.code](found)
+    raise refusal_for(found)
+
+
+def refusal_for(reason: Reason) -> MethodError:
+    """Returns the error that goes with a reason that `try_to_close` gave."""
+    error = _ERRORS[reason.code](reason)
     if isinstance(error, GrowsForEverError):
-        error.growth = cast(Growth, found["growth"])
-    raise error
+        error.growth = cast(Growth, reason["growth"])
+    return error
 
 
 def try_to_close(

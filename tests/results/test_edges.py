@@ -177,9 +177,9 @@ def test_a_refusal_names_the_commands_that_can_answer(model, query, ending):
         (
             "dx = dW; x(0) = 1; at t = 1: x = log(x); at t = 2: x = x + 1",
             "x",
-            "the event at t = 1 brings in log(x), and",
+            "the event at t = 1 brings log(x) into the query, and",
         ),
-        ("dx = dt; x(0) = -1; at t = 2: x = sqrt(x)", "x", "brings in sqrt(x), where the process starts with x < 0"),
+        ("dx = dt; x(0) = -1; at t = 2: x = sqrt(x)", "x", "sqrt(x), where the process starts with x < 0"),
         ("dx = dW; x(0) = 1; at t = 1: x = 2 x", "abs(x)", "the query holds a comparison"),
     ],
 )

@@ -222,3 +222,16 @@ def test_times_in_any_order_get_the_same_values():
     for time in (12, 1, 7, 13, 6):
         expected = mpmath.quad(lambda u: mpmath.cos(u) / (2 + mpmath.cos(u) ** 3), range(time + 1))
         assert mean(time) == pytest.approx(float(expected), rel=1e-13)
+
+
+def test_a_refusal_blames_the_state_that_grows_and_not_a_clock():
+    model = eme.parse("0 -> P @ 4; 2 P -> 0 @ exp(-t/10) P (P - 1)/2; P(0) = 3")
+    with pytest.raises(eme.NoExactAnswerError, match=r"P\^2") as refusal:
+        eme.moment(model, "P")
+    assert "exp(-t/10)^2" not in str(refusal.value)
+
+
+def test_a_root_closes_under_a_changing_coefficient():
+    """The process stays positive, so it is a geometric Brownian motion with the rate (1 + t)/2."""
+    moment = eme.moment(eme.parse("dx = (1 + t) sqrt(x^2)/2 dt + x/4 dW; x(0) = 1"), "x")
+    assert moment(2) == pytest.approx(math.exp(2))

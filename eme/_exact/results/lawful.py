@@ -18,10 +18,9 @@ from typing import Any, NamedTuple
 
 from eme._closure.obligations import Integrable, of_kind
 from eme._exact.answer import Task
-from eme._exact.constant import planned_for
 from eme._exact.question import Question
 from eme._exact.results.limit import Limit
-from eme._exact.time.answers import plan_for
+from eme._exact.route import plans_for
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._formulas.long_run.facts import Facts
@@ -122,8 +121,7 @@ def _highest_unknowns(question: Question, worker: Worker) -> list[Range]:
     model, reader = question.model, QueryReader(question.model)
     expression = reader.read(question.queries[0])
     task = Task(reader.query.asking([expression]), worker, model)
-    plan = plan_for(task, expression)
-    obligations = plan.obligations if plan else planned_for(task)[0].obligations[expression]
+    obligations = plans_for(task)[0].obligations[expression]
     functions = [function for unknowns in of_kind(Integrable, obligations) for function in unknowns.functions]
 
     @cache

@@ -8,17 +8,19 @@ integral of 2 I I', which is I^2.
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import islice, product
 from typing import NamedTuple
 
-from eme._exact.time.budget import Effort, size
-from eme._exact.time.factors import with_plain_poles
 from eme._exact.time.onset import integrable
-from eme._exact.time.running import NOW, at_time, is_running, parted, runs
+from eme._exact.time.running import NOW, at_time, is_running, parted, runs, with_plain_poles
 from eme._exact.time.waves import Wave, linearised
 from eme._formulas.conditions import Condition
 from eme._model.symbols import FunctionAt
+from eme._reasons.exact import NoFormula
+from eme._reasons.reason import Reason
 from eme_backends.errors import UndefinedError
+from eme_backends.progress import report
 from eme_backends.scalars import (
     FUNCTIONS,
     ONE,
@@ -50,6 +52,31 @@ _MOST_CANDIDATES = 120
 _BY_PARTS, _PER_TERM, _PER_CANDIDATE = 4, 20, 60
 
 
+class NoFormulaError(Exception):
+    """The search for a formula is given up."""
+
+    def __init__(self, reason: Reason) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+@dataclass
+class Effort:
+    """The work that may still be done, in products of two terms. Unlike seconds, they are repeatable."""
+
+    left: int
+
+    def spend(self, amount: int) -> None:
+        report("finding the formula", 0)
+        self.left -= amount
+        if self.left < 0:
+            raise NoFormulaError(NoFormula.TOO_LONG())
+
+
+def size(*values: Exact) -> int:
+    return sum(len(numerator_terms(value)) for value in values)
+
+
 class Standing(NamedTuple):
     """The integral from `lower` of a function of the running time, up to that time or else to `upper`."""
 
@@ -59,12 +86,12 @@ class Standing(NamedTuple):
 
 
 class Integrator:
-    """For the integrals from one time. It adds those that stand to `standing`."""
+    """Finds integrals from one time, and adds those that it leaves standing to `standing`."""
 
     def __init__(self, lower: Exact, standing: dict[str, Standing], effort: Effort) -> None:
         self._lower, self._standing, self._effort = lower, standing, effort
         self._own: dict[str, Monomial] = {}
-        """In the order in which they were made, each with the key of its integrand."""
+        """The integrals that it left standing, in order, each with the key of its integrand."""
 
     def antiderivative(self, value: Exact) -> Exact:
         found, rest = self._reduced(linearised(value), list(self._own))
@@ -112,7 +139,7 @@ class Integrator:
         return total(found), total(left_over)
 
     def _of_group(self, key: Monomial, value: Exact, known: list[Exact]) -> tuple[Exact, Exact]:
-        """F and r for terms that share a key. F is 0 unless that makes r shorter."""
+        """Returns F and r with value = F' + r, for terms that share a key. F is 0 unless that makes r shorter."""
         self._effort.spend(_PER_TERM * size(value))
         parts = parted(value)
         waves = [(wave, c) for monomial, c in parts.terms.items() if (wave := Wave.of(monomial, NOW))]
@@ -128,7 +155,7 @@ class Integrator:
         return (found, left) if is_better else (ZERO, value)
 
     def _candidates(self, key: Monomial, value: Exact) -> Iterator[Exact]:
-        """What an antiderivative may be made of: for t exp(-t^2), that exponential times 1, t and t^2."""
+        """Yields the parts of an antiderivative: for t exp(-t^2), that exponential times 1, t and t^2."""
         terms, below = parted(value)
         growth, now = ratio({key: ONE}), symbol(NOW)
         if not key:
@@ -160,7 +187,7 @@ def _runs(variable: str) -> bool:
 
 
 def _is_unknown(value: Exact) -> bool:
-    """Whether it holds a given function, or an integral that stands."""
+    """Tells whether it holds a given function, or an integral that stands."""
     return any(runs(name) and name != NOW for name in symbols(value))
 
 
@@ -169,7 +196,7 @@ def _below(value: Exact) -> Exact:
 
 
 def _groups(value: Exact) -> dict[Monomial, Exact]:
-    """The terms that share an exponential and their unknown functions, which a derivative does not mix with others."""
+    """Groups the terms by their exponential and unknown functions, since a derivative keeps such groups apart."""
     terms, below = parted(value := with_plain_poles(value))
     if any(_is_key(variable) for factor in below for variable in variables(factor_value(factor))):
         return {(): value}
@@ -197,7 +224,7 @@ def _is_key(variable: str) -> bool:
 
 
 def _logarithms(factor: Exact, first: Exact) -> Iterator[Exact]:
-    """What a simple pole integrates to. The factor keeps the sign that it has first, or there is no moment."""
+    """Yields what a simple pole integrates to. The factor keeps the sign that it has first, or there is no moment."""
     is_positive = Condition(first, ">").holds()
     yield FUNCTIONS["log"](factor / first if is_positive is None else factor if is_positive else -factor)
     if not non_polynomial_part(factor, {NOW}) and len(powers := powers_of(factor, NOW)) == 3:
@@ -207,7 +234,7 @@ def _logarithms(factor: Exact, first: Exact) -> Iterator[Exact]:
 
 
 def _kernels(monomial: Monomial, has_poles: bool) -> Iterator[Exact]:
-    """The products of function values whose derivatives may hold this one."""
+    """Yields the products of function values whose derivatives may hold this one."""
 
     def choices(variable: str, power: int) -> Iterable[Exact]:
         assert isinstance(variable, Call)
@@ -221,7 +248,7 @@ def _kernels(monomial: Monomial, has_poles: bool) -> Iterator[Exact]:
 
 
 def _reduction(value: Exact, candidates: list[tuple[Exact, Exact]]) -> tuple[Exact, Exact]:
-    """A combination F of the candidates, which come with their derivatives, and the least r with value = F' + r."""
+    """Returns a combination F of the candidates, given with their derivatives, and the least r = value - F'."""
     slopes = [with_plain_poles(slope) for slope in (value, *(slope for _, slope in candidates))]
     common: dict[Factor, int] = {}
     for factor, power in (pair for slope in slopes for pair in parted(slope).below.items()):

@@ -10,17 +10,18 @@ from eme._closure.chain import Chain, Indicator
 from eme._closure.finite_states import MAX_STATES, finite_chain
 from eme._closure.obligations import Obligations, Premise
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
-from eme._errors import InputError, NotClosedError
+from eme._errors import InputError, NotClosedError, reason_of
 from eme._exact.plan import has_indicators
 from eme._exact.rows import summed
-from eme._exact.time.running import is_running, spoken
+from eme._exact.time.running import NOW, is_running
 from eme._model.dynamics import Dynamics, Event
 from eme._model.laws import expectation
 from eme._queries.worker import Worker
-from eme._solvability.closing import close
+from eme._reasons.exact import InOwnNames, Refusal, Unclosed
+from eme._reasons.reason import Reason
+from eme._solvability.closing import refusal_for, try_to_close
 from eme._solvability.domains.events import with_events_as_jumps
 from eme_backends.errors import NoExactAnswerError, UndefinedError
-from eme_backends.printing import text
 from eme_backends.scalars import (
     ONE,
     ZERO,
@@ -38,7 +39,7 @@ _EVENT_RATE = Placeholder("event rate")
 
 
 class Closer:
-    """A switch is a parameter here, so one closure serves every piece."""
+    """Closes the equations for all the stages of a query. A switch is a parameter here, so pieces share a closure."""
 
     def __init__(self, dynamics: Dynamics, worker: Worker) -> None:
         self._dynamics, self._worker = dynamics, worker
@@ -51,35 +52,36 @@ class Closer:
         """The functions that are no part of the query, each with the time of the event that brought it in."""
 
     def __call__(self, targets: Sequence[Exact]) -> ClosedSystem:
+        """Returns the closed system whose outputs are the means of these functions between events."""
         if (key := tuple(targets)) not in self._known:
-            try:
-                self._known[key] = self._closed(targets)
-            except (NotClosedError, ClosureTooLargeError) as error:
-                error.args = (self._explained(spoken(error), targets),)
-                raise
+            self._known[key] = self._closed(targets)
         return self._known[key]
 
-    def _explained(self, refusal: str, targets: Sequence[Exact]) -> str:
+    def _refusal(self, reason: Reason, targets: Sequence[Exact]) -> Exception:
+        """Returns the error for a closure that failed. If only an event's functions were in the way, it names that."""
+        refusal = refusal_for(reason)
         parts = [part for target in targets if (part := non_polynomial_part(target, self._dynamics.starts))]
         if parts and all(part in self._brought for part in parts):
-            event = f"the event at t = {text(self._brought[parts[0]])}"
-            refusal = refusal.replace("the query holds", f"{event} brings in", 1)
+            reason = Unclosed.BROUGHT_IN(time=self._brought[parts[0]], function=parts[0], cause=reason)
+        refusal.args = (InOwnNames(reason, ((NOW, "t"),)),)
         return refusal
 
     def obligations(self) -> Obligations:
-        """Returns those of all closures and events so far."""
+        """Returns the obligations of all closures and events so far."""
         return *(own for closed in self._known.values() for own in closed.obligations()), *self._premises
 
     def _closed(self, targets: Sequence[Exact]) -> ClosedSystem:
         if not targets:
             return ClosedSystem([], [], [], [])
         if "t" in symbols(*targets):
-            raise NotClosedError("t stands inside a function of the states")
+            raise NotClosedError(Unclosed.TIME_IN_FUNCTION())
         if self._chain and has_indicators(*targets):
             return self._on_chain(self._chain, targets)
-        closed = close(self._between_events, targets, self._worker.backend, self._worker.max_size)
+        closed = try_to_close(self._between_events, targets, self._worker.backend, self._worker.max_size)
+        if isinstance(closed, Reason):
+            raise self._refusal(closed, targets)
         if is_running(*closed.functions):
-            raise NotClosedError("the moment equations close for constant coefficients only")
+            raise NotClosedError(Unclosed.ONLY_IF_CONSTANT())
         if self._chain is None and has_indicators(*closed.functions):
             most = self._worker.max_size or MAX_STATES
             self._chain = self._chain_with_events(most) if self._dynamics.events else finite_chain(self._dynamics, most)
@@ -99,7 +101,7 @@ class Closer:
         return replace(chain.closed_system([]), outputs=outputs)
 
     def _chain_with_events(self, most: int) -> Chain:
-        """All the points that the events can lead to, with the moves between events."""
+        """Returns the chain of all the points that the events can lead to, with the moves between events."""
         size = len(self._dynamics.states)
         # A stationary start is that of the process without its events.
         settled = finite_chain(self._between_events, most) if self._dynamics.stationary else None
@@ -121,23 +123,17 @@ class Closer:
                 start = settled.start if settled else {point[:size]: p for point, p in chain.start.items()}
                 if start.keys() <= moves.keys() and _EVENT_RATE not in symbols(*start.values()):
                     return Chain.of(self._dynamics.states, start, moves)
-        raise ClosureTooLargeError(
-            f"the moments do not close, and with its events the process is no chain within the limit of {most:,} "
-            "states (see --max-size)"
-        )
+        raise ClosureTooLargeError(Unclosed.NO_CHAIN_WITH_EVENTS(most=most))
 
     def before(self, event: Event, functions: Sequence[Exact]) -> list[Exact]:
-        """What these functions will be just after the event, on average, given the states just before it."""
+        """Returns the mean of each function just after the event, given the states just before it."""
         images = dict(event.values)
         if self._chain and has_indicators(*functions):
             images |= self._indicators_before(event, self._chain)
         try:
             earlier = [self._over_marks(substitute(function, images), event) for function in functions]
         except UndefinedError as error:
-            raise NoExactAnswerError(
-                f"the event at t = {text(event.time)} leads to a state where the query or its equations have no value "
-                f"({error})"
-            ) from None
+            raise NoExactAnswerError(Refusal.UNDEFINED_AFTER_EVENT(time=event.time, cause=str(error))) from None
         for pair in zip(functions, earlier, strict=True):
             old, new = (non_polynomial_part(function, self._dynamics.starts) for function in pair)
             if new and (not old or old in self._brought):
@@ -145,27 +141,27 @@ class Closer:
         return earlier
 
     def _over_marks(self, value: Exact, event: Event) -> Exact:
-        """Only its own are drawn anew, and not a random start x(0). One may stand in a function, as in S exp(J)."""
+        """Returns the mean over the marks of an event, such as J in S exp(J). A random start is not drawn anew."""
         drawn = symbols(*event.values.values())
         laws = {mark: law for mark, law in self._dynamics.laws.items() if mark in drawn}
-        where = f"this moment needs a mean over the event at t = {text(event.time)}"
         if not non_polynomial_part(value, laws):
             return expectation(value, laws)
-        from eme._closure.lifting.marks import Means
+        from eme._closure.lifting.marks import Means  # which is slow to load
 
         means = Means(laws, self._dynamics.assumptions)
         try:
             mean = means(value)
         except NotClosedError as error:
-            raise NotClosedError(f"{where}, and {error}") from None
+            raise NotClosedError(Unclosed.MEAN_OVER_EVENT(time=event.time, cause=reason_of(error))) from None
         if symbols(*(need.value for need in means.needs)) & self._dynamics.starts.keys():
-            raise NotClosedError(f"{where}, which is not finite at every state")
+            raise NotClosedError(Unclosed.UNBOUNDED_MEAN_OVER_EVENT(time=event.time))
         self._premises += map(Premise, means.needs)
         return mean
 
     def _indicators_before(self, event: Event, chain: Chain) -> dict[str, Exact]:
+        """Returns the indicator of each point after the event, as a sum of those of the points that lead there."""
         if symbols(*event.values.values()) & self._dynamics.laws.keys():
-            raise NotClosedError("an event of a finite chain must not be random")
+            raise NotClosedError(Unclosed.RANDOM_EVENT_OF_CHAIN())
         places = chain.values()
         sources: dict[str, list[Exact]] = {Indicator.of(at): [] for at in places}
         for at in places:

@@ -9,10 +9,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 
-from eme._exact.time.budget import size
-from eme._exact.time.factors import factors
 from eme._exact.time.ranges import are_steady, ranges_over
-from eme._exact.time.running import NOW, at_time, is_running, spoken, switches_in
+from eme._exact.time.running import NOW, at_time, factors, is_running, spoken, switches_in
 from eme._exact.time.waves import linearised
 from eme._formulas.conditions import Condition
 from eme._formulas.signs.rules import SIGNS
@@ -79,7 +77,9 @@ def simplified(need: Condition) -> Iterator[Condition]:
 
 def _shortened(need: Condition) -> Condition:
     """The clocks take cos(t + a) apart. In one piece it is shorter to read, and its zeros can be seen."""
-    return min(need, Condition.of(linearised(need.value), need.relation), key=lambda one: size(one.value))
+    return min(
+        need, Condition.of(linearised(need.value), need.relation), key=lambda one: len(numerator_terms(one.value))
+    )
 
 
 class _Search:

@@ -10,6 +10,7 @@ from eme._exact.time.onset import onsets
 from eme._exact.time.ranges import ranges_over
 from eme._numbers.balls import ball, precision
 from eme._numbers.intervals import Interval
+from eme._reasons.exact import Refusal
 from eme_backends.errors import LimitError
 from eme_backends.forms import Row
 from eme_backends.graph import components
@@ -22,7 +23,7 @@ _ROUGH_BITS = 32
 
 
 def spread(functions: Sequence[Exact], parts: Sequence[Entries], vector: arb_mat, span: Interval) -> arb_mat:
-    """Where the radii of a vector go over a span.
+    """Returns where the radii of a vector go over a span.
 
     They grow no faster than under the matrix C with sup a_ii and sup |a_ij|, which is exact for a chain. With
     C + s I >= 0, the series of exp(h C) = exp(-h s) exp(h (C + s I)) does not cancel.
@@ -46,19 +47,19 @@ def spread(functions: Sequence[Exact], parts: Sequence[Entries], vector: arb_mat
 
 
 def area_under(function: Exact, span: Interval) -> arb:
-    """A bound on ∫|g|. From 0 to h < 1/e, the integral of t^(q - 1) |log t|^k is at most h^q (|log h| + k/q)^k / q."""
+    """Bounds ∫|g|. From 0 to h < 1/e, the integral of t^(q - 1) |log t|^k is at most h^q (|log h| + k/q)^k / q."""
     length, area = ball(Fraction(span.high - span.low)), arb(0)
     is_first = not span.low and 0 < span.high < Fraction(1, 3)
     for power, logs, rest in onsets(function) if is_first else [(ZERO, 0, function)]:
         q, size = ball(power + 1), ranges_over(span)(rest).size
         if isinstance(size, float) or not q > 0:
-            raise LimitError(f"a coefficient cannot be bounded near t = {float(span.low):g}")
+            raise LimitError(Refusal.UNBOUNDED_COEFFICIENT(time=f"{float(span.low):g}"))
         area += ball(size) * (length**q * (logs / q - length.log()) ** logs / q if is_first else length)
     return area
 
 
 def scales_for(rows: Sequence[Row], parts: Sequence[Entries]) -> list[arb]:
-    """Powers of 2 for the unknowns, under which a large source, such as a birth rate, does not shorten the steps."""
+    """Returns powers of 2 for the unknowns, under which a large source such as a birth rate keeps the steps long."""
     scales = [arb(1)] * len(rows)
 
     def size(i: int, j: int) -> arb:

@@ -35,7 +35,7 @@ from eme_backends.scalars import (
 
 
 def as_formula(value: Exact, placeholders: Placeholders) -> Formula:
-    """Integrals, unknown functions and opaque values stay in its expression as symbols."""
+    """Returns the formula, in whose expression integrals, unknown functions and opaque values stay as symbols."""
     leaves = {name: leaf for name, leaf in placeholders.leaves.items() if name in symbols(value)}
 
     def is_outer(variable: str) -> bool:
@@ -101,7 +101,7 @@ class WithIntegrals:
         return cls(formula, {name: integrals[name] for name in used}, times)
 
     def names(self) -> set[str]:
-        """The parameters, and each value of an unknown function."""
+        """Returns the parameters, and each value of an unknown function."""
         scalars = (scalar for integral in self.integrals.values() for scalar in integral if scalar is not None)
         return {*self.formula.parameters(), *symbols(*scalars)} - {"t", NOW, *self.integrals}
 

@@ -6,9 +6,11 @@ It also makes a zero plain where there is no formula to show it, as for the skew
 from functools import cache
 
 from eme._closure.polynomial import degree_in
+from eme._exact.problem import Problem, Reduction
+from eme._exact.time.process import coefficients
 from eme._exact.time.running import parted
-from eme._model.dynamics import Dynamics
 from eme._queries.query import MeanTable
+from eme._queries.worker import Worker
 from eme_backends.scalars import (
     Call,
     Exact,
@@ -18,6 +20,7 @@ from eme_backends.scalars import (
     monomial_value,
     non_polynomial_part,
     substitute,
+    substitution,
     symbol,
     symbols,
     total,
@@ -28,8 +31,9 @@ from eme_backends.terms import Monomial, degree
 _MOST_VARIABLES = 4
 
 
-def is_gaussian(dynamics: Dynamics) -> bool:
-    """Whether the states at all times are jointly normal."""
+def _is_gaussian(problem: Problem) -> bool:
+    """Tells whether the states at all times are jointly normal."""
+    dynamics = problem.dynamics
     normal = {*dynamics.stationary, *(mark for mark, law in dynamics.laws.items() if law.name == "Normal")}
     random = {*dynamics.starts, *dynamics.laws, *dynamics.stationary}
     linear = [
@@ -43,13 +47,14 @@ def is_gaussian(dynamics: Dynamics) -> bool:
     return is_normal and all(not non_polynomial_part(c, random) and degree_in(c, random) <= 1 for c in linear)
 
 
-def without_exponentials(table: MeanTable, expression: Exact) -> Exact:
+def _without_exponentials(problem: Problem, _: Worker) -> Problem:
     """For a Gaussian process and a linear L, E[p(X) exp(L)] is exp(E[L] + Var[L]/2) E[p(X + Cov[X, L])].
 
     That gives the price of a bond in Hull and White's model.
     """
 
-    query, mean = table.query, table.mean
+    table = MeanTable(problem.query)
+    query, mean = problem.query, table.mean
 
     def rewritten(function: Exact) -> Exact | None:
         random, terms = query.random_in(function), []
@@ -63,18 +68,27 @@ def without_exponentials(table: MeanTable, expression: Exact) -> Exact:
             terms.append(exp(mean(line) + (mean(line**2) - mean(line) ** 2) / 2) * mean(substitute(p, shifted)) * c)
         return total(terms)
 
-    own = query.observables_in(expression)
+    own = problem.observables
     found = {name: rewritten(f) for name, f in own.items() if non_polynomial_part(f, query.random_in(f))}
-    return substitute(expression, {name: value for name, value in found.items() if value is not None})
+    change = substitution({name: value for name, value in found.items() if value is not None})
+    return problem.restated(table, map(change, problem.expressions))
 
 
-def in_two_moments(table: MeanTable, expression: Exact) -> Exact:
-    """By Stein's identity, E[x p] = E[x] E[p] + Σ Cov[x, y] E[∂p/∂y]. With many variables that would be too long."""
-    query = table.query
-    own = query.observables_in(expression)
-    random = sorted({name for function in own.values() for name in query.random_in(function)})
-    if len(random) > _MOST_VARIABLES or any(non_polynomial_part(function, random) for function in own.values()):
-        return expression
+def _random_variables(problem: Problem) -> list[str]:
+    return sorted({name for function in problem.observables.values() for name in problem.query.random_in(function)})
+
+
+def _has_few_polynomials(problem: Problem) -> bool:
+    """With many variables the sums would be too long, and with constant coefficients nothing is gained."""
+    random = _random_variables(problem)
+    if len(random) > _MOST_VARIABLES or any(non_polynomial_part(f, random) for f in problem.observables.values()):
+        return False
+    return _is_gaussian(problem) and bool(coefficients(problem.dynamics))
+
+
+def _in_two_moments(problem: Problem, _: Worker) -> Problem:
+    """By Stein's identity, E[x p] = E[x] E[p] + Σ Cov[x, y] E[∂p/∂y]."""
+    table, random = MeanTable(problem.query), _random_variables(problem)
 
     def mean(p: Exact) -> Exact:
         return total(of_monomial(monomial) * c for monomial, c in collect(p, random).items())
@@ -90,4 +104,9 @@ def in_two_moments(table: MeanTable, expression: Exact) -> Exact:
         )
         return total([mean(x) * mean(p), *pairs])
 
-    return substitute(expression, {name: mean(f) for name, f in own.items() if degree_in(f, random) > 2})
+    change = substitution({name: mean(f) for name, f in problem.observables.items() if degree_in(f, random) > 2})
+    return problem.restated(table, map(change, problem.expressions))
+
+
+GAUSSIAN_EXPONENTIALS = Reduction(_is_gaussian, _without_exponentials)
+GAUSSIAN_MOMENTS = Reduction(_has_few_polynomials, _in_two_moments)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-from eme._exact.time.running import with_functions
 from eme._formulas.time_function import TIME
 from eme._queries.query import Later, Query
 from eme_backends.scalars import (
@@ -14,6 +13,7 @@ from eme_backends.scalars import (
     numerator_terms,
     product,
     ratio,
+    rewrite,
     sin,
     substitute,
     symbol,
@@ -24,13 +24,13 @@ from eme_backends.scalars import (
 
 
 def observables_of(query: Query, expression: Exact, asked: Exact) -> tuple[dict[str, Exact], dict[str, Later]]:
-    """With a name for each state at t too, since t need not be the earliest time.
+    """Returns the observables and their times, with a name for each state at t too, as t need not come first.
 
     The times are those of the query as it was `asked`, since the process must last until each even if it has cancelled.
     """
     own = query.observables_in(expression)
     names = symbols(*query.observables_in(expression, asked).values())
-    now = {name: f"{name}(t)" for name in sorted(names) if name in query.dynamics.starts and not name.endswith(")")}
+    now = {name: f"{name}(t)" for name in sorted(names) if name in query.model.dynamics.starts}
     times = {name: Later(state, TIME) for state, name in now.items()}
     times |= {name: later for name, later in query.later.items() if name in names}
     renamed = {state: symbol(name) for state, name in now.items()}
@@ -54,9 +54,9 @@ def _separated(value: Exact, times: Mapping[str, Later]) -> Exact:
             a = ratio({m: c for m, c in terms.items() if times_in(ratio({m: c})) == found[:1]}, below)
             if not a or len(times_in(a)) > 1:
                 return None
-            sine, cosine = (with_functions(f(argument - a), known) for f in (sin, cos))
+            sine, cosine = (rewrite(f(argument - a), known) for f in (sin, cos))
             return sin(a) * cosine + cos(a) * sine if function == "sin" else cos(a) * cosine - sin(a) * sine
-        if function not in ("log", "sqrt") or len(terms) > 1:
+        if not FUNCTIONS[function].domain or len(terms) > 1:
             return None
         powers: list[tuple[Exact, int]] = [(symbol(v), n) for v, n in next(iter(terms)) if v in times]
         powers += [(factor_value(f), -n) for f, n in below.items() if variables(factor_value(f)) <= times.keys()]
@@ -67,4 +67,4 @@ def _separated(value: Exact, times: Mapping[str, Later]) -> Exact:
         parts = [(FUNCTIONS[function](base), n) for base, n in ((rest, 1), *powers)]
         return total(f * n for f, n in parts) if function == "log" else product(f**n for f, n in parts)
 
-    return with_functions(value, known)
+    return rewrite(value, known)

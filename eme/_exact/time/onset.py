@@ -9,8 +9,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from eme._exact.time.factors import factors, with_plain_poles
-from eme._exact.time.running import NOW, is_running, parted
+from eme._exact.time.running import NOW, factors, is_running, parted, with_plain_poles
 from eme._formulas.conditions import Condition
 from eme_backends.scalars import (
     FUNCTIONS,
@@ -40,12 +39,12 @@ class Onset(NamedTuple):
     rest: Exact
 
     def is_unbounded(self) -> bool:
-        """Or may be, for some values of the parameters."""
+        """Tells whether it may be unbounded, for some values of the parameters."""
         return not Condition(self.power, ">" if self.logs else ">=").holds()
 
 
 def onsets(value: Exact) -> Iterator[Onset]:
-    """One for each term, without its constant factor."""
+    """Yields the onset of each term, without its constant factor."""
     terms, below = parted(with_plain_poles(value))
     pole, divisor = _order(ratio({(): ONE}, below))
     for monomial in terms:
@@ -58,13 +57,13 @@ def onsets(value: Exact) -> Iterator[Onset]:
 
 
 def integrable(value: Exact, least: Exact = -ONE) -> list[Condition] | None:
-    """What keeps the powers of its unbounded terms above the least; or None if nothing does."""
+    """Returns what keeps the powers of its unbounded terms above the least, or None if nothing does."""
     needs = [Condition.of(onset.power - least, ">") for onset in onsets(value) if onset.is_unbounded()]
     return None if any(need.holds() is False for need in needs) else [need for need in needs if not need.holds()]
 
 
 def after_zero(need: Condition) -> Condition:
-    """The same for t > 0, without its powers of t: t (1 - t) > 0 is 1 - t > 0."""
+    """Returns the same need for t > 0, without its powers of t: t (1 - t) > 0 is 1 - t > 0."""
 
     def rest(factor: Exact) -> Exact:
         match list(onsets(factor)):
@@ -78,7 +77,7 @@ def after_zero(need: Condition) -> Condition:
 
 
 def _order(value: Exact) -> tuple[int, Exact]:
-    """The n and u of t^n u."""
+    """Returns the n and u of t^n u."""
     now = symbol(NOW)
     order = min((dict(monomial).get(NOW, 0) for monomial in numerator_terms(value)), default=0)
     order -= sum(n for factor, n in denominator_factors(value).items() if factor_value(factor) == now)

@@ -1,124 +1,124 @@
-"""From a query to its timelines, one for each order of its times."""
+"""Plans a query in stages: one staged system for each order that its times can have."""
 
-import re
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from eme._closure.obligations import Integrable, Obligations
-from eme._closure.system import ClosedSystem, ClosureTooLargeError
-from eme._errors import NotClosedError
+from eme._closure.system import ClosedSystem
 from eme._exact.answer import Task
+from eme._exact.derivatives import away_from_kinks
 from eme._exact.discharge import Prover, Span
-from eme._exact.planner import stationary_for
+from eme._exact.problem import Problem, reduced
 from eme._exact.rows import restricted
-from eme._exact.stationary import StationaryStart
+from eme._exact.stationary import StationaryStart, stationary_for
 from eme._exact.time.closing import Closer
 from eme._exact.time.domain import always_holds
-from eme._exact.time.gaussian import in_two_moments, is_gaussian, without_exponentials
+from eme._exact.time.gaussian import GAUSSIAN_EXPONENTIALS, GAUSSIAN_MOMENTS
 from eme._exact.time.observables import observables_of
 from eme._exact.time.orders import Breakpoint, Order, TooManyOrdersError, implies, orders, require_few_times
 from eme._exact.time.pieces import Pieces
-from eme._exact.time.process import coefficients, in_running_time
-from eme._exact.time.running import NOW, is_given, runs, with_functions
+from eme._exact.time.process import in_running_time
+from eme._exact.time.running import NOW, runs, slope_of
 from eme._exact.time.stages import Stages, Subject
 from eme._exact.time.timeline import Stage, Timeline, is_constant
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
-from eme._queries.query import MeanTable
+from eme._model.symbols import FunctionAt
+from eme._queries.worker import Worker
+from eme._reasons.exact import Refusal
+from eme._solvability.domains.region import behind
 from eme._solvability.validity import Validity
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.graph import components
-from eme_backends.printing import text
 from eme_backends.scalars import (
     ONE,
     ZERO,
     Exact,
     calls,
     differentiate,
+    rewrite,
     substitute,
     substitution,
+    switches,
     symbol,
     symbols,
 )
 
 
 @dataclass(frozen=True)
-class TimePlan:
+class StagedPlan:
+    """The staged systems behind the one expression of a task."""
+
+    task: Task
     cases: tuple[tuple[Order, Timeline | None], ...]
-    """There is no timeline where a state would be read before the start."""
+    """An order has no system if a state would be read before the start."""
     closure_size: int
     validity: Validity
     premises: tuple[Condition, ...]
-    obligations: Obligations
+    obligations: Mapping[Exact, Obligations]
+    crossings: frozenset[Exact]
+    """The values of t at which a reading meets another time, where a derivative moves one against the other."""
     suits_clocks: bool
     """Whether time enters through sources only, and never ends the process. Then the clocks close too."""
 
 
-def time_plan(task: Task, expression: Exact) -> TimePlan:
-    """E[p] + E[q] may close as E[p + q] where its terms do not."""
-    prover = Prover(task)
-    try:
-        return _plan(task, MeanTable(task.query), expression, expression, prover)
-    except (NotClosedError, ClosureTooLargeError):
-        table = MeanTable(task.query)
-        if (merged := table.as_one_mean(expression)) != expression:
-            with suppress(NotClosedError, ClosureTooLargeError):
-                return _plan(task, table, merged, expression, prover)
-        raise
-
-
-def _plan(task: Task, table: MeanTable, expression: Exact, written: Exact, prover: Prover) -> TimePlan:
-    query, worker, change = table.query, task.worker, substitution(task.values)
-    dynamics, meanings = in_running_time(prover.part(written))
-    asked = expression
-    if is_gaussian(dynamics):
-        expression = without_exponentials(table, expression)
-        expression = in_two_moments(table, expression) if coefficients(dynamics) else expression
-    observables, times = observables_of(table.query, expression, asked)
-    at_one_time = substitution({name: meanings.get(state, symbol(state)) for name, (state, _) in times.items()})
+def staged_plan(task: Task, problem: Problem, worker: Worker) -> StagedPlan:
+    """Plans a task with one expression, given its problem."""
+    [written], [asked] = task.expressions, problem.expressions
+    prover, late, whole = Prover(task), substitution(task.values), problem.dynamics
+    dynamics, meanings = in_running_time(
+        behind(whole, {*prover.part(written).states, *problem.query.states_behind(asked)})
+    )
+    problem = reduced(replace(problem, dynamics=dynamics), worker, GAUSSIAN_EXPONENTIALS, GAUSSIAN_MOMENTS)
+    [expression] = problem.expressions
+    observables, times = observables_of(problem.query, expression, asked)
     require_few_times((event.time for event in dynamics.events), [later.time for later in times.values()])
-    lifetime = prover.lifetime(written)
 
     def settle(means: Sequence[Exact], functions: Sequence[Exact]) -> StationaryStart:
-        steady = replace(query.dynamics, events=())
-        return stationary_for(ClosedSystem(functions, [], means, []), functions, steady, worker)
+        return stationary_for(ClosedSystem(functions, [], means, []), functions, replace(whole, events=()), worker)
 
-    close = Closer(dynamics, worker)
-    pieces = Pieces(dynamics, meanings, lifetime, change)
+    close, pieces = Closer(dynamics, worker), Pieces(dynamics, meanings, prover.lifetime(written), late)
     stages = Stages(Subject(dynamics, meanings, observables, times), pieces, close, settle)
-    points = [point._replace(time=change(point.time)) for point in stages.breakpoints]
-    _refuse_ties(stages.breakpoints, points, task.derivatives)
+    points = [point._replace(time=late(point.time)) for point in stages.breakpoints]
+    crossings = _crossings(stages.breakpoints, points, task.derivatives)
     assumptions = task.model.dynamics.assumptions
     premises, found = _orders(points, assumptions, [*pieces.premises])
     known = [*assumptions, *premises, Condition(TIME, ">=")]
-    cases: list[tuple[Order, Timeline | None]] = []
-    spans: list[Span] = []
     # The orders for large t reach all the times that the others do, unless a time runs backwards.
     runs_back = not all(Condition(differentiate(point.time, "t"), ">=").holds(known) for point in points)
+    cases: list[tuple[Order, Timeline | None]] = []
+    spans: list[Span] = []
     for order in found:
-        if (built := stages.along(order)) is None:
+        if (last := stages.along(order)) is None:
             cases.append((order, None))
             continue
-        timeline = Timeline(built, _with_steps_decided(expression, [*known, *order.facts], task))
-        for depth, parameter in enumerate(task.derivatives):
-            _refuse_unknown_slopes(timeline, parameter)
-            timeline = timeline.differentiated(parameter, depth)
-        cases.append((order, timeline.mapped(change) if task.values else timeline))
+        timeline = Timeline(last, _with_steps_decided(expression, [*known, *order.facts], task))
+        if task.derivatives:
+            premises += away_from_kinks(_switches_of(timeline), timeline.readings, task)
+            timeline = _differentiated(timeline, task.derivatives)
+        cases.append((order, timeline.mapped(late) if task.values else timeline))
         if order.is_late or runs_back:
-            spans += [Span(change(a), change(b), resolve) for a, b, resolve in stages.spans(order)]
+            spans += (Span(late(start), late(end), resolve) for start, end, resolve in stages.spans(order))
+
+    at_one_time = substitution({name: meanings.get(state, symbol(state)) for name, (state, _) in times.items()})
     factors = (at_one_time(symbol(call)) for p in observables.values() for call in sorted(calls(p)))
-    stationary = (own for start in stages.stationary for own in start.obligations)
-    obligations = (*stationary, *close.obligations(), Integrable(tuple(factors)))
+    of_starts = (own for start in stages.stationary for own in start.obligations)
+    obligations = (*problem.assumed[0], *of_starts, *close.obligations(), Integrable(tuple(factors)))
     discharged = prover.discharge(written, obligations, spans, known)
-    premises += discharged.premises
+    premises = list(dict.fromkeys([*premises, *discharged.premises]))
     if failed := [premise for premise in premises if premise.holds(assumptions) is False]:
-        raise NoExactAnswerError(f"the result needs {failed[0]}, which is false")
-    last = cases[-1][1]
-    suits_clocks = expression == asked and last is not None and all(map(_suits_clocks, last.stages))
-    return TimePlan(
-        tuple(cases), stages.size, discharged.validity, tuple(dict.fromkeys(premises)), obligations, suits_clocks
+        raise NoExactAnswerError(Refusal.FALSE_PREMISE(premise=failed[0]))
+    latest = cases[-1][1]
+    return StagedPlan(
+        task=task,
+        cases=tuple(cases),
+        closure_size=stages.size,
+        validity=discharged.validity,
+        premises=tuple(premises),
+        obligations={written: obligations},
+        crossings=crossings,
+        suits_clocks=expression == asked and latest is not None and all(map(_suits_clocks, latest.stages)),
     )
 
 
@@ -132,9 +132,13 @@ def _suits_clocks(stage: Stage) -> bool:
 def _orders(
     points: Sequence[Breakpoint], assumptions: Sequence[Condition], premises: list[Condition]
 ) -> tuple[list[Condition], list[Order]]:
-    """A symbol in a time is taken not to be negative. Where there would be too many orders, so is the one written."""
+    """Returns the premises and the orders under them.
+
+    A symbol in a time is taken not to be negative. Where that leaves too many orders, the fixed times of each kind are
+    taken to come as they were written.
+    """
     names = sorted(symbols(*(point.time for point in points if point.kind == "reading")) - {"t"})
-    fixed = [point.time for point in points if point.kind != "reading" or "t" not in symbols(point.time)]
+    fixed = [point for point in points if "t" not in symbols(point.time)]
 
     def grant(values: Iterable[Exact]) -> list[Condition]:
         for value in values:
@@ -144,16 +148,14 @@ def _orders(
         return [*assumptions, *premises, Condition(TIME, ">=")]
 
     try:
-        return premises, orders(points, grant([*map(symbol, names), *fixed]))
+        return premises, orders(points, grant([*map(symbol, names), *(point.time for point in fixed)]))
     except TooManyOrdersError:
-        is_fixed = set(fixed)
-        written = ([point.time for point in points if point.kind == kind] for kind in ("switch", "event", "reading"))
-        gaps = (b - a for times in written for a, b in pairwise(time for time in times if time in is_fixed))
+        gaps = (later.time - earlier.time for earlier, later in pairwise(fixed) if earlier.kind == later.kind)
         return premises, orders(points, grant(gaps))
 
 
 def _with_steps_decided(expression: Exact, facts: Sequence[Condition], task: Task) -> Exact:
-    """A query may hold a piecewise coefficient of the model."""
+    """Puts in the steps in t that the facts decide, since a query may hold a piecewise coefficient of the model."""
 
     def known(function: str, argument: Exact) -> Exact | None:
         if function != "step" or "t" not in symbols(value := substitute(argument, task.values)):
@@ -163,24 +165,42 @@ def _with_steps_decided(expression: Exact, facts: Sequence[Condition], task: Tas
         return ZERO if implies(facts, Condition(-value, ">")) else None
 
     try:
-        return with_functions(expression, known)
+        return rewrite(expression, known)
     except UndefinedError:
-        return expression  # it is undefined in this order only, which its values will show
+        return expression  # It is undefined in this order only, which its values will show.
 
 
-def _refuse_ties(general: Sequence[Breakpoint], points: Sequence[Breakpoint], derivatives: Sequence[str]) -> None:
-    """A moment has a kink, or a jump, where one time passes another."""
+def _crossings(
+    general: Sequence[Breakpoint], valued: Sequence[Breakpoint], parameters: Sequence[str]
+) -> frozenset[Exact]:
+    """Returns the values of t at which a parameter moves one time across another, and refuses if it does for all t.
+
+    A moment has a kink, or a jump, where one time passes another. The `valued` times have the late values in.
+    """
+    if not (moving := set(parameters) - {"t"}):
+        return frozenset()
+    pairs = [(one.time, other.time) for one, other in zip(general, valued, strict=True)]
     first: dict[Exact, Exact] = {}
-    for one, point in zip(general, points, strict=True):
-        gap = one.time - first.setdefault(point.time, one.time)
-        if moved := symbols(gap) & {*derivatives} - {"t"}:
-            raise NoExactAnswerError(
-                f"there may be no derivative by {min(moved)} where two times meet, as they do at {text(point.time)}; "
-                f"leave {min(moved)} symbolic for the derivative on each side"
-            )
+    for time, value in pairs:
+        if moved := symbols(time - first.setdefault(value, time)) & moving:
+            raise NoExactAnswerError(Refusal.TIMES_MEET(parameter=min(moved), time=value))
+    readings = [(time, value) for time, value in pairs if "t" in symbols(value)]
+    gaps = (a - b for one, a in readings for other, b in pairs if symbols(one - other) & moving)
+    return frozenset(TIME - gap / slope for gap in gaps if (slope := slope_of(gap, "t")))
 
 
-def _refuse_unknown_slopes(timeline: Timeline, parameter: str) -> None:
-    values = [name for name in timeline.names() if is_given(name) and not runs(name)]
-    if moved := [name for name in values if parameter in re.findall(r"\w+", name.partition("(")[2])]:
-        raise NoExactAnswerError(f"this needs the derivative of {min(moved)}, which is not known; give it a formula")
+def _switches_of(timeline: Timeline) -> list[Exact]:
+    def with_own(stage: Stage, earlier: frozenset[str]) -> frozenset[str]:
+        return earlier.union(switches(*stage.scalars()))
+
+    found = timeline.last.accumulated("switches", with_own, frozenset[str]())
+    return [timeline.expression, *map(symbol, found)]
+
+
+def _differentiated(timeline: Timeline, parameters: Sequence[str]) -> Timeline:
+    for depth, parameter in enumerate(parameters):
+        values = (name for name in timeline.names() if isinstance(name, FunctionAt) and not runs(name))
+        if moved := [name for name in values if parameter in symbols(name.time)]:
+            raise NoExactAnswerError(Refusal.UNKNOWN_SLOPE(value=min(moved)))
+        timeline = timeline.differentiated(parameter, depth)
+    return timeline

@@ -12,6 +12,7 @@ from eme._model.dynamics import Dynamics, Event
 from eme._model.symbols import FunctionAt
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import (
+    FUNCTIONS,
     ONE,
     ZERO,
     Call,
@@ -31,7 +32,7 @@ from eme_backends.scalars import (
 
 
 def in_running_time(dynamics: Dynamics) -> tuple[Dynamics, dict[str, Exact]]:
-    """Also gives the function of time behind each state that is gone: a clock, or a constant that events set."""
+    """Returns the process, and the function of time behind each state that is gone: a clock, or a set constant."""
     meanings = {name: substitute(meaning, {"t": symbol(NOW)}) for name, meaning in dynamics.clocks.items()}
     meanings |= {value: symbol(FunctionAt(value.function, symbol(NOW))) for value in dynamics.given}
     now = substitution({"t": symbol(NOW), **meanings})
@@ -77,24 +78,25 @@ def _set_constants(dynamics: Dynamics, events: list[Event]) -> tuple[dict[str, E
 
 
 def coefficients(dynamics: Dynamics) -> list[Exact]:
-    """Those that hold the running time."""
+    """Returns the coefficients that hold the running time."""
     every = [*replace(dynamics, events=()).coefficients(), *dynamics.covariance.values()]
     return [value for value in every if any(map(runs, symbols(value)))]
 
 
 def needs_of(value: Exact, is_of_time: Callable[[Exact], bool], *, in_power: bool = False) -> Iterator[Condition]:
-    """What the quotients, roots and logarithms of time alone need, for the value to be finite and real."""
+    """Yields what the quotients, roots and logarithms of time alone need, for the value to be finite and real."""
     for factor in map(factor_value, denominator_factors(value)):
-        yield from [Condition.of(factor, "!=")] if is_of_time(factor) else []
+        if is_of_time(factor):
+            yield Condition.of(factor, "!=")
     for call in sorted(variable for variable in variables(value) if isinstance(variable, Call)):
-        if call.function in ("sqrt", "log") and is_of_time(call.argument):
+        if FUNCTIONS[call.function].domain and is_of_time(call.argument):
             power = _positive_power(value, call) if in_power and call.function == "log" else None
             yield Condition.of(call.argument, ">=" if call.function == "sqrt" or power else ">")
         yield from needs_of(call.argument, is_of_time, in_power=call.function == "exp")
 
 
 def _positive_power(exponent: Exact, logarithm: Call) -> Exact | None:
-    """The p of exp(p log(u)), unless it is known not to be positive."""
+    """Returns the p of exp(p log(u)), unless it is known not to be positive."""
     match powers_of(exponent, logarithm):
         case [_, power] if not differentiate(power, NOW) and Condition(power, ">").holds() is not False:
             return power
@@ -102,7 +104,7 @@ def _positive_power(exponent: Exact, logarithm: Call) -> Exact | None:
 
 
 def needs_from_zero(value: Exact, is_of_time: Callable[[Exact], bool], least: Exact = -ONE) -> list[Condition]:
-    """As `needs_of`, but at t = 0 the value may grow like a power of t that is above the least."""
+    """Works as `needs_of` does, but at t = 0 the value may grow like a power of t that is above the least."""
     if (powers := integrable(value, least)) is None:
         return list(needs_of(value, is_of_time))
     rests = [onset.rest for onset in onsets(value)]

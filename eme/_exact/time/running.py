@@ -23,8 +23,11 @@ from eme_backends.scalars import (
     denominator_factors,
     differentiate,
     exp,
+    factor,
     factor_value,
+    inverse,
     numerator_terms,
+    product,
     ratio,
     rewrite,
     substitute,
@@ -46,41 +49,31 @@ def is_running(*values: Exact) -> bool:
     return any(map(runs, symbols(*values)))
 
 
-def is_given(name: str) -> bool:
-    """Whether the symbol is the value of an unknown function at some time, as "theta(2)" is."""
-    return isinstance(name, FunctionAt)
-
-
 def is_placeholder(name: str) -> bool:
-    """Whether the symbol is no parameter: an integral, a leaf, an opaque value or that of an unknown function."""
+    """Tells whether the symbol is no parameter: an integral, a leaf, an opaque value or that of an unknown function."""
     return isinstance(name, Placeholder | FunctionAt)
 
 
 def spoken(value: object) -> str:
-    """As users read it."""
+    """Returns a value as users read it, with t for the running time."""
     return str(value).replace(NOW, "t")
 
 
 def switches_in(values: Iterable[Exact]) -> list[Call]:
-    """The functions of the running time that jump."""
+    """Returns the functions of the running time that jump."""
     return model_switches.switches_in(values, NOW)
 
 
 @lru_cache(maxsize=1024)
 def slope_of(value: Exact, name: str = NOW) -> Exact | None:
-    """The a of a value a * name + b."""
+    """Returns the a of a value a * name + b, and None for any other value."""
     slope = differentiate(value, name)
     rest = symbols(slope, value - slope * symbol(name))
     return None if name in rest or any(map(runs, rest)) else slope
 
 
-def with_functions(value: Exact, known: Callable[[str, Exact], Exact | None]) -> Exact:
-    """Puts in the function values that are known, innermost first."""
-    return rewrite(value, known)
-
-
 def at_time(value: Exact, time: Exact) -> Exact:
-    """The value at one time. A power such as t^(1/3), which is held as exp(log(t)/3), is 0 at 0."""
+    """Returns the value at one time. A power such as t^(1/3), which is held as exp(log(t)/3), is 0 at 0."""
 
     def known(function: str, argument: Exact) -> Exact | None:
         if function == "log" and not substitute(argument, {NOW: time}):
@@ -92,7 +85,7 @@ def at_time(value: Exact, time: Exact) -> Exact:
         return value
     values = {name: symbol(FunctionAt(name.function, time)) if isinstance(name, FunctionAt) else time for name in names}
     has_logs = any(call.function == "log" for call in calls(value))
-    result = substitute(with_functions(value, known) if has_logs else value, values)
+    result = substitute(rewrite(value, known) if has_logs else value, values)
     if _LOG_OF_ZERO in symbols(result):
         raise UndefinedError("the logarithm of 0")
     return result
@@ -109,7 +102,7 @@ class Parts(NamedTuple):
 
 
 def parted(value: Exact, is_chosen: Callable[[str], bool] = runs) -> Parts:
-    """Like `collect`, but with function values too: 3 exp(2 t# + 1) is exp(2 t#) times 3 exp(1)."""
+    """Works as `collect` does, but on function values too: 3 exp(2 t# + 1) is exp(2 t#) times 3 exp(1)."""
 
     def holds_chosen(part: Exact) -> bool:
         return any(map(is_chosen, symbols(part)))
@@ -133,3 +126,16 @@ def parted(value: Exact, is_chosen: Callable[[str], bool] = runs) -> Parts:
     below = {f: power for f, power in denominator_factors(value).items() if holds_chosen(factor_value(f))}
     fixed_below = {f: power for f, power in denominator_factors(value).items() if f not in below}
     return Parts({monomial: ratio(terms, fixed_below) for monomial, terms in groups.items()}, below)
+
+
+@lru_cache(maxsize=512)
+def factors(polynomial: Exact) -> list[tuple[Exact, int]]:
+    """Returns a number and irreducible factors, whose powers multiply to the polynomial."""
+    number, powers = factor(polynomial)
+    return [(number, 1), *powers]
+
+
+def with_plain_poles(value: Exact) -> Exact:
+    """Returns the same value over irreducible factors: 1/(1 - 2 t + t^2) becomes 1/(1 - t)^2."""
+    below = [(part, n * m) for f, n in denominator_factors(value).items() for part, m in factors(factor_value(f))]
+    return product([ratio(numerator_terms(value)), *(inverse(part) ** n for part, n in below)]) if below else value

@@ -23,14 +23,14 @@ _SHORT = 6
 
 
 def bound(functions: Sequence[Exact], norms: Sequence[arb], centre: Fraction, radius: Fraction) -> arb:
-    """M on a disc. It is not finite unless A is shown to be analytic there."""
+    """Returns M on a disc. It is not finite unless A is shown to be analytic there."""
     side = arb(0, ball(radius).upper())
     values = _evaluator(acb, acb(ball(centre) + side, side), _analytic)
     return sum((abs(values(f)).upper() * norm for f, norm in zip(functions, norms, strict=True)), arb(0))
 
 
 def truncation(functions: Sequence[Exact], norms: Sequence[arb], centre: Fraction, length: Fraction) -> tuple[int, arb]:
-    """How many terms reach the precision, and a bound on the rest for |m(x)| = 1."""
+    """Returns how many terms reach the precision, and a bound on the rest for |m(x)| = 1."""
     choices = []
     for ratio in RATIOS:
         exponent = bound(functions, norms, centre, length * ratio) * ball(length * ratio)
@@ -45,7 +45,7 @@ def truncation(functions: Sequence[Exact], norms: Sequence[arb], centre: Fractio
 def terms(
     functions: Sequence[Exact], matrices: Sequence[arb_mat], centre: Fraction, first: arb_mat, count: int
 ) -> list[arb_mat]:
-    """The Taylor coefficients, from (k + 1) m_(k+1) = Σ_g B Σ_j g_j m_(k-j)."""
+    """Returns the Taylor coefficients, from (k + 1) m_(k+1) = Σ_g B Σ_j g_j m_(k-j)."""
     coefficients, series = _coefficients(functions, centre, count), [first]
     zero, shape = first * 0, (first.nrows(), first.ncols())
     # With the terms so far as its columns, a long convolution is one product in Arb.
@@ -79,7 +79,7 @@ def _analytic(function: str, z: acb) -> acb:
 
 
 def _coefficients(functions: Sequence[Exact], centre: Fraction, count: int) -> list[list[arb]]:
-    """The Taylor coefficients of each function. Those of a polynomial end."""
+    """Returns the Taylor coefficients of each function. Those of a polynomial end."""
     cap, ctx.cap = ctx.cap, max(count, 2)
     try:
         time = arb_series([ball(centre), 1])

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from eme._exact.rows import applied, mapped
 from eme._exact.time.formulas import as_formula
-from eme._exact.time.running import at_time, is_given, is_running
+from eme._exact.time.running import at_time, is_running
 from eme._exact.time.timeline import Timeline
 from eme._exact.time.values import plain_values
 from eme._exact.time.variation import Placeholders
@@ -18,9 +18,10 @@ from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._formulas.long_run.limit import LongRun
 from eme._formulas.time_function import TIME
+from eme._model.symbols import FunctionAt
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.forms import ClosedForm, LinearSystem, Solver
-from eme_backends.scalars import ONE, Exact, Placeholder, calls, substitute, symbol, symbols
+from eme_backends.scalars import ONE, Exact, Placeholder, calls, substitute, switches, symbol, symbols
 
 _MOST_UNKNOWNS = 12
 
@@ -30,12 +31,12 @@ class _UnsettledError(NoExactAnswerError):
 
 
 def settled(timeline: Timeline, assumptions: Sequence[Condition], solve: Solver) -> LongRun | None:
-    """For a query at the time t alone. None where the argument does not apply."""
+    """Returns the long run of a query at the time t alone, or None where the argument does not apply."""
     last, early = timeline.last, timeline.last.previous
     if last.end != TIME or len(last.rows) > _MOST_UNKNOWNS or early is None or "t" in early.names_so_far:
         return None
     outputs = (c for row in last.readings.values() for c in row.values())
-    if "t" in symbols(timeline.expression, *outputs) or any(map(is_given, timeline.names())):
+    if "t" in symbols(timeline.expression, *outputs) or any(isinstance(x, FunctionAt) for x in timeline.names()):
         return None
     conditions: dict[Condition, None] = {}
 
@@ -70,7 +71,7 @@ def settled(timeline: Timeline, assumptions: Sequence[Condition], solve: Solver)
 
 
 def _continuous(value: Exact) -> Exact:
-    if any(call.function in ("step", "floor") for call in calls(value)):
+    if switches(value):
         raise _UnsettledError
     return value
 

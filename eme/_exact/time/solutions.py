@@ -22,6 +22,8 @@ from eme._formulas.piecewise import NotFinite
 from eme._formulas.time_function import TIME, Style, TimeFunction, write
 from eme._model.symbols import bare_name
 from eme._numbers.balls import precision
+from eme._reasons.exact import NoLongRun, Refusal
+from eme._reasons.reason import Reason
 from eme_backends.errors import LimitError, NoExactAnswerError, UndefinedError
 from eme_backends.forms import Solver
 from eme_backends.printing import Node, Piecewise, Relation, ScalarLayout
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
 _LATEST_HORIZON, _HORIZON_BITS = 1024, 12
 _ZERO_DIGITS = 150
 _SPARE_BITS = 16
-"""For what many steps lose, so that the first try mostly does."""
+"""These make up for what many steps lose, so that the first precision mostly does."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,11 @@ class Guarded(TimeFunction):
         return not any(guard.fails_at(t) for guard in self.guards)
 
     def is_defined_on(self, low: Exact, high: Exact | None) -> bool:
-        """False where that is not shown. The end None is infinity."""
+        """Tells whether it is shown to be defined on a span. The end None is infinity."""
         return all(guard.holds_between(low, high, ()) for guard in self.guards)
 
     def horizon(self) -> float | None:
-        """About the last time at which it is defined, if that comes soon."""
+        """Returns about the last time at which it is defined, if that comes soon."""
         low, high = ZERO, ONE
         with suppress(UndecidedError):
             while self.is_defined(high):
@@ -108,7 +110,7 @@ class Guarded(TimeFunction):
                 if (conditions := guard.for_ever(assumptions)) is None:
                     return LongRun("none")
             except UndecidedError as error:
-                raise NoExactAnswerError(f"the long run cannot be determined: {error}") from None
+                raise NoExactAnswerError(NoLongRun.BECAUSE(cause=str(error))) from None
             needed += conditions
         found = self.solution.long_run([*assumptions, *needed], solve)
         return replace(found, conditions=(*needed, *found.conditions))
@@ -119,12 +121,12 @@ class Guarded(TimeFunction):
 
 @dataclass(frozen=True)
 class Followed(TimeFunction):
-    """Its values come from following the equations. It may have a formula in integrals."""
+    """A solution whose values come from integrating the equations. It may have a formula in integrals."""
 
     timeline: Timeline
     formula: WithIntegrals | None
-    reason: str | None = None
-    """Why there is none."""
+    reason: Reason | None = None
+    """Why there is no formula."""
     tail: Formula | None = field(default=None, compare=False)
     """A formula in which what happened early is an opaque constant. It may tell the long run."""
 
@@ -133,7 +135,7 @@ class Followed(TimeFunction):
         return sorted(set(map(bare_name, names)))
 
     def why_no_formula(self) -> str | None:
-        return self.reason
+        return str(self.reason) if self.reason else None
 
     def layout(self, time: Exact = TIME) -> Node:
         return self.formula.layout(time) if self.formula else super().layout(time)
@@ -146,7 +148,7 @@ class Followed(TimeFunction):
             raise UndefinedError("division by zero") from None
         # No ball shows a zero, and Taylor steps at thousands of bits are too dear for one more try.
         if found.contains(0) and 0 < found.rad() < 10.0**-_ZERO_DIGITS and NOW in self.timeline.names():
-            raise LimitError(f"a value is within the limit of 1e-{_ZERO_DIGITS} of zero, and may be exactly zero")
+            raise LimitError(Refusal.NEAR_ZERO(digits=_ZERO_DIGITS))
         return found
 
     def ball_over(self, low: Exact, high: Exact) -> arb | None:
@@ -163,9 +165,8 @@ class Followed(TimeFunction):
                 return found
         if limit := settled(self.timeline, assumptions, solve):
             return limit
-        unsettled = f"the equations were not shown to settle, and no closed form was made ({self.reason})"
-        cause = "it depends on an integral or a function that has no formula" if self.formula else unsettled
-        raise NoExactAnswerError(f"the long run cannot be determined: {cause}")
+        cause = NoLongRun.INTEGRAL() if self.formula else NoLongRun.UNSETTLED(reason=self.reason)
+        raise NoExactAnswerError(NoLongRun.BECAUSE(cause=cause))
 
     def rates(self) -> list[complex]:
         known = self.formula.formula if self.formula else self.tail

@@ -12,6 +12,7 @@ from itertools import pairwise
 
 from eme._errors import InputError
 from eme._exact.answer import Answer, Task
+from eme._exact.derivatives import kinks_in_time
 from eme._exact.rows import entries
 from eme._exact.side_conditions import side_conditions
 from eme._exact.time.domain import UndecidedError
@@ -19,18 +20,21 @@ from eme._exact.time.formulas import WithIntegrals, as_formula
 from eme._exact.time.guards import Guard
 from eme._exact.time.onset import onsets
 from eme._exact.time.orders import Order, fewest, implies, sides_with_t_first
-from eme._exact.time.plan import TimePlan
-from eme._exact.time.running import NOW, is_given, spoken
+from eme._exact.time.plan import StagedPlan
+from eme._exact.time.running import NOW, spoken
 from eme._exact.time.solutions import ByOrder, Followed, Guarded
 from eme._exact.time.timeline import Stage, Timeline
 from eme._exact.time.values import timeline_scalar
-from eme._exact.time.variation import EARLY, Variation
+from eme._exact.time.variation import Variation
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
 from eme._formulas.time_function import TIME, TimeFunction
+from eme._model.symbols import FunctionAt
 from eme._queries.worker import Wanted
-from eme_backends.errors import BackendDeclinedError, EmeError, NoExactAnswerError, UndefinedError
+from eme._reasons.exact import Caveat, NoFormula, Refusal
+from eme._reasons.reason import Reason
+from eme_backends.errors import BackendDeclinedError, EmeError, LimitError, NoExactAnswerError, UndefinedError
 from eme_backends.forms import ClosedForm
 from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, differentiate, substitute, substitution, symbol, symbols
@@ -40,6 +44,7 @@ _Guards = dict[tuple[Condition, Exact], Guard]
 
 _UNDEFINED = NotFinite("undefined")
 _MOST_PIECES_WITH_FORMULAS = 64
+_DIGITS_COMPARED = 30
 _ANY_VALUE = Fraction(7, 13)
 _NEVER = "the query is undefined at all times"
 
@@ -48,36 +53,39 @@ class _PoleAtStartError(UndefinedError):
     """The equation may still have a solution, as dx = -x/t dt + dW has from 0."""
 
 
-def solved(plan: TimePlan, task: Task) -> Answer:
-    assumptions = task.model.dynamics.assumptions
+def staged_answer(plan: StagedPlan) -> Answer:
+    """Returns the answer for the one expression of a plan."""
+    task, assumptions = plan.task, plan.task.model.dynamics.assumptions
     known = [*assumptions, *plan.premises, Condition(TIME, ">=")]
     solver = _Solver(task, known)
     if task.worker.formula is Wanted.NEVER:
-        solver.reason = "it was not asked for"
+        solver.reason = NoFormula.NOT_ASKED()
     elif len(plan.cases) > _MOST_PIECES_WITH_FORMULAS:
-        solver.reason = f"it would have {len(plan.cases)} pieces"
-    is_chain = all(order.span for order, _ in plan.cases)
-    cases = [(order, solver.piece(timeline, order, may_shift=is_chain)) for order, timeline in plan.cases]
+        solver.reason = NoFormula.MANY_PIECES(count=len(plan.cases))
+    is_along_t = all(order.span for order, _ in plan.cases)
+    cases = [(order, solver.piece(timeline, order, may_shift=is_along_t)) for order, timeline in plan.cases]
     if all(piece.solution is _UNDEFINED for _, piece in cases):
         raise solver.refusal
     premises = tuple(premise for premise in plan.premises if not premise.holds(assumptions))
     needed = fewest([*premises, *(c for c in solver.needed if isinstance(c, Condition))], [*assumptions, known[-1]])
     stated = [*map(_with_t_first, needed), *(line for line in solver.needed if isinstance(line, str))]
     pieces = [piece for _, piece in cases]
-    solution = _in_pieces(_with_start(pieces, plan.cases[0][1])) if is_chain else _by_order(cases, known)
+    if is_along_t:
+        solution = _in_pieces(_with_kinks(_with_start(pieces, plan.cases[0][1]), plan.crossings))
+    else:
+        solution = _by_order(cases, known)
     # A state that is read before the start explains itself, and has no timeline.
     ends = (p.start for p, (_, line) in zip(pieces, plan.cases, strict=True) if line and p.solution is _UNDEFINED)
-    if is_chain and (end := next(ends, None)) is not None:
-        stated.append(
-            f"no rate is negative and the query and its coefficients have values, which ends at t = {text(end)}"
-        )
+    if is_along_t and (end := next(ends, None)) is not None:
+        stated.append(str(Caveat.ENDS(time=end)))
+    stated += kinks_in_time(plan.task.expressions[0], task)
     for formula in solver.formulas if solution.why_no_formula() is None else ():
         stated += (line for line in side_conditions(formula, (), _with_sums([*known, *needed])) if "#" not in line)
     return Answer(solution, plan.closure_size, plan.validity, tuple(dict.fromkeys(stated)), premises)
 
 
 def _with_sums(conditions: Sequence[Condition]) -> list[Condition]:
-    """t < T says that T > 0."""
+    """Adds what the conditions say at t = 0: from t < T follows T > 0."""
     bounds = (c.substituted({"t": ZERO}) for c in conditions if differentiate(c.value, "t") == -1)
     return [*conditions, *bounds]
 
@@ -92,14 +100,15 @@ class _Solver:
 
     def __init__(self, task: Task, known: Sequence[Condition]) -> None:
         self._variation, self._known = Variation(task.worker), known
-        self.reason: str | None = None
+        self.reason: Reason | None = None
         """Why there is no formula, once that is known."""
         self.refusal: EmeError = InputError(f"{_NEVER}: a state is read before the start")
-        """For a query that has a value in no order."""
+        """The error for a query that has a value in no order."""
         self.needed: dict[Condition | str, None] = {}
         self.formulas: list[Formula] = []
 
     def piece(self, timeline: Timeline | None, order: Order, *, may_shift: bool) -> Piece:
+        """Returns the solution of one order. If it `may_shift`, its time may count from the start of the piece."""
         first, includes_first, _ = order.span or (ZERO, True, None)
         try:
             if timeline is None:
@@ -113,7 +122,7 @@ class _Solver:
                 solution, origin = self._solution(timeline.shifted(first), order), first
         except UndefinedError as error:
             is_at_start = isinstance(error, _PoleAtStartError)
-            self.refusal = NoExactAnswerError(str(error)) if is_at_start else InputError(f"{_NEVER}: {error}")
+            self.refusal = NoExactAnswerError(*error.args) if is_at_start else InputError(f"{_NEVER}: {error}")
             return Piece(first, _UNDEFINED, includes_first)
         self.needed |= dict.fromkeys(c for guard in guards for c in guard.conditions(self._known))
         return Piece(first, Guarded(solution, guards) if guards else solution, includes_first, origin)
@@ -129,7 +138,7 @@ class _Solver:
         written = WithIntegrals.of(
             formula, placeholders.integrals, tuple(dict.fromkeys(s.end for s in timeline.stages))
         )
-        if not written.integrals and not any(map(is_given, written.names())):
+        if not written.integrals and not any(isinstance(name, FunctionAt) for name in written.names()):
             return formula
         # What has cancelled from the formula may have any value, unless that could put the times out of order.
         lengths = [stage.end - stage.start for stage in timeline.stages]
@@ -140,18 +149,20 @@ class _Solver:
         return Followed(timeline.mapped(substitution(idle)) if idle else timeline, written, None, tail)
 
     def _tail(self, timeline: Timeline) -> Formula | None:
+        """Returns a formula for large t in which all that happened earlier is opaque, if there is one."""
         placeholders = self._variation.placeholders
         try:
             names = symbols(value := self._variation.solved(timeline, hide_early=True))
         except BackendDeclinedError:
             return None  # the values need no backend
-        if any(name in placeholders.integrals or placeholders.opaque.get(name, EARLY) != EARLY for name in names):
+        early = NoFormula.NOT_NEEDED()
+        if any(name in placeholders.integrals or placeholders.opaque.get(name, early) != early for name in names):
             return None
-        return None if any(map(is_given, names)) else as_formula(value, placeholders)
+        return None if any(isinstance(name, FunctionAt) for name in names) else as_formula(value, placeholders)
 
 
 def _open_guards(timeline: Timeline, order: Order, known: Sequence[Condition]) -> Iterator[Guard]:
-    """Those that are not shown to hold for every t. Raises `UndefinedError` if one fails for every t."""
+    """Yields the guards that are not shown to hold for every t. Raises `UndefinedError` if one fails for every t."""
     first, _, last = order.span or (ZERO, True, None)
     for guard in timeline.last.accumulated("guards", _with_guards_of, _Guards()).values():
         if guard.holds_between(first, last, [*known, *order.facts]):
@@ -160,10 +171,7 @@ def _open_guards(timeline: Timeline, order: Order, known: Sequence[Condition]) -
             is_rising = not symbols(first) and Condition(differentiate(guard.end, "t"), ">=").holds()
             with suppress(UndecidedError):
                 if not guard.start and guard._replace(end=ZERO).fails_at(ZERO):
-                    raise _PoleAtStartError(
-                        f"a coefficient needs {spoken(guard.need)}, which fails at the start, and it is not seen to be "
-                        "integrable there; to start at a later time such as 1/100, write t + 1/100 for t"
-                    )
+                    raise _PoleAtStartError(Refusal.POLE_AT_START(need=spoken(guard.need)))
                 shortest = guard if is_rising else guard._replace(end=guard.start)
                 if shortest.fails_at(first if is_rising else ZERO):
                     end = text(substitute(shortest.end, {"t": first}))
@@ -181,7 +189,7 @@ def _with_guards_of(stage: Stage, earlier: _Guards) -> _Guards:
 
 
 def _with_start(pieces: list[Piece], timeline: Timeline | None) -> list[Piece]:
-    """A formula such as t log(t) has no value at 0, where the moment has one."""
+    """Adds a piece for t = 0 where the moment has a value and its formula, such as t log(t), has none."""
     first, *others = pieces
     rows = entries(row for stage in timeline.stages for row in stage.rows) if timeline else []
     if timeline and not first.solution.parameters() and any(onset.logs for c in rows for onset in onsets(c)):
@@ -192,13 +200,35 @@ def _with_start(pieces: list[Piece], timeline: Timeline | None) -> list[Piece]:
     return pieces
 
 
+def _with_kinks(pieces: Sequence[Piece], crossings: frozenset[Exact]) -> list[Piece]:
+    """Leaves a derivative undefined at a crossing where it differs on the two sides, as that of min(t, T) by T does."""
+    kept = [pieces[0]]
+    for before, after in pairwise(pieces):
+        if crossings and after.start in crossings and _differ_at(after.start, before, after):
+            kept += [Piece(after.start, _UNDEFINED), replace(after, includes_start=False)]
+        else:
+            kept.append(after)
+    return kept
+
+
+def _differ_at(t: Exact, *sides: Piece) -> bool:
+    """Tells whether two pieces are not seen to agree at a time. With parameters that waits for their values."""
+    if symbols(t) or any(side.solution.parameters() for side in sides):
+        return False
+    try:
+        return len({side.solution.decimal(t - side.origin, _DIGITS_COMPARED) for side in sides}) > 1
+    except LimitError:
+        return True
+
+
 def _in_pieces(pieces: Sequence[Piece]) -> TimeFunction:
-    """Neighbours that are equal become one."""
+    """Joins the pieces. Neighbours that are equal become one."""
     kept = [pieces[0], *(b for a, b in pairwise(pieces) if (a.solution, a.origin) != (b.solution, b.origin))]
     return Piecewise(tuple(kept)) if len(kept) > 1 else kept[0].solution
 
 
 def _by_order(cases: Sequence[tuple[Order, Piece]], known: Sequence[Condition]) -> TimeFunction:
+    """Joins the solutions of orders that do not simply follow each other in t. Equal neighbours become one."""
     kept: list[tuple[Order, TimeFunction]] = []
     for order, piece in cases:
         while (

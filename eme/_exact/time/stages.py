@@ -23,6 +23,7 @@ from eme._exact.time.timeline import Stage
 from eme._formulas.time_function import TIME
 from eme._model.dynamics import Dynamics
 from eme._queries.query import Later
+from eme._reasons.exact import Unclosed
 from eme_backends.forms import Row
 from eme_backends.graph import reachable
 from eme_backends.printing import text
@@ -216,7 +217,7 @@ class Stages:
         groups: dict[Exact, list[Exact]] = {}
         for earlier, rest in parted(value, is_past).products():
             if symbols(earlier) & self._subject.dynamics.starts.keys():
-                raise NotClosedError(f"{text(earlier)} does not split into functions of the states at one time each")
+                raise NotClosedError(Unclosed.NOT_APART(part=earlier))
             function, factor = self._without_factor(rest)
             groups.setdefault(function, []).append(earlier * factor)
         pasts = {function: _random_and_constant(total(terms), is_past) for function, terms in groups.items()}

@@ -17,10 +17,9 @@ from flint import arb, arb_mat, ctx
 
 from eme._exact.time import series
 from eme._exact.time.estimates import Entries, area_under, largest, matrix_of, norm_of, scales_for, spread, widened
-from eme._exact.time.factors import with_plain_poles
 from eme._exact.time.onset import onsets
 from eme._exact.time.ranges import are_steady, ranges_over
-from eme._exact.time.running import NOW, parted, switches_in
+from eme._exact.time.running import NOW, parted, switches_in, with_plain_poles
 from eme._model.switches import LinearSwitch, Switches
 from eme._numbers.balls import ball, precision
 from eme._numbers.intervals import Interval
@@ -32,19 +31,19 @@ from eme_backends.scalars import FUNCTIONS, ONE, Call, Exact, rewriting, symbols
 
 _LARGEST_WITH_MATRICES = 16
 _MOST_STEPS = 20_000
-_STEPS_PER_MILESTONE, _MOST_KEPT = 8, 48
+_STEPS_PER_CHECKPOINT, _MOST_KEPT = 8, 48
 
 
 class _Step(NamedTuple):
     start: Fraction
     end: Fraction
     terms: list[arb_mat]
-    """Of the matrix that carries m, or of the vector that starts at its midpoint."""
+    """The Taylor coefficients of the matrix that carries m, or of the vector that starts at its midpoint."""
     tail: arb
     functions: Sequence[Exact]
 
 
-class _Milestone(NamedTuple):
+class _Checkpoint(NamedTuple):
     """All that it takes to go on from a time, so that an earlier time is not followed from the start again."""
 
     time: Fraction
@@ -54,7 +53,7 @@ class _Milestone(NamedTuple):
 
 
 class Flow:
-    """It works at the precision at which it was made."""
+    """The solution of m' = A(t) m from one start. It works at the precision at which it was made."""
 
     def __init__(self, rows: Sequence[Row], start: Exact, vector: Sequence[arb]) -> None:
         self._bits, self._size = ctx.prec, len(rows)
@@ -77,17 +76,17 @@ class Flow:
         time, first = self._rounded(start, first)
         self._step, self._vector = _Step(time, time, [], arb(0), ()), first
         self._length, self._stalls, self._taken = ONE, 0, 0
-        self._milestones = [_Milestone(time, first, (), ONE)]
+        self._checkpoints = [_Checkpoint(time, first, (), ONE)]
         self._recent: dict[Fraction, tuple[_Step, Fraction]] = {}
         """The steps of a small system do not depend on the vector, and a bisection comes back to them."""
         self._is_small = self._size <= _LARGEST_WITH_MATRICES
         self._identity = matrix_of({(i, i): arb(1) for i in range(self._size)}, self._size)
         self._products: list[tuple[int, arb_mat]] = []
-        """Of the steps so far, earliest first, each of 2^level steps."""
+        """The matrices of the steps so far, earliest first, each the product of 2^level steps."""
 
     def at(self, end: Exact) -> list[arb]:
         time = end if isinstance(end, Fraction) else Fraction(Interval.around(ball(end)).high)
-        last = self._milestones[max(0, bisect_right(self._milestones, time, key=lambda one: one.time) - 1)]
+        last = self._checkpoints[max(0, bisect_right(self._checkpoints, time, key=lambda one: one.time) - 1)]
         if time < self._step.start or last.time > self._step.end:
             self._step, self._vector = _Step(last.time, last.time, [], arb(0), ()), last.vector
             self._products, self._length = list(last.products), last.length
@@ -98,7 +97,7 @@ class Flow:
                 return [value * scale for value, scale in zip(vector.entries(), self._scales, strict=True)]
             report("following the equations in time", count)
             self._advance()
-        raise LimitError(f"the equations are too stiff, or the time too late, for the limit of {_MOST_STEPS:,} steps")
+        raise LimitError(Refusal.TOO_MANY_STEPS(most=_MOST_STEPS))
 
     def _require_few_jumps(self, end: Fraction) -> None:
         """Each jump of a coefficient ends a step, so too many of them are refused before the first."""
@@ -108,19 +107,19 @@ class Flow:
             raise LimitError(Refusal.TOO_MANY_JUMPS(count=count, end=end, most=_MOST_STEPS))
 
     def _rounded(self, time: Exact, vector: arb_mat) -> tuple[Fraction, arb_mat]:
-        """A rational next to a time, and a vector that is wide enough for both."""
+        """Returns a rational next to a time, and a vector that is wide enough for both."""
         if isinstance(time, Fraction):
             return time, vector
         near = Interval.around(ball(time))
         return Fraction(near.high), widened(vector, self._change(near) * largest(vector))
 
     def _change(self, span: Interval) -> arb:
-        """A bound on the relative change of m over a real span."""
+        """Returns a bound on the relative change of m over a real span."""
         areas = (area_under(function, span) * norm for function, norm in zip(self._functions, self._norms, strict=True))
         return sum(areas, arb(0)).expm1()
 
     def _partial(self, time: Fraction) -> arb_mat:
-        """What the current step makes of the identity, or for a large system of the vector."""
+        """Returns what the current step makes of the identity, or for a large system of the vector."""
         step = self._step
         first = self._identity if self._is_small else self._vector
         if not step.terms:
@@ -153,8 +152,8 @@ class Flow:
         else:
             self._vector = result
         end, self._taken = self._step.end, self._taken + 1
-        if not self._taken % _STEPS_PER_MILESTONE and end > self._milestones[-1].time:
-            self._milestones.append(_Milestone(end, self._vector, tuple(self._products), self._length))
+        if not self._taken % _STEPS_PER_CHECKPOINT and end > self._checkpoints[-1].time:
+            self._checkpoints.append(_Checkpoint(end, self._vector, tuple(self._products), self._length))
         if end not in self._recent:
             self._recent[end] = self._next(end), self._length
         self._step, self._length = self._recent[end]
@@ -162,7 +161,7 @@ class Flow:
             del self._recent[next(iter(self._recent))]
 
     def _next(self, start: Fraction) -> _Step:
-        """The longest Taylor step that the disc allows, up to twice the last; or else a tiny one that only widens."""
+        """Takes the longest step that the disc allows, up to twice the last, or else a tiny one that only widens."""
         if not start and (slowest := self._least_power()) is not None:
             self._length = Fraction(1, 1 << math.ceil(self._bits / slowest))
             return _Step(start, self._length, [], self._change(Interval(start, self._length)), ())
@@ -185,15 +184,15 @@ class Flow:
         return _Step(start, end, [], self._change(Interval(start, end)), ())
 
     def _least_power(self) -> float | None:
-        """The q with which ∫|A| from 0 grows like t^q, if A is unbounded there."""
+        """Returns the q with which ∫|A| from 0 grows like t^q, if A is unbounded there."""
         found = [onset for function in self._functions for onset in onsets(function) if onset.is_unbounded()]
         least = min((float(ball(onset.power)) + 1 for onset in found), default=None)
         if least is not None and least * _MOST_STEPS < self._bits:
-            raise LimitError(f"a pole at t = 0 is too steep for the limit of {_MOST_STEPS:,} steps")
+            raise LimitError(Refusal.STEEP_POLE(most=_MOST_STEPS))
         return least
 
     def _before_switch(self, switches: Sequence[Call], start: Fraction, length: Fraction, tiny: Fraction) -> Fraction:
-        """As much of the length as no switch lies in. Neighbouring spans share an end, so they agree on the values."""
+        """Returns how far no switch jumps. Neighbouring spans share an end, so they agree on the values."""
         done, stride = tiny, length
         for _ in range(8 * self._bits):
             if done >= length or stride < tiny:

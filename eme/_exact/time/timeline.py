@@ -14,10 +14,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from eme._exact.rows import Change, chained, entries, mapped, scaled, sensitivity, summed
+from eme._exact.derivatives import chained, output_sensitivity, sensitivity
+from eme._exact.rows import Change, entries, mapped
 from eme._exact.time.running import at_time, is_running, switches_in
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
+from eme._reasons.exact import Refusal
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.forms import Row
 from eme_backends.graph import components
@@ -81,10 +83,14 @@ class Stage:
                 neighbours.setdefault(j, set()).add(i)
         return [sorted(group) for group in components(sorted(neighbours), neighbours.__getitem__)]
 
+    def scalars(self) -> list[Exact]:
+        """Returns its ends and all its entries."""
+        return [self.start, self.end, *entries([*self.rows, *self.outputs, *self.readings.values()])]
+
     @cached_property
     def names(self) -> set[str]:
         """The symbols, other than those of its needs."""
-        return symbols(self.start, self.end, *entries([*self.rows, *self.outputs, *self.readings.values()]))
+        return symbols(*self.scalars())
 
     @property
     def names_so_far(self) -> frozenset[str]:
@@ -115,12 +121,10 @@ class Stage:
     def differentiated(self, parameter: str, suffix: str, previous: Stage | None) -> Stage:
         """Returns the stage with the sensitivities s = dm/dθ as further unknowns, to follow another stage.
 
-        They obey s' = A s + (dA/dθ) m. An end that moves adds A m times its speed, and a start takes that off.
+        An end that moves adds A m times its speed, and a start takes that off.
         """
         if any(parameter in symbols(switch.argument) for switch in switches_in(entries(self.rows))):
-            raise NoExactAnswerError(
-                f"a derivative by {parameter} moves a switch whose time is not known as a formula; give it as t < T"
-            )
+            raise NoExactAnswerError(Refusal.MOVED_SWITCH(parameter=parameter))
         size = len(self.rows)
 
         def drift(time: Exact, sign: int) -> list[Row]:
@@ -128,7 +132,7 @@ class Stage:
             return [mapped(row, lambda c: at_time(c, time) * speed) if speed else {} for row in self.rows]
 
         def output_slope(row: Row) -> Row:
-            return summed([sensitivity(row, parameter, size), *(scaled(gained[i], c) for i, c in row.items())])
+            return output_sensitivity(row, parameter, gained)
 
         lost, gained = drift(self.start, -1), drift(self.end, 1)
         if any(lost):

@@ -12,12 +12,13 @@ from eme._exact.time.taylor import Flow
 from eme._exact.time.timeline import Passed, Stage, Timeline, is_constant
 from eme._numbers.balls import ball, real_ball
 from eme._numbers.intervals import Interval
+from eme._reasons.exact import Refusal
 from eme_backends.certified import Propagator
 from eme_backends.errors import LimitError
 from eme_backends.forms import LinearSystem, Row
 from eme_backends.scalars import ONE, Exact, Placeholder, substitute, substitution, symbol, symbols
 
-_Follower = Callable[[Exact], list[arb]]
+_Solution = Callable[[Exact], list[arb]]
 
 _LARGEST_DENSE = 16
 _LARGEST = 2000
@@ -57,7 +58,7 @@ class _Passage:
     def __init__(self, stage: Stage, entering: Passed[arb] | None) -> None:
         self._stage = stage
         self._entering = entering or Passed(list(map(ball, stage.first_vector)), {})
-        self._followers: dict[int, _Follower] = {}
+        self._solutions: dict[int, _Solution] = {}
         self._last: tuple[object, Passed[arb]] | None = None
 
     def at(self, t: Exact, until: Exact | None) -> Passed[arb]:
@@ -66,13 +67,13 @@ class _Passage:
             return self._last[1]
         vector, start, end = list(self._entering.vector), now(stage.start), now(stage.end)
         if "t" in symbols(stage.start):
-            self._followers = {}
+            self._solutions = {}
             vector = vector if until is None else _blurred(stage.rows, vector, _ball(stage.start, t, until))
         for group in stage.groups if start != end else ():
             if live := excited(stage.rows, group, lambda i: not vector[i].is_zero()):
-                if live[0] not in self._followers:
-                    self._followers[live[0]] = self._follower(live, [vector[i] for i in live], start)
-                for i, value in zip(live, self._followers[live[0]](end), strict=True):
+                if live[0] not in self._solutions:
+                    self._solutions[live[0]] = self._solution(live, [vector[i] for i in live], start)
+                for i, value in zip(live, self._solutions[live[0]](end), strict=True):
                     vector[i] = value
         if until is not None and "t" in symbols(stage.end):
             vector = _blurred(stage.rows, vector, _ball(stage.end, t, until))
@@ -85,13 +86,13 @@ class _Passage:
         self._last = (t, until), result
         return result
 
-    def _follower(self, live: list[int], vector: list[arb], start: Exact) -> _Follower:
-        """From the start to any end."""
+    def _solution(self, live: list[int], vector: list[arb], start: Exact) -> _Solution:
+        """Returns the map from any end to the live unknowns there."""
         stage, bits = self._stage, ctx.prec
         rows = restricted(stage.rows, live)
         if not is_constant(rows):
             if len(live) > _LARGEST:
-                raise LimitError(f"{len(live):,} equations that change in time are beyond the limit of {_LARGEST:,}")
+                raise LimitError(Refusal.TOO_MANY_CHANGING(count=len(live), most=_LARGEST))
             return Flow(rows, start, vector).at
         if len(live) <= _LARGEST_DENSE:
             matrix = arb_mat([[ball(row[j]) if j in row else 0 for j in range(len(rows))] for row in rows])
@@ -102,7 +103,7 @@ class _Passage:
 
 
 def _blurred(rows: Sequence[Row], vector: list[arb], span: arb) -> list[arb]:
-    """From m at one time of a span, m at all of them: Grönwall's bound, sharpened once by m' = A m."""
+    """Encloses m on a span, given m at one time in it: Grönwall's bound, sharpened once by m' = A m."""
     over, length = ranges_over(Interval.around(span)), 2 * span.rad()
     matrix = [{j: over(c).ball() for j, c in row.items()} for row in rows]
     rate = max((sum((abs(c) for c in row.values()), arb(0)).upper() for row in matrix), default=arb(0))
@@ -115,13 +116,13 @@ def _blurred(rows: Sequence[Row], vector: list[arb], span: arb) -> list[arb]:
 
 
 def timeline_scalar(timeline: Timeline, t: Exact) -> Exact | None:
-    """The value, if it reads nothing that has changed since it was last set: as at the start, or at a reset."""
+    """Returns the value, if it reads nothing that has changed since it was last set: as at the start, or at a reset."""
     value = substitution({"t": t, **plain_values(timeline, t)[1]})(timeline.expression)
     return None if symbols(value) else value
 
 
 def plain_values(timeline: Timeline, t: Exact) -> tuple[list[Exact], dict[str, Exact]]:
-    """What leaves the last stage, and the readings. Whatever has had time to change is a symbol "#?..." in them."""
+    """Returns what leaves the last stage, and the readings. Whatever has had time to change is a placeholder."""
     now, stages = substitution({"t": t}), timeline.stages
     vector = stages[0].first_vector
     readings: dict[str, Exact] = {}

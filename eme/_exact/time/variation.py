@@ -13,14 +13,15 @@ from fractions import Fraction
 from itertools import count
 
 from eme._exact.rows import applied, entries, excited, mapped, restricted, scaled
-from eme._exact.time.antiderivatives import Integrator, Standing
-from eme._exact.time.budget import TOO_LONG, Effort, NoFormulaError, size
+from eme._exact.time.antiderivatives import Effort, Integrator, NoFormulaError, Standing, size
 from eme._exact.time.running import parted, slope_of, switches_in
 from eme._exact.time.timeline import Passed, Stage, Timeline, is_constant
 from eme._exact.time.waves import linearised
 from eme._formulas.formula import TIME, Leaf
 from eme._numbers.exact_values import exact_value
 from eme._queries.worker import Worker
+from eme._reasons.exact import NoFormula
+from eme._reasons.reason import Reason
 from eme_backends.errors import UndefinedError
 from eme_backends.forms import ClosedForm, LinearSystem, Row
 from eme_backends.graph import components
@@ -44,7 +45,6 @@ _MOST_TERMS = 1500
 _MOST_EXPANDED = 60_000
 _EFFORT = 100_000
 _PER_RATE, _PER_WAVE = 10, 8
-EARLY = "it was not needed"
 
 
 class _RootsError(NoFormulaError):
@@ -57,11 +57,13 @@ class Placeholders:
 
     leaves: dict[str, Leaf] = field(default_factory=dict)
     integrals: dict[str, Standing] = field(default_factory=dict)
-    opaque: dict[str, str] = field(default_factory=dict)
-    """Each with the reason why it has no formula."""
+    opaque: dict[str, Reason] = field(default_factory=dict)
+    """The values that have no formula, each with the reason."""
 
 
 class Variation:
+    """Solves staged systems by variation of constants. The orders of one query share what it finds."""
+
     def __init__(self, worker: Worker) -> None:
         self._worker, self._effort = worker, Effort(_EFFORT)
         self.placeholders = Placeholders()
@@ -70,7 +72,7 @@ class Variation:
         self._values: dict[tuple[int, Exact], Exact] = {}
 
     def solved(self, timeline: Timeline, *, hide_early: bool = False) -> Exact:
-        """The query in terms of t and the placeholders. If asked, what happens before t enters is left opaque."""
+        """Returns the query in t and the placeholders. If asked, what happens before t enters is left opaque."""
         passed, is_hidden = None, hide_early
         if hide_early:
             self._effort = Effort(_EFFORT // 4)
@@ -85,17 +87,17 @@ class Variation:
             passed = self._passed[key][1]
             readings |= passed.readings
         if _expansion(timeline.expression, readings) > _MOST_EXPANDED:
-            return self._opaque(TOO_LONG)
+            return self._opaque(NoFormula.TOO_LONG())
         return substitute(timeline.expression, readings)
 
     def _hidden(self, stage: Stage, entering: list[Exact]) -> Passed[Exact]:
-        """Without solving it: whatever it changes leaves as an opaque value."""
+        """Passes a stage without solving it: whatever it changes leaves as an opaque value."""
         moved = {i for group in stage.groups for i in excited(stage.rows, group, entering.__getitem__) if stage.rows[i]}
 
         def value_of(row: Row) -> Exact:
             opaque = self.placeholders.opaque.keys()
             is_known = moved.isdisjoint(row) and opaque.isdisjoint(symbols(*(entering[j] for j in row)))
-            return applied(row, entering) if is_known else self._opaque(EARLY)
+            return applied(row, entering) if is_known else self._opaque(NoFormula.NOT_NEEDED())
 
         return stage.passed(value_of)
 
@@ -110,29 +112,29 @@ class Variation:
             places = [n for n, i in enumerate(live) if i in wanted]
             try:
                 if len(rows) > _MOST_UNKNOWNS:
-                    raise NoFormulaError(TOO_LONG)
+                    raise NoFormulaError(NoFormula.TOO_LONG())
                 if is_constant(rows):
                     values = self._by_backend(rows, start, places, stage.end - stage.start)
                 else:
                     values = self._by_integrals(rows, start, places, stage, integrator)
             except NoFormulaError as error:
-                values = [self._opaque(str(error)) if rows[place] else start[place] for place in places]
+                values = [self._opaque(error.reason) if rows[place] else start[place] for place in places]
             for place, value in zip(places, values, strict=True):
                 vector[live[place]] = value
 
         def value_of(row: Row) -> Exact:
             value = applied(row, vector)
-            return self._opaque(TOO_LONG) if size(value) > _MOST_TERMS else linearised(value)
+            return self._opaque(NoFormula.TOO_LONG()) if size(value) > _MOST_TERMS else linearised(value)
 
         return stage.passed(value_of)
 
-    def _opaque(self, reason: str) -> Exact:
+    def _opaque(self, reason: Reason) -> Exact:
         self.placeholders.opaque[name := Placeholder(f"?{len(self.placeholders.opaque)}")] = reason
         return symbol(name)
 
     def _by_backend(self, rows: list[Row], start: list[Exact], places: list[int], length: Exact) -> list[Exact]:
         if max(map(len, components(range(len(rows)), rows.__getitem__))) > _LARGEST_BLOCK:
-            raise NoFormulaError(TOO_LONG)
+            raise NoFormulaError(NoFormula.TOO_LONG())
         with suppress(_RootsError):
             return self._exponential(rows, start, places, length, self._scalar)
         # A sum over roots is read at t or at a constant, so a length a t + c is covered in two goes.
@@ -151,7 +153,7 @@ class Variation:
         at: Exact,
         read: Callable[[ClosedForm, Exact], Exact],
     ) -> list[Exact]:
-        """Entries of exp(A at) start. The backend sees rational starts only, and the columns serve many stages."""
+        """Returns entries of exp(A at) start. The backend sees rational starts only, which serve many stages."""
         columns: list[tuple[tuple[Exact, ...], Exact]] = [(tuple(start), ONE)]
         if not all(isinstance(value, Fraction) for value in start):
             columns = [(tuple(ONE * (i == j) for i in range(len(rows))), c) for j, c in enumerate(start) if c]
@@ -172,12 +174,12 @@ class Variation:
         if (key := (id(form), at)) not in self._values:
             self._effort.spend(_PER_RATE * form.order)
             if (value := exact_value(form, at)) is None:
-                raise _RootsError("its equations change in time, and have rates that are sums over roots")
+                raise _RootsError(NoFormula.SUMS_OVER_ROOTS())
             self._values[key] = value
         return self._values[key]
 
     def _leaf(self, form: ClosedForm, at: Exact) -> Exact:
-        """The modes that have a plain value, and one placeholder for the others."""
+        """Adds up the modes that have a plain value, and one placeholder for the others."""
         values = [exact_value(ClosedForm([mode]), at) for mode in form.modes]
         if rest := ClosedForm(mode for mode, value in zip(form.modes, values, strict=True) if value is None):
             leaves, leaf = self.placeholders.leaves, Leaf(rest, at)
@@ -191,7 +193,7 @@ class Variation:
     ) -> list[Exact]:
         solution: dict[int, Exact] = {}
         if switches_in(entries(rows)):
-            raise NoFormulaError("a coefficient switches at times that are not given as t < T")
+            raise NoFormulaError(NoFormula.UNKNOWN_SWITCHES())
         blocks = components(places, rows.__getitem__)
         paces = [_pace(restricted(rows, block)) for block in blocks]
         try:
@@ -201,7 +203,7 @@ class Variation:
                 solution.update(zip(block, values, strict=True))
             return [integrator.at(solution[place], stage.end) for place in places]
         except UndefinedError:
-            raise NoFormulaError("an antiderivative has no value at the end of a piece") from None
+            raise NoFormulaError(NoFormula.UNDEFINED_ANTIDERIVATIVE()) from None
 
     def _block(
         self,
@@ -226,20 +228,20 @@ class Variation:
 
 
 def _pace(block: list[Row]) -> tuple[Exact, list[Row]]:
-    """g(t) and B, for a block g(t) B."""
+    """Returns g(t) and B, for a block g(t) B."""
     pace = next(iter(entries(block)), ZERO)
     if len(block) > 1:
         pace /= parted(pace).products()[0][1]
     constant: list[Row] = [mapped(row, lambda c: c / pace) for row in block]
     if not is_constant(constant):
-        raise NoFormulaError("its moment equations change in time and are not triangular")
+        raise NoFormulaError(NoFormula.NOT_TRIANGULAR())
     if len(block) > _LARGEST_BLOCK:
-        raise NoFormulaError(TOO_LONG)
+        raise NoFormulaError(NoFormula.TOO_LONG())
     return pace, constant
 
 
 def _expansion(expression: Exact, readings: dict[str, Exact]) -> int:
-    """About the number of terms that are made on putting the readings in."""
+    """Returns about the number of terms that are made on putting the readings in."""
     parts = (expression, *(call.argument for call in calls(expression)))
     return sum(
         math.prod(math.comb(size(readings[name]) + power, power) for name, power in monomial if name in readings)

@@ -28,7 +28,7 @@ def _is_wave(variable: str) -> bool:
 
 
 def linearised(value: Exact) -> Exact:
-    """With products of sines and cosines as sums, in which whatever cancels does so plainly."""
+    """Writes products of sines and cosines as sums, in which whatever cancels does so plainly."""
     plain, parts = {}, []
     for monomial, c in numerator_terms(value).items():
         waves = [variable for variable, power in monomial if _is_wave(variable) for _ in range(power)]
@@ -57,7 +57,7 @@ def _as_sum(one: Call, other: Call) -> Exact:
 
 
 class Wave(NamedTuple):
-    """time^power exp(rate time) (even cos(angle) + odd sin(angle))"""
+    """The function time^power exp(rate time) (even cos(angle) + odd sin(angle))."""
 
     power: int
     rate: Exact
@@ -67,7 +67,7 @@ class Wave(NamedTuple):
 
     @classmethod
     def of(cls, monomial: Monomial, time: str) -> "Wave | None":
-        """For a linearised monomial whose variables all hold the time, and whose exponential is 1 at time 0."""
+        """Reads a linearised monomial whose variables all hold the time, and whose exponential is 1 at time 0."""
         wave = cls(0, ZERO, ZERO, ONE, ZERO)
         for variable, power in monomial:
             if variable == time:
@@ -84,7 +84,7 @@ class Wave(NamedTuple):
         return wave
 
     def antiderivative(self, time: str) -> Exact:
-        """By parts. Each round divides even - i odd by rate + i speed."""
+        """Integrates by parts. Each round divides even - i odd by rate + i speed."""
         speed, now = slope_of(self.angle, time) or ZERO, symbol(time)
         if not (self.rate or speed):
             return now ** (self.power + 1) / (self.power + 1)
