@@ -92,8 +92,8 @@ def equations(
 
 
 def _with_changing_coefficients(dynamics: Dynamics, observables: Iterable[Exact], worker: Worker) -> ClosedSystem:
-    from eme._exact.time.closing import Closer
-    from eme._exact.time.process import in_running_time
+    from eme._exact.staged.closing import Closer
+    from eme._exact.staged.coefficients import in_running_time
     from eme._exact.time.running import at_time
 
     process, meanings = in_running_time(dynamics)

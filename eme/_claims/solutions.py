@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from eme._claims.inequality import Inequality, Outcome
-from eme._exact.time.solutions import Guarded
+from eme._exact.staged.solutions import Guarded
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
 from eme._formulas.signs_over_time.spans import Effort, Span

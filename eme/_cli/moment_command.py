@@ -13,7 +13,7 @@ from eme._cli.report import Report
 from eme._cli.streams import say
 from eme._cli.workers import local_workers
 from eme._errors import InputError, Place
-from eme._exact.constant import SLOW_STAGE
+from eme._exact.constant.solving import SLOW_STAGE
 from eme._language.values import expression_of
 from eme._model.loading import specification_of
 from eme._queries.methods import asked_at

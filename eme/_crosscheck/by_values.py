@@ -21,10 +21,10 @@ from eme._errors import InputError
 from eme._exact.answer import Answer
 from eme._exact.question import Question
 from eme._exact.route import in_stages
+from eme._exact.staged.planning import StagedPlan
+from eme._exact.staged.systems import StagedSystem, is_constant
 from eme._exact.time.guards import Guard
-from eme._exact.time.plan import StagedPlan
 from eme._exact.time.running import NOW
-from eme._exact.time.timeline import Timeline, is_constant
 from eme._formulas.time_function import TIME
 from eme._model.symbols import FunctionAt
 from eme_backends import Backend
@@ -133,10 +133,10 @@ def _point(
     question: Question, plans: list[StagedPlan], backends: Sequence[Backend]
 ) -> tuple[dict[str, Exact], list[StagedPlan]]:
     """Values for the parameters, and a polynomial for each unknown function; and the plans for them."""
-    timelines = [timeline for plan in plans for _, timeline in plan.cases if timeline]
-    needs = [need for timeline in timelines for stage in timeline.stages for need in stage.needs]
+    systems = [system for plan in plans for _, system in plan.cases if system]
+    needs = [need for system in systems for stage in system.stages for need in stage.needs]
     facts = [fact for plan in plans for order, _ in plan.cases for fact in order.facts]
-    names = symbols(*(c.value for c in (*needs, *facts))).union(*(timeline.names() for timeline in timelines))
+    names = symbols(*(c.value for c in (*needs, *facts))).union(*(system.names() for system in systems))
     functions = sorted({name.function for name in names if isinstance(name, FunctionAt)})
     names = {name for name in names if not isinstance(name, FunctionAt)} - {"t", NOW}
     if not (names or functions):
@@ -153,29 +153,29 @@ def _point(
     raise NoExactAnswerError(NO_POINT)
 
 
-def _times(plan: StagedPlan) -> Iterator[tuple[Timeline, Exact]]:
+def _times(plan: StagedPlan) -> Iterator[tuple[StagedSystem, Exact]]:
     """One in each piece, of the first few and the last, before any pole and soon enough for a large system."""
     rough = Numerics(15)
-    for order, timeline in (*plan.cases[:-1][: _MOST_PIECES - 1], plan.cases[-1]):
-        if timeline is None or (span := order.span) is None:
+    for order, system in (*plan.cases[:-1][: _MOST_PIECES - 1], plan.cases[-1]):
+        if system is None or (span := order.span) is None:
             continue
         first, _, last = span
-        guards = [Guard(need, stage.start, stage.end) for stage in timeline.stages for need in stage.needs]
-        large = (s.rows for s in timeline.stages if len(s.rows) > _SMALL and "t" in s.names and is_constant(s.rows))
+        guards = [Guard(need, stage.start, stage.end) for stage in system.stages for need in stage.needs]
+        large = (s.rows for s in system.stages if len(s.rows) > _SMALL and "t" in s.names and is_constant(s.rows))
         norm = max((rough.norm(rough.matrix(rows)) for rows in large), default=ZERO)
         length = (1 if last is None else last - first) * _SHARE
         for _ in range(_MOST_HALVINGS):
             if rough.scalar(length) * float(norm) <= STEP_NORM and not any(g.fails_at(first + length) for g in guards):
-                yield timeline, first + length
+                yield system, first + length
                 break
             length /= 2
 
 
 def _readings(query: int, plan: StagedPlan) -> Iterator[_Reading | None]:
     """None where the referee reaches no verdict."""
-    for timeline, t in _times(plan):
+    for system, t in _times(plan):
         try:
-            rough, fine = (followed(timeline, t, Numerics(digits)) for digits in _WORKING_DIGITS)
+            rough, fine = (followed(system, t, Numerics(digits)) for digits in _WORKING_DIGITS)
         except (TooStiffError, ZeroDivisionError, UndefinedError):
             yield None
             return

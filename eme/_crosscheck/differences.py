@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import zip_longest
 
-from eme._exact.planner import ConstantPlan
+from eme._exact.constant.planning import ConstantPlan
 from eme._formulas.formula import Formula
 from eme_backends.forms import ClosedForm, Mode, Row
 from eme_backends.printing import Printable, text
@@ -50,10 +50,10 @@ def _equation_differences(left: ConstantPlan, right: ConstantPlan, names: Names)
     for function, a, b in zip(functions, ours.start, theirs.start, strict=True):
         if a != b:
             yield _both(f"in the start: E[{shown(function)}] at t = 0", a, b, names)
-    for lag, other_lag in zip(left.plan.lags, right.plan.lags, strict=False):
+    for lag, other_lag in zip(left.systems.lags, right.systems.lags, strict=False):
         for i, j, a, b in _entry_differences(lag.system.rows, other_lag.system.rows):
             yield _both(f"in the system for the lag {shown(lag.at)}: entry ({i + 1}, {j + 1})", a, b, names)
-    if left.plan != right.plan:
+    if left.systems != right.systems:
         yield f"in the query: {names[0]} and {names[1]} write it as different combinations of the moments"
 
 

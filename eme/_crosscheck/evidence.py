@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from eme._exact.plan import Plan
+from eme._exact.constant.systems import Systems
 from eme._formulas.formula import Formula, Leaf
 from eme_backends.forms import ClosedForm, Exponents, LinearSystem, Mode, Row
 from eme_backends.graph import reachable
@@ -67,7 +67,7 @@ class Solve:
 @dataclass(frozen=True)
 class Evidence:
     solves: list[Solve]
-    plan: Plan | None
+    plan: Systems | None
     formulas: Mapping[str, Formula]
     """One for each expression of the plan, under its query. Empty if the backend did not get that far."""
 
@@ -80,7 +80,7 @@ class Evidence:
         yield from (formula.expression for formula in self.formulas.values())
 
     def parameters(self) -> set[str]:
-        unknowns = {name for source in self.plan.sources for name in source.names} if self.plan else set()
+        unknowns = {name for source in self.plan.readouts for name in source.names} if self.plan else set()
         leaves = {name for formula in self.formulas.values() for name in formula.leaves}
         return symbols(*(c for c in self.scalars() if not isinstance(c, Fraction))) - unknowns - leaves
 

@@ -9,9 +9,9 @@ from eme._crosscheck.comparison import Outcome
 from eme._crosscheck.evidence import Evidence, Identity, Solve
 from eme._errors import InputError, warn
 from eme._exact.answer import Task
-from eme._exact.assembly import formulas
+from eme._exact.constant.assembly import formulas
+from eme._exact.constant.planning import ConstantPlan
 from eme._exact.discharge import Prover
-from eme._exact.planner import ConstantPlan
 from eme._exact.question import Question
 from eme._exact.route import in_one_stage
 from eme._formulas.conditions import Condition
@@ -41,20 +41,20 @@ class Run:
 
     def evidence(self) -> Evidence:
         solves = [replace(solve, names=self._names(solve.system)) for solve in self.solves]
-        return Evidence(solves, self.planned.plan if self.planned else None, self.formulas)
+        return Evidence(solves, self.planned.systems if self.planned else None, self.formulas)
 
     def conditions(self) -> list[Condition]:
         """What the parameters must meet for the answer to have a meaning."""
         if not self.planned:
             return []
-        return [*self.planned.stationary.conditions, *(Condition.of(lag.at, ">=") for lag in self.planned.plan.lags)]
+        return [*self.planned.stationary.conditions, *(Condition.of(lag.at, ">=") for lag in self.planned.systems.lags)]
 
     def _names(self, system: LinearSystem) -> tuple[str, ...]:
         purpose = "the stationary start"
-        if self.planned and system is self.planned.plan.moments.system:
+        if self.planned and system is self.planned.systems.moments.system:
             functions = self.planned.closed.functions
             return tuple(f"E[{text(total(functions[j] * c for j, c in row.items()))}]" for row in system.outputs)
-        if self.planned and any(system is lag.system for lag in self.planned.plan.lags):
+        if self.planned and any(system is lag.system for lag in self.planned.systems.lags):
             purpose = "the lag"
         return tuple(f"output {output + 1} of the system for {purpose}" for output in range(len(system.outputs)))
 
@@ -70,7 +70,7 @@ def run(question: Question, labels: Sequence[str], backend: Backend, *, solve: b
             closed = perf_counter()
             result.closure_seconds = closed - started
             if solve:
-                result.formulas = dict(zip(labels, formulas(result.planned.plan, worker), strict=True))
+                result.formulas = dict(zip(labels, formulas(result.planned.systems, worker), strict=True))
                 result.solve_seconds = perf_counter() - closed
             else:
                 prover, obligations = Prover(result.planned.task), result.planned.obligations

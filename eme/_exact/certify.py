@@ -13,8 +13,8 @@ from eme._closure.polynomial import obstacle
 from eme._closure.system import ClosureTooLargeError
 from eme._errors import InputError, NotClosedError, needs_arb
 from eme._exact.answer import Task
+from eme._exact.constant.planning import ConstantPlan
 from eme._exact.discharge import MayNotExistError, Prover, validity_of_all_moments, without_equations
-from eme._exact.planner import ConstantPlan
 from eme._exact.route import in_one_stage, in_stages, staged_plan_for
 from eme._language.syntax import Expression
 from eme._model.dynamics import Dynamics
@@ -34,7 +34,7 @@ from eme_backends.printing import text
 from eme_backends.scalars import symbol, total
 
 if TYPE_CHECKING:
-    from eme._exact.time.plan import StagedPlan
+    from eme._exact.staged.planning import StagedPlan
 
 
 def certify(model: Specification, worker: Worker) -> Certificate:
@@ -89,7 +89,7 @@ def _for_changing_model(certificate: Certificate, model: Specification, worker: 
     if not (dynamics.clocks or dynamics.events or dynamics.given):
         return certificate
     with needs_arb():
-        from eme._exact.time.process import in_running_time
+        from eme._exact.staged.coefficients import in_running_time
     plain = in_running_time(dynamics)[0]
     if obstacle(with_events_as_jumps(plain)) or (weights := find_weights(replace(plain, events=()))) is None:
         return certificate

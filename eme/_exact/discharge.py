@@ -217,7 +217,7 @@ class Prover:
         dynamics, meanings = behind(self._with_values if values else query.dynamics, names), dict(values)
         if (key := (dynamics.states, bool(values), is_changing)) not in self._processes:
             if is_changing:
-                from eme._exact.time.process import in_running_time
+                from eme._exact.staged.coefficients import in_running_time
 
                 dynamics, of_time = in_running_time(dynamics)
                 meanings |= {**of_time, "t": symbol(NOW)}

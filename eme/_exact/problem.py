@@ -22,7 +22,7 @@ from eme_backends.scalars import Exact
 
 if TYPE_CHECKING:
     from eme._exact.affine.transform import Transform
-    from eme._exact.plan import Source
+    from eme._exact.constant.systems import Readout
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Problem:
     dynamics: Dynamics
     assumed: tuple[Obligations, ...]
     """For each expression, what the reductions so far have taken for granted."""
-    sources: tuple[Source, ...] = ()
+    readouts: tuple[Readout, ...] = ()
     """Linear systems that are already known, whose outputs the expressions may hold."""
     transforms: Mapping[str, Transform] = field(default_factory=dict)
     """The means that an affine transform gives, under their names in the expressions."""

@@ -19,12 +19,12 @@ from eme._closure.polynomial import obstacle
 from eme._closure.system import ClosureTooLargeError
 from eme._errors import InfiniteMeanError, NotClosedError, needs_arb
 from eme._exact.answer import Answer, Task
-from eme._exact.constant import constant_answers, workers_for
+from eme._exact.constant.lags import suits_transform
+from eme._exact.constant.planning import ConstantPlan, constant_plan, is_only_too_large
+from eme._exact.constant.solving import constant_answers, workers_for
 from eme._exact.discharge import MayNotExistError
-from eme._exact.planner import ConstantPlan, constant_plan, is_only_too_large
 from eme._exact.problem import ONE_MEAN, Problem
 from eme._exact.time.running import NOW
-from eme._exact.two_times import suits_transform
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
 from eme._queries.query import Query
@@ -46,7 +46,7 @@ from eme_backends.scalars import (
 )
 
 if TYPE_CHECKING:
-    from eme._exact.time.plan import StagedPlan
+    from eme._exact.staged.planning import StagedPlan
 
 _NotClosed = NotClosedError | ClosureTooLargeError
 _Refusal = NotClosedError | ClosureTooLargeError | MayNotExistError
@@ -60,7 +60,7 @@ def answers_to(task: Task) -> list[Answer]:
         if isinstance(plan, ConstantPlan):
             found.update(zip(plan.task.expressions, constant_answers(plan), strict=True))
         else:
-            from eme._exact.time.solving import staged_answer  # which loads Arb
+            from eme._exact.staged.solving import staged_answer  # which loads Arb
 
             found[plan.task.expressions[0]] = staged_answer(plan)
     return [found[expression] for expression in task.expressions]
@@ -142,7 +142,7 @@ def _more_telling(earlier: _Refusal | None, later: _Refusal) -> _Refusal:
 
 def _staged_plan(task: Task, problem: Problem, worker: Worker) -> StagedPlan:
     with needs_arb():
-        from eme._exact.time.plan import staged_plan
+        from eme._exact.staged.planning import staged_plan
     return staged_plan(task, problem, worker)
 
 

@@ -18,7 +18,7 @@ def test_past_the_limit_values_come_unasked_and_a_formula_is_refused(command):
 
 
 def test_a_table_makes_no_long_formula(command, monkeypatch):
-    monkeypatch.setattr("eme._exact.constant.formulas", lambda *_: pytest.fail("a formula was made"))
+    monkeypatch.setattr("eme._exact.constant.solving.formulas", lambda *_: pytest.fail("a formula was made"))
     outcome = command("moment", "model.sde", "S", "--at", "0,1", "--format", "csv", model=EPIDEMIC.format(30))
     assert outcome.out.splitlines()[1] == "0,30.0000000000000"
 

@@ -25,7 +25,7 @@ def test_cumulants_agree_with_raw_moments(query, monkeypatch):
         "dx = -v dt + sqrt(v) dW + dN; N ~ Poisson(1 + v); dv = (1 - v) dt + dN; x(0) ~ Normal(1, 2); v(0) = 1"
     )
     by_cumulants = eme.moment(model, query).value(2, digits=30)
-    monkeypatch.setattr("eme._exact.constant.in_cumulants", lambda planned, *_: planned.plan)
+    monkeypatch.setattr("eme._exact.constant.solving.in_cumulants", lambda plan, *_: plan.systems)
     assert eme.moment(model, query).value(2, digits=30) == by_cumulants
 
 

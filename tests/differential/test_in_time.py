@@ -5,7 +5,8 @@ from fractions import Fraction
 import pytest
 
 import eme
-from eme._exact.time import series, waves
+from eme._exact.staged.values import series
+from eme._exact.time import waves
 from eme_backends import Backend, Solution, get_backend
 from eme_backends.certified import Propagator
 

@@ -195,7 +195,7 @@ def test_the_stages_of_many_pieces_are_shared():
     for t in (3, 40, 80):
         assert moment(t + 0.5) == sum(n % 7 for n in range(t)) + (t % 7 if t < count else 2) / 2
     pieces = moment._answer.solution.pieces
-    assert len({id(stage) for piece in pieces for stage in piece.solution.timeline.stages}) <= 3 * count
+    assert len({id(stage) for piece in pieces for stage in piece.solution.system.stages}) <= 3 * count
 
 
 def test_a_floor_is_followed_from_jump_to_jump_and_too_many_are_refused():

@@ -1,4 +1,4 @@
-"""In mpmath: the equations of a timeline followed to a time, and what a formula says there."""
+"""In mpmath: the equations of a system followed to a time, and what a formula says there."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,10 +6,10 @@ from eme._crosscheck.evidence import mapped_form
 from eme._crosscheck.referees.extrapolation import integrated
 from eme._crosscheck.referees.numerics import Number, Numerics
 from eme._exact.rows import mapped
-from eme._exact.time.formulas import WithIntegrals
+from eme._exact.staged.formulas.assembly import WithIntegrals
+from eme._exact.staged.solutions import ByOrder, Guarded, Integrated
+from eme._exact.staged.systems import Stage, StagedSystem, is_constant
 from eme._exact.time.running import NOW, is_running, parted
-from eme._exact.time.solutions import ByOrder, Followed, Guarded
-from eme._exact.time.timeline import Stage, Timeline, is_constant
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import Piecewise
 from eme._formulas.time_function import TIME, TimeFunction
@@ -19,17 +19,17 @@ from eme_backends.printing import text
 from eme_backends.scalars import Exact, substitute, substitution, symbol, symbols
 
 
-def followed(timeline: Timeline, t: Exact, numerics: Numerics) -> Number:
+def followed(system: StagedSystem, t: Exact, numerics: Numerics) -> Number:
     now = substitution({"t": t})
-    vector = list(map(numerics.scalar, timeline.stages[0].first_vector))
+    vector = list(map(numerics.scalar, system.stages[0].first_vector))
     readings: dict[str, Number] = {}
-    for stage in timeline.stages:
+    for stage in system.stages:
         vector = _through(stage, vector, numerics.scalar(now(stage.start)), numerics.scalar(now(stage.end)), numerics)
         ends = [mapped(row, now) for row in (*stage.outputs, *stage.readings.values())]
         results = numerics.applied(numerics.matrix(ends), vector)
         readings.update(zip(stage.readings, results[len(stage.outputs) :], strict=True))
         vector = results[: len(stage.outputs)]
-    return numerics.scalar(now(timeline.expression), readings)
+    return numerics.scalar(now(system.expression), readings)
 
 
 def _through(stage: Stage, vector: list[Number], start: Number, end: Number, numerics: Numerics) -> list[Number]:
@@ -68,7 +68,7 @@ def formula_value(solution: TimeFunction, point: Mapping[str, Exact], t: Exact, 
         return formula_value(solution.solution, point, t, numerics)
     if isinstance(solution, Formula):
         return _plain_value(solution, point, t, {}, numerics)
-    if isinstance(solution, Followed) and (written := solution.formula):
+    if isinstance(solution, Integrated) and (written := solution.formula):
         return _plain_value(written.formula, point, t, _integrals(written, point, t, numerics), numerics)
     return None
 

@@ -32,7 +32,7 @@ from eme._closure.powers import continuous_substitution
 from eme._errors import InfiniteMeanError, NotClosedError
 from eme._exact.affine.explosion import Barrier, Explosive
 from eme._exact.affine.riccati_solution import RiccatiSolution
-from eme._exact.plan import Plan, Source
+from eme._exact.constant.systems import Readout, Systems
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import TIME
 from eme._model.dynamics import Dynamics
@@ -68,7 +68,7 @@ class Transform:
     """The mean of one term, as an expression in the outputs of a source."""
 
     expression: Exact
-    source: Source
+    source: Readout
     explosive: Explosive
     needs: tuple[Condition, ...]
     """Without these the mean is infinite."""
@@ -154,7 +154,7 @@ class Transformer:
             barriers = tuple(barrier.substituted(zeros) for barrier in solution.barriers(function, needs))
         elif form.exponent:  # A wave has a mean for as long as its envelope has.
             barriers = self._transform(name, replace(form, angle={}, is_sine=False), chart).explosive.barriers
-        plan = Plan((solution.value(function),), Source.of(solution.system, solution.names))
+        plan = Systems((solution.value(function),), Readout.of(solution.system, solution.names))
         for h, order in form.factors.items():
             for _ in range(order):
                 plan = plan.differentiated(offsets[h])
@@ -187,7 +187,7 @@ class Transformer:
         start = start_mean(function, chart, means)
         rates = (Condition.of(jump.rate, ">") for jump in dynamics.jumps if symbols(jump.rate))
         explosive = replace(_explosive(name, form, chart), is_infinite=True)
-        return Transform(start, Source(LinearSystem([], [], []), (), TIME), explosive, (*means.needs, *rates), ())
+        return Transform(start, Readout(LinearSystem([], [], []), (), TIME), explosive, (*means.needs, *rates), ())
 
 
 def _at_start(needs: Iterable[Condition], starts: Mapping[str, Exact], chart: Chart) -> tuple[Condition, ...]:

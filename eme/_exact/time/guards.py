@@ -6,8 +6,8 @@ The drift -x/(T - t) has the guard T - t# != 0 from 0 to t, which users read as 
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from eme._exact.staged.orders import implies
 from eme._exact.time.domain import always_holds, failure
-from eme._exact.time.orders import implies
 from eme._exact.time.running import NOW, at_time, slope_of, spoken
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME

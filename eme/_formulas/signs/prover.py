@@ -48,6 +48,8 @@ Known = Sequence[Inequality]
 
 _EACH_SIGN = (frozenset({-1}), frozenset({0}), frozenset({1}))
 _MAX_STEPS = 8
+_MAX_FUNCTION_VALUES = 50
+"""The search is cubic in their number. A rate in many pieces is decided piece by piece instead."""
 _MAX_TERMS_AT_CORNERS = 60
 _MARGIN = Fraction(1, 10**6)
 _BITS = 64
@@ -81,7 +83,7 @@ def signs_of(value: Exact, known: Known = ()) -> Signs:
 
 def _narrowed(signs: Signs, value: Exact, known: Known, groups: tuple[Signs, ...]) -> Signs:
     """Tries to rule out whole groups of these signs. To rule out a part of a group is of no use to the caller."""
-    if len(signs) <= 1 or not symbols(value):
+    if len(signs) <= 1 or not symbols(value) or len(calls(value)) > _MAX_FUNCTION_VALUES:
         return signs
     related = _related(value, known)
     if not related and _is_linear(value):

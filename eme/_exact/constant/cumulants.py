@@ -1,4 +1,4 @@
-"""Restates a plan in cumulants where that is shorter: a variance then pays for no mean, and for no fixed start.
+"""Restates linear systems in cumulants where that is shorter: a variance then pays for no mean, and for no fixed start.
 
 E[x^2] - E[x]^2 becomes K#0.0, the second cumulant of state 0. An expression that does not gain keeps its moments.
 """
@@ -12,8 +12,8 @@ from eme._closure.cumulants import NotAffineError, cumulant_system, moment_in_cu
 from eme._closure.generator import Factors, Generator
 from eme._closure.polynomial import obstacle
 from eme._closure.system import ClosureTooLargeError
-from eme._exact.plan import Plan, Source
-from eme._exact.planner import ConstantPlan
+from eme._exact.constant.planning import ConstantPlan
+from eme._exact.constant.systems import Readout, Systems
 from eme._model.dynamics import Dynamics
 from eme._queries.worker import Worker
 from eme._solvability.weights import find_weights
@@ -41,24 +41,24 @@ class _UnknownStartError(Exception):
     pass
 
 
-def in_cumulants(planned: ConstantPlan, worker: Worker) -> Plan:
-    """Returns the plan in cumulants, or the plan itself unless the process is affine and some expression gains."""
-    plan, query, whole = planned.plan, planned.query, planned.query.dynamics
-    names = set(plan.moments.names)
-    if plan.lags or planned.closed.is_chain or all(_is_linear(value, names) for value in plan.expressions):
-        return plan
+def in_cumulants(plan: ConstantPlan, worker: Worker) -> Systems:
+    """Returns the systems in cumulants if the process is affine and some expression gains, and else as they are."""
+    systems, query, whole = plan.systems, plan.query, plan.query.dynamics
+    names = set(systems.moments.names)
+    if systems.lags or plan.closed.is_chain or all(_is_linear(value, names) for value in systems.expressions):
+        return systems
     if not names <= query.observables.keys():
-        return plan
-    observables = {name: query.observables[name] for name in plan.moments.names}
+        return systems
+    observables = {name: query.observables[name] for name in systems.moments.names}
     dynamics = whole.upstream(symbols(*observables.values()))
     if any(not query.random_in(p) or query.random_in(p) - whole.starts.keys() for p in observables.values()):
-        return plan
+        return systems
     if symbols(*observables.values()) - {*whole.starts, *query.model.parameters}:
-        return plan
+        return systems
     if not obstacle(dynamics, observables.values()) and find_weights(dynamics) is not None:
         with suppress(NotAffineError, _UnknownStartError, ClosureTooLargeError, UndefinedError):
-            return _restated(planned, observables, dynamics, worker)
-    return plan
+            return _restated(plan, observables, dynamics, worker)
+    return systems
 
 
 def _is_linear(value: Exact, names: set[str]) -> bool:
@@ -67,11 +67,11 @@ def _is_linear(value: Exact, names: set[str]) -> bool:
     return not symbols(*inside) & names and all(degree(monomial) <= 1 for monomial in monomials)
 
 
-def _restated(planned: ConstantPlan, observables: dict[str, Exact], dynamics: Dynamics, worker: Worker) -> Plan:
-    plan, generator = planned.plan, Generator(dynamics, worker.backend)
+def _restated(plan: ConstantPlan, observables: dict[str, Exact], dynamics: Dynamics, worker: Worker) -> Systems:
+    systems, generator = plan.systems, Generator(dynamics, worker.backend)
     polynomials = {name: generator.polynomial(observable) for name, observable in observables.items()}
     if sum(map(_partitions, {monomial for p in polynomials.values() for monomial in p})) > _MOST_PARTITIONS:
-        return plan
+        return systems
     cumulants: dict[str, Factors] = {}
     known: dict[Factors, Terms] = {}
 
@@ -83,29 +83,31 @@ def _restated(planned: ConstantPlan, observables: dict[str, Exact], dynamics: Dy
         name: total(ratio(moment_in_cumulants(monomial, name_of, known)) * c for monomial, c in polynomial.items())
         for name, polynomial in polynomials.items()
     }
-    restated = [substitute(expression, moments) for expression in plan.expressions]
+    restated = [substitute(expression, moments) for expression in systems.expressions]
     means = {name for name, cumulant in cumulants.items() if len(cumulant) == 1}
     gains = [
         not symbols(new) & means or _is_linear(new, {*cumulants}) or _length(new) < _length(old)
-        for old, new in zip(plan.expressions, restated, strict=True)
+        for old, new in zip(systems.expressions, restated, strict=True)
     ]
     if not any(gains):
-        return plan
-    expressions = tuple(new if gain else old for old, new, gain in zip(plan.expressions, restated, gains, strict=True))
+        return systems
+    expressions = tuple(
+        new if gain else old for old, new, gain in zip(systems.expressions, restated, gains, strict=True)
+    )
     used = symbols(*expressions)
     names = [name for name in cumulants if name in used]
 
     def start_moment(monomial: Factors) -> Exact:
         if not dynamics.stationary or not monomial:
             return generator.start_moment(monomial)
-        if (function := generator.monomial(monomial)) not in planned.closed.functions:
+        if (function := generator.monomial(monomial)) not in plan.closed.functions:
             raise _UnknownStartError
-        return planned.closed.start[planned.closed.functions.index(function)]
+        return plan.closed.start[plan.closed.functions.index(function)]
 
     outputs = [{cumulants[name]: ONE} for name in names]
-    system = cumulant_system(generator, outputs, start_moment, 2 * len(planned.closed.rows) + 100)
-    source = _side_by_side(Source(system, tuple(names), plan.moments.at), plan.moments, used)
-    return Plan(expressions, replace(source, system=pruned(source.system)))
+    system = cumulant_system(generator, outputs, start_moment, 2 * len(plan.closed.rows) + 100)
+    readout = _side_by_side(Readout(system, tuple(names), systems.moments.at), systems.moments, used)
+    return Systems(expressions, replace(readout, system=pruned(readout.system)))
 
 
 def _partitions(monomial: Factors) -> float:
@@ -118,7 +120,7 @@ def _length(value: Exact) -> int:
     return len(numerator_terms(value)) + sum(map(len, denominator_factors(value))) + sum(map(_length, inside))
 
 
-def _side_by_side(first: Source, second: Source, used: set[str]) -> Source:
+def _side_by_side(first: Readout, second: Readout, used: set[str]) -> Readout:
     """Returns one system with the outputs of the first, and those of the second that are still used."""
     if not (wanted := [place for place, name in enumerate(second.names) if name in used]):
         return first
@@ -126,4 +128,4 @@ def _side_by_side(first: Source, second: Source, used: set[str]) -> Source:
     moved = [{offset + j: c for j, c in row.items()} for row in (*other.rows, *(other.outputs[i] for i in wanted))]
     rows, outputs = [*one.rows, *moved[: len(other.rows)]], [*one.outputs, *moved[len(other.rows) :]]
     names = (*first.names, *(second.names[place] for place in wanted))
-    return Source(LinearSystem(rows, [*one.start, *other.start], outputs), names, first.at)
+    return Readout(LinearSystem(rows, [*one.start, *other.start], outputs), names, first.at)

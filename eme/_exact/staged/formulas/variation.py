@@ -1,4 +1,4 @@
-"""A timeline in formulas, stage by stage.
+"""A system in formulas, stage by stage.
 
 Constant equations go to the backend. Others are solved block by block, by variation of constants: where the block is
 g(t) B for a constant B, and F = exp(B ∫g), the solution with the source f is F (F(start)⁻¹ m(start) + ∫F⁻¹ f).
@@ -13,9 +13,9 @@ from fractions import Fraction
 from itertools import count
 
 from eme._exact.rows import applied, entries, excited, mapped, restricted, scaled
-from eme._exact.time.antiderivatives import Effort, Integrator, NoFormulaError, Standing, size
+from eme._exact.staged.formulas.antiderivatives import Effort, Integrator, NoFormulaError, Standing, size
+from eme._exact.staged.systems import Passed, Stage, StagedSystem, is_constant
 from eme._exact.time.running import parted, slope_of, switches_in
-from eme._exact.time.timeline import Passed, Stage, Timeline, is_constant
 from eme._exact.time.waves import linearised
 from eme._formulas.formula import TIME, Leaf
 from eme._numbers.exact_values import exact_value
@@ -71,13 +71,13 @@ class Variation:
         self._forms: dict[object, list[ClosedForm]] = {}
         self._values: dict[tuple[int, Exact], Exact] = {}
 
-    def solved(self, timeline: Timeline, *, hide_early: bool = False) -> Exact:
+    def solved(self, system: StagedSystem, *, hide_early: bool = False) -> Exact:
         """Returns the query in t and the placeholders. If asked, what happens before t enters is left opaque."""
         passed, is_hidden = None, hide_early
         if hide_early:
             self._effort = Effort(_EFFORT // 4)
         readings: dict[str, Exact] = {}
-        stages = timeline.stages
+        stages = system.stages
         for number, stage in enumerate(stages):
             report("solving between times", number, len(stages))
             is_hidden &= "t" not in stage.names
@@ -86,9 +86,9 @@ class Variation:
                 self._passed[key] = stage, (self._hidden if is_hidden else self._through)(stage, entering)
             passed = self._passed[key][1]
             readings |= passed.readings
-        if _expansion(timeline.expression, readings) > _MOST_EXPANDED:
+        if _expansion(system.expression, readings) > _MOST_EXPANDED:
             return self._opaque(NoFormula.TOO_LONG())
-        return substitute(timeline.expression, readings)
+        return substitute(system.expression, readings)
 
     def _hidden(self, stage: Stage, entering: list[Exact]) -> Passed[Exact]:
         """Passes a stage without solving it: whatever it changes leaves as an opaque value."""

@@ -14,12 +14,12 @@ from typing import NamedTuple
 from eme._closure.chain import states_in
 from eme._errors import NotClosedError
 from eme._exact.rows import Change, entries, mapped, scaled, summed
+from eme._exact.staged.closing import Closer
+from eme._exact.staged.orders import Breakpoint, Order
+from eme._exact.staged.pieces import PassedSwitches, Pieces
+from eme._exact.staged.systems import Stage
 from eme._exact.stationary import StationaryStart
-from eme._exact.time.closing import Closer
-from eme._exact.time.orders import Breakpoint, Order
-from eme._exact.time.pieces import PassedSwitches, Pieces
 from eme._exact.time.running import at_time, parted
-from eme._exact.time.timeline import Stage
 from eme._formulas.time_function import TIME
 from eme._model.dynamics import Dynamics
 from eme._queries.query import Later

@@ -11,7 +11,7 @@ from eme._closure.finite_states import MAX_STATES, finite_chain
 from eme._closure.obligations import Obligations, Premise
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import InputError, NotClosedError, reason_of
-from eme._exact.plan import has_indicators
+from eme._exact.constant.systems import has_indicators
 from eme._exact.rows import summed
 from eme._exact.time.running import NOW, is_running
 from eme._model.dynamics import Dynamics, Event

@@ -149,14 +149,14 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class StagedSystem:
     """The stages up to the `last`, and the query as an `expression` in their readings and t."""
 
     last: Stage
     expression: Exact
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Timeline) or (self.expression, self.last) != (other.expression, other.last):
+        if not isinstance(other, StagedSystem) or (self.expression, self.last) != (other.expression, other.last):
             return False
         return self.stages == other.stages
 
@@ -176,11 +176,11 @@ class Timeline:
         """Returns its symbols, other than t and the readings."""
         return (symbols(self.expression) | self.last.names_so_far) - self.readings - {"t"}
 
-    def mapped(self, change: Change) -> Timeline:
+    def mapped(self, change: Change) -> StagedSystem:
         """Returns the system with every scalar changed."""
         return self._rebuilt(change, lambda stage, previous: stage.mapped(change, previous), change(self.expression))
 
-    def shifted(self, origin: Exact) -> Timeline:
+    def shifted(self, origin: Exact) -> StagedSystem:
         """Returns the system with t counted from the origin."""
         change = substitution({"t": TIME + origin})
 
@@ -189,7 +189,7 @@ class Timeline:
 
         return self._rebuilt(change, shift, change(self.expression))
 
-    def differentiated(self, parameter: str, depth: int) -> Timeline:
+    def differentiated(self, parameter: str, depth: int) -> StagedSystem:
         """Returns the system of the derivative. `depth` counts the derivatives that were taken before."""
         suffix = f"'{depth}"
         expression = chained(self.expression, parameter, self.readings, suffix)
@@ -197,10 +197,10 @@ class Timeline:
             (parameter, suffix), lambda stage, previous: stage.differentiated(parameter, suffix, previous), expression
         )
 
-    def _rebuilt(self, key: Hashable, step: Callable[[Stage, Stage | None], Stage], expression: Exact) -> Timeline:
+    def _rebuilt(self, key: Hashable, step: Callable[[Stage, Stage | None], Stage], expression: Exact) -> StagedSystem:
         last = self.last.accumulated(key, step, None)
         assert last is not None
-        return Timeline(last, expression)
+        return StagedSystem(last, expression)
 
 
 def is_constant(rows: Iterable[Row]) -> bool:

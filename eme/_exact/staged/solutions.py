@@ -7,14 +7,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from eme._exact.staged.formulas.assembly import WithIntegrals
+from eme._exact.staged.orders import Order, sides_with_t_first
+from eme._exact.staged.settling import settled
+from eme._exact.staged.systems import StagedSystem
+from eme._exact.staged.values.balls import ball_at, scalar_at
 from eme._exact.time.domain import UndecidedError
-from eme._exact.time.formulas import WithIntegrals
 from eme._exact.time.guards import Guard
-from eme._exact.time.orders import Order, sides_with_t_first
 from eme._exact.time.running import NOW, is_placeholder, spoken
-from eme._exact.time.settling import settled
-from eme._exact.time.timeline import Timeline
-from eme._exact.time.values import timeline_ball, timeline_scalar
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._formulas.long_run.limit import LongRun
@@ -120,10 +120,10 @@ class Guarded(TimeFunction):
 
 
 @dataclass(frozen=True)
-class Followed(TimeFunction):
+class Integrated(TimeFunction):
     """A solution whose values come from integrating the equations. It may have a formula in integrals."""
 
-    timeline: Timeline
+    system: StagedSystem
     formula: WithIntegrals | None
     reason: Reason | None = None
     """Why there is no formula."""
@@ -131,7 +131,7 @@ class Followed(TimeFunction):
     """A formula in which what happened early is an opaque constant. It may tell the long run."""
 
     def parameters(self) -> list[str]:
-        names = self.timeline.names().union(self.formula.names() if self.formula else ()) - {NOW}
+        names = self.system.names().union(self.formula.names() if self.formula else ()) - {NOW}
         return sorted(set(map(bare_name, names)))
 
     def why_no_formula(self) -> str | None:
@@ -143,19 +143,19 @@ class Followed(TimeFunction):
     def ball(self, t: Exact, bits: int) -> arb:
         try:
             with precision(bits + _SPARE_BITS):
-                found = timeline_ball(self.timeline, t)
+                found = ball_at(self.system, t)
         except ZeroDivisionError:
             raise UndefinedError("division by zero") from None
         # No ball shows a zero, and Taylor steps at thousands of bits are too dear for one more try.
-        if found.contains(0) and 0 < found.rad() < 10.0**-_ZERO_DIGITS and NOW in self.timeline.names():
+        if found.contains(0) and 0 < found.rad() < 10.0**-_ZERO_DIGITS and NOW in self.system.names():
             raise LimitError(Refusal.NEAR_ZERO(digits=_ZERO_DIGITS))
         return found
 
     def ball_over(self, low: Exact, high: Exact) -> arb | None:
-        return timeline_ball(self.timeline, low, high)
+        return ball_at(self.system, low, high)
 
     def exact(self, t: Exact) -> Exact | None:
-        return timeline_scalar(self.timeline, t)
+        return scalar_at(self.system, t)
 
     def long_run(self, assumptions: Sequence[Condition], solve: Solver) -> LongRun:
         if self.tail:
@@ -163,7 +163,7 @@ class Followed(TimeFunction):
             names = {*symbols(*(c.value for c in found.conditions)), *(found.value.parameters() if found.value else ())}
             if not any(map(is_placeholder, names)) and found.kind == "finite":
                 return found
-        if limit := settled(self.timeline, assumptions, solve):
+        if limit := settled(self.system, assumptions, solve):
             return limit
         cause = NoLongRun.INTEGRAL() if self.formula else NoLongRun.UNSETTLED(reason=self.reason)
         raise NoExactAnswerError(NoLongRun.BECAUSE(cause=cause))

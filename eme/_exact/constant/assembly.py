@@ -1,4 +1,4 @@
-"""Solves a plan, and turns each of its expressions into a formula with as few closed forms as possible.
+"""Solves linear systems, and turns each of their expressions into a formula with as few closed forms as possible.
 
 With m and s for E[x] and E[x^2], the expression m/sqrt(s - m^2) becomes #0/sqrt(#1). Roots and quotients stay outside,
 and each polynomial under them is one closed form, a leaf. A sum of leaves in t is one closed form in the end.
@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from eme._exact.plan import Plan
+from eme._exact.constant.systems import Systems
 from eme._formulas.formula import TIME, Formula, Leaf
 from eme._formulas.lags import with_lags_apart, with_lags_merged
 from eme._formulas.rewriting import divided_out, proportion, replaced
@@ -38,19 +38,19 @@ from eme_backends.terms import degree
 _LONGEST_DIVISOR = 8
 
 
-def formulas(plan: Plan, worker: Worker) -> Iterator[Formula]:
-    solved = _Solved(plan, worker)
-    return (_Assembly(solved).formula(expression) for expression in plan.expressions)
+def formulas(systems: Systems, worker: Worker) -> Iterator[Formula]:
+    solved = _Solved(systems, worker)
+    return (_Assembly(solved).formula(expression) for expression in systems.expressions)
 
 
 class _Solved:
-    """The solutions of the systems of a plan, which all its expressions share."""
+    """The solutions of the linear systems, which all the expressions share."""
 
-    def __init__(self, plan: Plan, worker: Worker) -> None:
+    def __init__(self, systems: Systems, worker: Worker) -> None:
         self.worker = worker
-        self.moments = {name: index for index, name in enumerate(plan.moments.names)}
-        self.solution = worker.solve(plan.moments.system)
-        self.lags = plan.lag_leaves(worker.forms)
+        self.moments = {name: index for index, name in enumerate(systems.moments.names)}
+        self.solution = worker.solve(systems.moments.system)
+        self.lags = systems.lag_leaves(worker.forms)
 
 
 class _Assembly:

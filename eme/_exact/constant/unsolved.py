@@ -13,8 +13,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from eme._exact.assembly import formulas
-from eme._exact.plan import Plan, Source, has_symbols, is_quick, is_slow
+from eme._exact.constant.assembly import formulas
+from eme._exact.constant.systems import Readout, Systems, has_symbols, is_quick, is_slow
 from eme._formulas.conditions import Condition
 from eme._formulas.conserved import is_conserved
 from eme._formulas.formula import TIME, Formula
@@ -40,10 +40,10 @@ _MOST_TERMS_IN_A_PICTURE = 4000
 
 
 class Outputs:
-    """The balls of a source's outputs. The queries of one request share it, and so share the work."""
+    """The balls of a readout's outputs. The queries of one request share it, and so share the work."""
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, readout: Readout) -> None:
+        self.source = readout
         self._last: tuple[Exact, int, dict[str, arb]] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -60,49 +60,49 @@ class Outputs:
         return self._last[2]
 
 
-def unsolved(plan: Plan, reason: Reason, settings: Settings | None, has_real_roots: bool) -> Iterator[Unsolved]:
+def unsolved(systems: Systems, reason: Reason, settings: Settings | None, has_real_roots: bool) -> Iterator[Unsolved]:
     """Yields the answer for each expression. The `settings` make its closed form later, unless that is past a limit."""
-    sources = [replace(source, system=pruned(source.system)) for source in plan.sources]
+    readouts = [replace(readout, system=pruned(readout.system)) for readout in systems.readouts]
     constants = {
-        name: _at_start(output, source.system)
-        for source in sources
-        for name, output in zip(source.names, source.system.outputs, strict=True)
-        if is_conserved(output, source.system)
+        name: _at_start(output, readout.system)
+        for readout in readouts
+        for name, output in zip(readout.names, readout.system.outputs, strict=True)
+        if is_conserved(output, readout.system)
     }
     shared = [
-        None if has_symbols(source.system) or symbols(source.at) - {"t"} else Outputs(source) for source in sources
+        None if has_symbols(readout.system) or symbols(readout.at) - {"t"} else Outputs(readout) for readout in readouts
     ]
-    for expression in map(substitution(constants), plan.expressions):
-        own = [source.part(symbols(expression)) for source in sources]
+    for expression in map(substitution(constants), systems.expressions):
+        own = [readout.part(symbols(expression)) for readout in readouts]
         outputs = tuple(common or Outputs(part) for common, part in zip(shared, own, strict=True) if part.names)
-        lags = tuple(source for source in own[1:] if source.names)
-        yield Unsolved(Plan((expression,), own[0], lags), outputs, reason, settings, has_real_roots)
+        lags = tuple(readout for readout in own[1:] if readout.names)
+        yield Unsolved(Systems((expression,), own[0], lags), outputs, reason, settings, has_real_roots)
 
 
 @dataclass(frozen=True, eq=False)
 class Unsolved(TimeFunction):
-    """The one expression of a plan, whose systems are solved anew for each value."""
+    """One expression, whose linear systems are solved anew for each value."""
 
-    plan: Plan
+    systems: Systems
     outputs: tuple[Outputs, ...]
     reason: Reason
     settings: Settings | None
     has_real_roots: bool
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Unsolved) and self.plan == other.plan
+        return isinstance(other, Unsolved) and self.systems == other.systems
 
     __hash__ = None  # type: ignore[assignment]
 
     @property
     def _expression(self) -> Exact:
-        return self.plan.expressions[0]
+        return self.systems.expressions[0]
 
     def parameters(self) -> list[str]:
-        sources = self.plan.sources
-        entries = (c for source in sources if not source.system.is_rational for c in source.system.entries())
-        found = symbols(self._expression, *entries, *(source.at for source in sources))
-        return sorted(found - {"t", *(name for source in sources for name in source.names)})
+        readouts = self.systems.readouts
+        entries = (c for readout in readouts if not readout.system.is_rational for c in readout.system.entries())
+        found = symbols(self._expression, *entries, *(readout.at for readout in readouts))
+        return sorted(found - {"t", *(name for readout in readouts for name in readout.names)})
 
     def why_no_formula(self) -> str:
         return str(self.reason)
@@ -110,7 +110,7 @@ class Unsolved(TimeFunction):
     @cached_property
     def _formula(self) -> Formula:
         assert self.settings
-        return self.settings.run(lambda worker: next(formulas(self.plan, worker)))[0]
+        return self.settings.run(lambda worker: next(formulas(self.systems, worker)))[0]
 
     def ball(self, t: Exact, bits: int) -> arb:
         from eme._numbers.balls import real_ball
@@ -120,11 +120,11 @@ class Unsolved(TimeFunction):
 
     def exact(self, t: Exact) -> Exact | None:
         values: dict[str, Exact] = {}
-        for source in self.plan.sources:
-            if source.names and substitute(source.at, {"t": t}):
+        for readout in self.systems.readouts:
+            if readout.names and substitute(readout.at, {"t": t}):
                 return None
-            starts = (_at_start(row, source.system) for row in source.system.outputs)
-            values.update(zip(source.names, starts, strict=True))
+            starts = (_at_start(row, readout.system) for row in readout.system.outputs)
+            values.update(zip(readout.names, starts, strict=True))
         return substitute(self._expression, values)
 
     def decimal(self, t: Exact, digits: int) -> str | None:
@@ -164,12 +164,12 @@ class Unsolved(TimeFunction):
 
     @property
     def _is_quick(self) -> bool:
-        return self.settings is not None and is_quick(self.plan.moments.system)
+        return self.settings is not None and is_quick(self.systems.moments.system)
 
     def long_run(self, assumptions: Sequence[Condition], solve: Solver) -> LongRun:
         from eme._formulas.long_run.facts import UndecidedError
 
-        system = self.plan.moments.system
+        system = self.systems.moments.system
         if not (self._is_quick and (has_symbols(system) or len(system.rows) < 30)):
             try:
                 return self.by_solving(assumptions, solve)
@@ -186,7 +186,7 @@ class Unsolved(TimeFunction):
         from eme._formulas.long_run.facts import UndecidedError
         from eme._formulas.long_run.steady.verdict import Steady
 
-        moments, lagged = self.plan.moments, self.plan.lag_leaves(solve)
+        moments, lagged = self.systems.moments, self.systems.lag_leaves(solve)
         steady = Steady(self._expression, moments.names, moments.system, lagged, assumptions, self.has_real_roots)
         if self._asks_too_much(steady, assumptions):
             raise UndecidedError("some of its modes cancel")
@@ -203,9 +203,9 @@ class Unsolved(TimeFunction):
             return False
         point = {name: Fraction(3 + 11 * n + 5 * n**3, 7) for n, name in enumerate(self.parameters(), 2)}
         with suppress(EmeError):
-            if is_slow((plan := self.plan.substituted(point)).moments.system):
+            if is_slow((systems := self.systems.substituted(point)).moments.system):
                 return False
-            formula = self.settings.run(lambda worker: next(formulas(plan, worker)))[0]
+            formula = self.settings.run(lambda worker: next(formulas(systems, worker)))[0]
             modes = {mode.polynomial for form, at in formula.leaves.values() if at == TIME for mode in form.modes}
             present = [q for q in steady.polynomials if tuple(map(substitution(point), q)) in modes]
             if not all(q in present for q in steady.decisive):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import chain, count
 
-from eme._exact.time.antiderivatives import Standing
+from eme._exact.staged.formulas.antiderivatives import Standing
+from eme._exact.staged.formulas.variation import Placeholders
 from eme._exact.time.running import NOW, is_placeholder, parted, runs, slope_of
-from eme._exact.time.variation import Placeholders
 from eme._exact.time.waves import Wave, linearised
 from eme._formulas.formula import TIME, Formula, Leaf
 from eme._formulas.rewriting import replaced

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from eme._closure.obligations import Obligations, Premise
 from eme._closure.system import ClosedSystem
 from eme._errors import InfiniteMeanError, NotClosedError, reason_of
-from eme._exact.plan import Source, has_indicators
+from eme._exact.constant.systems import Readout, has_indicators
 from eme._exact.problem import Problem, Reduction
 from eme._formulas.conditions import Condition
 from eme._numbers.exact_values import exact_value
@@ -78,7 +78,7 @@ def _at_one_time(problem: Problem, worker: Worker, *, to_start: bool) -> Problem
 
     change = substitution({name: mean.value for name, mean in found.items()})
     problem = problem.assuming(map(assumed, problem.expressions))
-    return replace(problem.restated(steps.table, map(change, problem.expressions)), sources=tuple(steps.sources))
+    return replace(problem.restated(steps.table, map(change, problem.expressions)), readouts=tuple(steps.readouts))
 
 
 LAGS = Reduction(_has_later_states, partial(_at_one_time, to_start=False))
@@ -106,7 +106,7 @@ class _Steps:
     def __init__(self, problem: Problem, worker: Worker) -> None:
         self._query, self._dynamics, self._worker = problem.query, problem.dynamics, worker
         self.table = MeanTable(problem.query)
-        self.sources = list(problem.sources)
+        self.readouts = list(problem.readouts)
         self._later: dict[str, str] = {state: Placeholder(f"later {state}") for state in self._dynamics.states}
         """During a step, the name of each state at its later end."""
         self._earlier: dict[str, Exact] = {}
@@ -163,7 +163,7 @@ class _Steps:
     ) -> tuple[list[tuple[Exact, Exact]], Obligations]:
         """Returns the mean of a function given the earlier states, as coefficients and functions of those states."""
         # The outputs of other steps are known only once those are solved, so they too stay out of this step's systems.
-        outputs = (name for source in self.sources for name in source.names)
+        outputs = (name for readout in self.readouts for name in readout.names)
         earlier = self._query.random_in(function) | symbols(function).intersection(outputs)
         as_states = {name: symbol(state) for state, name in self._later.items()}
         parts: dict[Exact, Exact]
@@ -225,8 +225,8 @@ class _Steps:
 
     def _outputs(self, system: LinearSystem, lag: Exact) -> list[Exact]:
         """Returns symbols for the outputs of a system at the lag."""
-        names = tuple(f"u#{len(self.sources)}#{j}" for j in range(len(system.outputs)))
-        self.sources.append(Source(system, names, lag))
+        names = tuple(f"u#{len(self.readouts)}#{j}" for j in range(len(system.outputs)))
+        self.readouts.append(Readout(system, names, lag))
         return list(map(symbol, names))
 
     def _mean(self, function: Exact) -> Exact:
@@ -260,12 +260,12 @@ class _Steps:
             if not is_before:
                 code = Unclosed.MAY_EXPLODE_AT_FIXED_TIME if is_last else Unclosed.MAY_EXPLODE
                 raise InfiniteMeanError(code(lag=lag))
-        source, values = transform.source, []
-        if source.names and is_last:
-            values = self._outputs(source.system, lag)
-        elif source.names:
-            at_lag = (exact_value(form, lag) for form in self._worker.forms(source.system))
+        readout, values = transform.source, []
+        if readout.names and is_last:
+            values = self._outputs(readout.system, lag)
+        elif readout.names:
+            at_lag = (exact_value(form, lag) for form in self._worker.forms(readout.system))
             values = [value for value in at_lag if value is not None]
-        if len(values) < len(source.names):
+        if len(values) < len(readout.names):
             raise NotClosedError(Unclosed.COMPLEX_TRANSFORM())
-        return substitute(transform.expression, dict(zip(source.names, values, strict=True)))
+        return substitute(transform.expression, dict(zip(readout.names, values, strict=True)))

@@ -1,6 +1,6 @@
-"""From the timelines of a query to its answer.
+"""From the systems of a query to its answer.
 
-Each order of the times gets a solution: a `Formula` if it can be, else `Followed`, and `Guarded` where it may end.
+Each order of the times gets a solution: a `Formula` if it can be, else `Integrated`, and `Guarded` where it may end.
 Orders that follow each other along t join as a `Piecewise`, and any others, as those of x(s) x(u), as `ByOrder`.
 """
 
@@ -15,17 +15,17 @@ from eme._exact.answer import Answer, Task
 from eme._exact.derivatives import kinks_in_time
 from eme._exact.rows import entries
 from eme._exact.side_conditions import side_conditions
+from eme._exact.staged.formulas.assembly import WithIntegrals, as_formula
+from eme._exact.staged.formulas.variation import Variation
+from eme._exact.staged.orders import Order, fewest, implies, sides_with_t_first
+from eme._exact.staged.planning import StagedPlan
+from eme._exact.staged.solutions import ByOrder, Guarded, Integrated
+from eme._exact.staged.systems import Stage, StagedSystem
+from eme._exact.staged.values.balls import scalar_at
 from eme._exact.time.domain import UndecidedError
-from eme._exact.time.formulas import WithIntegrals, as_formula
 from eme._exact.time.guards import Guard
 from eme._exact.time.onset import onsets
-from eme._exact.time.orders import Order, fewest, implies, sides_with_t_first
-from eme._exact.time.plan import StagedPlan
 from eme._exact.time.running import NOW, spoken
-from eme._exact.time.solutions import ByOrder, Followed, Guarded
-from eme._exact.time.timeline import Stage, Timeline
-from eme._exact.time.values import timeline_scalar
-from eme._exact.time.variation import Variation
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
@@ -63,7 +63,7 @@ def staged_answer(plan: StagedPlan) -> Answer:
     elif len(plan.cases) > _MOST_PIECES_WITH_FORMULAS:
         solver.reason = NoFormula.MANY_PIECES(count=len(plan.cases))
     is_along_t = all(order.span for order, _ in plan.cases)
-    cases = [(order, solver.piece(timeline, order, may_shift=is_along_t)) for order, timeline in plan.cases]
+    cases = [(order, solver.piece(system, order, may_shift=is_along_t)) for order, system in plan.cases]
     if all(piece.solution is _UNDEFINED for _, piece in cases):
         raise solver.refusal
     premises = tuple(premise for premise in plan.premises if not premise.holds(assumptions))
@@ -74,7 +74,7 @@ def staged_answer(plan: StagedPlan) -> Answer:
         solution = _in_pieces(_with_kinks(_with_start(pieces, plan.cases[0][1]), plan.crossings))
     else:
         solution = _by_order(cases, known)
-    # A state that is read before the start explains itself, and has no timeline.
+    # A state that is read before the start explains itself, and has no system.
     ends = (p.start for p, (_, line) in zip(pieces, plan.cases, strict=True) if line and p.solution is _UNDEFINED)
     if is_along_t and (end := next(ends, None)) is not None:
         stated.append(str(Caveat.ENDS(time=end)))
@@ -107,19 +107,19 @@ class _Solver:
         self.needed: dict[Condition | str, None] = {}
         self.formulas: list[Formula] = []
 
-    def piece(self, timeline: Timeline | None, order: Order, *, may_shift: bool) -> Piece:
+    def piece(self, system: StagedSystem | None, order: Order, *, may_shift: bool) -> Piece:
         """Returns the solution of one order. If it `may_shift`, its time may count from the start of the piece."""
         first, includes_first, _ = order.span or (ZERO, True, None)
         try:
-            if timeline is None:
+            if system is None:
                 return Piece(first, _UNDEFINED, includes_first)
-            guards = tuple(_open_guards(timeline, order, self._known))
+            guards = tuple(_open_guards(system, order, self._known))
             origin: Exact = ZERO
-            solution = self._solution(timeline, order)
+            solution = self._solution(system, order)
             # A sum over roots is long, and is far shorter in the time since the last event.
             if may_shift and first and not guards and self._variation.placeholders.leaves and not self.reason:
                 self.formulas.pop()
-                solution, origin = self._solution(timeline.shifted(first), order), first
+                solution, origin = self._solution(system.shifted(first), order), first
         except UndefinedError as error:
             is_at_start = isinstance(error, _PoleAtStartError)
             self.refusal = NoExactAnswerError(*error.args) if is_at_start else InputError(f"{_NEVER}: {error}")
@@ -127,32 +127,30 @@ class _Solver:
         self.needed |= dict.fromkeys(c for guard in guards for c in guard.conditions(self._known))
         return Piece(first, Guarded(solution, guards) if guards else solution, includes_first, origin)
 
-    def _solution(self, timeline: Timeline, order: Order) -> TimeFunction:
+    def _solution(self, system: StagedSystem, order: Order) -> TimeFunction:
         placeholders = self._variation.placeholders
         if not self.reason:
-            value = self._variation.solved(timeline)
+            value = self._variation.solved(system)
             self.reason = next((why for name, why in placeholders.opaque.items() if name in symbols(value)), None)
         if self.reason:
-            return Followed(timeline, None, self.reason, self._tail(timeline) if order.is_late else None)
+            return Integrated(system, None, self.reason, self._tail(system) if order.is_late else None)
         self.formulas.append(formula := as_formula(value, placeholders))
-        written = WithIntegrals.of(
-            formula, placeholders.integrals, tuple(dict.fromkeys(s.end for s in timeline.stages))
-        )
+        written = WithIntegrals.of(formula, placeholders.integrals, tuple(dict.fromkeys(s.end for s in system.stages)))
         if not written.integrals and not any(isinstance(name, FunctionAt) for name in written.names()):
             return formula
         # What has cancelled from the formula may have any value, unless that could put the times out of order.
-        lengths = [stage.end - stage.start for stage in timeline.stages]
+        lengths = [stage.end - stage.start for stage in system.stages]
         positive = [Condition(symbol(name), ">") for name in symbols(*lengths)]
         timing = symbols(*(length for length in lengths if not Condition(length, ">=").holds(positive)))
-        idle = dict.fromkeys(timeline.names() - written.names() - timing - {NOW}, _ANY_VALUE)
-        tail = self._tail(timeline) if order.is_late else None
-        return Followed(timeline.mapped(substitution(idle)) if idle else timeline, written, None, tail)
+        idle = dict.fromkeys(system.names() - written.names() - timing - {NOW}, _ANY_VALUE)
+        tail = self._tail(system) if order.is_late else None
+        return Integrated(system.mapped(substitution(idle)) if idle else system, written, None, tail)
 
-    def _tail(self, timeline: Timeline) -> Formula | None:
+    def _tail(self, system: StagedSystem) -> Formula | None:
         """Returns a formula for large t in which all that happened earlier is opaque, if there is one."""
         placeholders = self._variation.placeholders
         try:
-            names = symbols(value := self._variation.solved(timeline, hide_early=True))
+            names = symbols(value := self._variation.solved(system, hide_early=True))
         except BackendDeclinedError:
             return None  # the values need no backend
         early = NoFormula.NOT_NEEDED()
@@ -161,10 +159,10 @@ class _Solver:
         return None if any(isinstance(name, FunctionAt) for name in names) else as_formula(value, placeholders)
 
 
-def _open_guards(timeline: Timeline, order: Order, known: Sequence[Condition]) -> Iterator[Guard]:
+def _open_guards(system: StagedSystem, order: Order, known: Sequence[Condition]) -> Iterator[Guard]:
     """Yields the guards that are not shown to hold for every t. Raises `UndefinedError` if one fails for every t."""
     first, _, last = order.span or (ZERO, True, None)
-    for guard in timeline.last.accumulated("guards", _with_guards_of, _Guards()).values():
+    for guard in system.last.accumulated("guards", _with_guards_of, _Guards()).values():
         if guard.holds_between(first, last, [*known, *order.facts]):
             continue
         if not guard.parameters() and "t" not in symbols(guard.start):
@@ -188,13 +186,13 @@ def _with_guards_of(stage: Stage, earlier: _Guards) -> _Guards:
     return guards
 
 
-def _with_start(pieces: list[Piece], timeline: Timeline | None) -> list[Piece]:
+def _with_start(pieces: list[Piece], system: StagedSystem | None) -> list[Piece]:
     """Adds a piece for t = 0 where the moment has a value and its formula, such as t log(t), has none."""
     first, *others = pieces
-    rows = entries(row for stage in timeline.stages for row in stage.rows) if timeline else []
-    if timeline and not first.solution.parameters() and any(onset.logs for c in rows for onset in onsets(c)):
+    rows = entries(row for stage in system.stages for row in stage.rows) if system else []
+    if system and not first.solution.parameters() and any(onset.logs for c in rows for onset in onsets(c)):
         with suppress(UndefinedError):
-            if (value := timeline_scalar(timeline, ZERO)) is not None and first.solution.decimal(ZERO, 1) is None:
+            if (value := scalar_at(system, ZERO)) is not None and first.solution.decimal(ZERO, 1) is None:
                 start = Piece(ZERO, Formula.of(ClosedForm.constant(value)))
                 return [start, replace(first, includes_start=False), *others]
     return pieces

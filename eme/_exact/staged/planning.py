@@ -11,17 +11,17 @@ from eme._exact.derivatives import away_from_kinks
 from eme._exact.discharge import Prover, Span
 from eme._exact.problem import Problem, reduced
 from eme._exact.rows import restricted
+from eme._exact.staged.building import Stages, Subject
+from eme._exact.staged.closing import Closer
+from eme._exact.staged.coefficients import in_running_time
+from eme._exact.staged.gaussian import GAUSSIAN_EXPONENTIALS, GAUSSIAN_MOMENTS
+from eme._exact.staged.observables import observables_of
+from eme._exact.staged.orders import Breakpoint, Order, TooManyOrdersError, implies, orders, require_few_times
+from eme._exact.staged.pieces import Pieces
+from eme._exact.staged.systems import Stage, StagedSystem, is_constant
 from eme._exact.stationary import StationaryStart, stationary_for
-from eme._exact.time.closing import Closer
 from eme._exact.time.domain import always_holds
-from eme._exact.time.gaussian import GAUSSIAN_EXPONENTIALS, GAUSSIAN_MOMENTS
-from eme._exact.time.observables import observables_of
-from eme._exact.time.orders import Breakpoint, Order, TooManyOrdersError, implies, orders, require_few_times
-from eme._exact.time.pieces import Pieces
-from eme._exact.time.process import in_running_time
 from eme._exact.time.running import NOW, runs, slope_of
-from eme._exact.time.stages import Stages, Subject
-from eme._exact.time.timeline import Stage, Timeline, is_constant
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
 from eme._model.symbols import FunctionAt
@@ -51,7 +51,7 @@ class StagedPlan:
     """The staged systems behind the one expression of a task."""
 
     task: Task
-    cases: tuple[tuple[Order, Timeline | None], ...]
+    cases: tuple[tuple[Order, StagedSystem | None], ...]
     """An order has no system if a state would be read before the start."""
     closure_size: int
     validity: Validity
@@ -87,17 +87,17 @@ def staged_plan(task: Task, problem: Problem, worker: Worker) -> StagedPlan:
     known = [*assumptions, *premises, Condition(TIME, ">=")]
     # The orders for large t reach all the times that the others do, unless a time runs backwards.
     runs_back = not all(Condition(differentiate(point.time, "t"), ">=").holds(known) for point in points)
-    cases: list[tuple[Order, Timeline | None]] = []
+    cases: list[tuple[Order, StagedSystem | None]] = []
     spans: list[Span] = []
     for order in found:
         if (last := stages.along(order)) is None:
             cases.append((order, None))
             continue
-        timeline = Timeline(last, _with_steps_decided(expression, [*known, *order.facts], task))
+        system = StagedSystem(last, _with_steps_decided(expression, [*known, *order.facts], task))
         if task.derivatives:
-            premises += away_from_kinks(_switches_of(timeline), timeline.readings, task)
-            timeline = _differentiated(timeline, task.derivatives)
-        cases.append((order, timeline.mapped(late) if task.values else timeline))
+            premises += away_from_kinks(_switches_of(system), system.readings, task)
+            system = _differentiated(system, task.derivatives)
+        cases.append((order, system.mapped(late) if task.values else system))
         if order.is_late or runs_back:
             spans += (Span(late(start), late(end), resolve) for start, end, resolve in stages.spans(order))
 
@@ -189,18 +189,18 @@ def _crossings(
     return frozenset(TIME - gap / slope for gap in gaps if (slope := slope_of(gap, "t")))
 
 
-def _switches_of(timeline: Timeline) -> list[Exact]:
+def _switches_of(system: StagedSystem) -> list[Exact]:
     def with_own(stage: Stage, earlier: frozenset[str]) -> frozenset[str]:
         return earlier.union(switches(*stage.scalars()))
 
-    found = timeline.last.accumulated("switches", with_own, frozenset[str]())
-    return [timeline.expression, *map(symbol, found)]
+    found = system.last.accumulated("switches", with_own, frozenset[str]())
+    return [system.expression, *map(symbol, found)]
 
 
-def _differentiated(timeline: Timeline, parameters: Sequence[str]) -> Timeline:
+def _differentiated(system: StagedSystem, parameters: Sequence[str]) -> StagedSystem:
     for depth, parameter in enumerate(parameters):
-        values = (name for name in timeline.names() if isinstance(name, FunctionAt) and not runs(name))
+        values = (name for name in system.names() if isinstance(name, FunctionAt) and not runs(name))
         if moved := [name for name in values if parameter in symbols(name.time)]:
             raise NoExactAnswerError(Refusal.UNKNOWN_SLOPE(value=min(moved)))
-        timeline = timeline.differentiated(parameter, depth)
-    return timeline
+        system = system.differentiated(parameter, depth)
+    return system

@@ -24,7 +24,7 @@ def has_indicators(*functions: Exact) -> bool:
 
 
 @dataclass(frozen=True)
-class Source:
+class Readout:
     """A system whose outputs, read at the time `at`, are the values of the symbols `names`."""
 
     system: LinearSystem
@@ -32,10 +32,10 @@ class Source:
     at: Exact
 
     @classmethod
-    def of(cls, closed: ClosedSystem, names: Iterable[str]) -> Source:
+    def of(cls, closed: ClosedSystem, names: Iterable[str]) -> Readout:
         return cls(LinearSystem(closed.rows, closed.start, closed.outputs), tuple(names), TIME)
 
-    def differentiated(self, parameter: str, suffix: str) -> Source:
+    def differentiated(self, parameter: str, suffix: str) -> Readout:
         """Returns the system with the sensitivities as further unknowns, and as further outputs."""
         system, size = self.system, len(self.system.rows)
         speed = differentiate(self.at, parameter)  # It is 1 for t itself, which is nowhere else in a plan.
@@ -44,51 +44,51 @@ class Source:
         rows = [*system.rows, *(sensitivity(row, parameter, size) for row in system.rows)]
         start = [*system.start, *(differentiate(value, parameter) for value in system.start)]
         names = (*self.names, *(name + suffix for name in self.names))
-        return Source(LinearSystem(rows, start, [*system.outputs, *outputs]), names, self.at)
+        return Readout(LinearSystem(rows, start, [*system.outputs, *outputs]), names, self.at)
 
-    def part(self, names: set[str]) -> Source:
+    def part(self, names: set[str]) -> Readout:
         """Returns the system that the outputs among these names need."""
         if names.issuperset(self.names):
             return self
         kept = {name: row for name, row in zip(self.names, self.system.outputs, strict=True) if name in names}
-        return Source(pruned(LinearSystem(self.system.rows, self.system.start, [*kept.values()])), (*kept,), self.at)
+        return Readout(pruned(LinearSystem(self.system.rows, self.system.start, [*kept.values()])), (*kept,), self.at)
 
-    def mapped(self, change: Change) -> Source:
+    def mapped(self, change: Change) -> Readout:
         rows, outputs = ([mapped(row, change) for row in part] for part in (self.system.rows, self.system.outputs))
-        return Source(LinearSystem(rows, list(map(change, self.system.start)), outputs), self.names, change(self.at))
+        return Readout(LinearSystem(rows, list(map(change, self.system.start)), outputs), self.names, change(self.at))
 
 
 @dataclass(frozen=True)
-class Plan:
+class Systems:
     """Expressions in the outputs of some linear systems."""
 
     expressions: tuple[Exact, ...]
-    moments: Source
+    moments: Readout
     """The system that is read at t."""
-    lags: tuple[Source, ...] = ()
+    lags: tuple[Readout, ...] = ()
 
     @property
-    def sources(self) -> tuple[Source, ...]:
+    def readouts(self) -> tuple[Readout, ...]:
         return self.moments, *self.lags
 
     def lag_leaves(self, solve: Solver) -> dict[str, Leaf]:
         return {
-            name: Leaf(form, source.at)
-            for source in self.lags
-            for name, form in zip(source.names, solve(source.system), strict=True)
+            name: Leaf(form, readout.at)
+            for readout in self.lags
+            for name, form in zip(readout.names, solve(readout.system), strict=True)
         }
 
-    def differentiated(self, parameter: str) -> Plan:
-        names = {name for source in self.sources for name in source.names}
+    def differentiated(self, parameter: str) -> Systems:
+        names = {name for readout in self.readouts for name in readout.names}
         suffix = f"'{len(names)}"
-        moments, *lags = (source.differentiated(parameter, suffix) for source in self.sources)
+        moments, *lags = (readout.differentiated(parameter, suffix) for readout in self.readouts)
         expressions = tuple(chained(value, parameter, names, suffix) for value in self.expressions)
-        return Plan(expressions, moments, tuple(lags))
+        return Systems(expressions, moments, tuple(lags))
 
-    def substituted(self, values: Mapping[str, Exact]) -> Plan:
+    def substituted(self, values: Mapping[str, Exact]) -> Systems:
         change = substitution(values)
-        moments, *lags = (source.mapped(change) for source in self.sources)
-        return Plan(tuple(map(change, self.expressions)), moments, tuple(lags))
+        moments, *lags = (readout.mapped(change) for readout in self.readouts)
+        return Systems(tuple(map(change, self.expressions)), moments, tuple(lags))
 
 
 def is_quick(system: LinearSystem) -> bool:

@@ -1,4 +1,4 @@
-"""A timeline without parameters at one time t: in balls, and exactly where nothing has had time to change."""
+"""A system without parameters at one time t: in balls, and exactly where nothing has had time to change."""
 
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
@@ -7,9 +7,9 @@ from typing import cast
 from flint import arb, arb_mat, ctx
 
 from eme._exact.rows import applied, excited, mapped, restricted
+from eme._exact.staged.systems import Passed, Stage, StagedSystem, is_constant
+from eme._exact.staged.values.taylor import Flow
 from eme._exact.time.ranges import ranges_over
-from eme._exact.time.taylor import Flow
-from eme._exact.time.timeline import Passed, Stage, Timeline, is_constant
 from eme._numbers.balls import ball, real_ball
 from eme._numbers.intervals import Interval
 from eme._reasons.exact import Refusal
@@ -25,13 +25,13 @@ _LARGEST = 2000
 _MOST_KEPT = 8
 
 
-def timeline_ball(timeline: Timeline, t: Exact, until: Exact | None = None) -> arb:
+def ball_at(system: StagedSystem, t: Exact, until: Exact | None = None) -> arb:
     """Returns the value at the time t, or a ball of all values from t to `until`.
 
     The stages before the first that depends on t are passed once for each precision.
     """
-    moving = timeline.last.since(lambda stage: "t" not in stage.names_so_far)
-    fixed = moving[0].previous if moving else timeline.last
+    moving = system.last.since(lambda stage: "t" not in stage.names_so_far)
+    fixed = moving[0].previous if moving else system.last
     passed: Passed[arb] | None = None
     if fixed:
         passed = fixed.accumulated(("balls", ctx.prec), lambda stage, before: _Passage(stage, before).at(t, None), None)
@@ -43,7 +43,7 @@ def timeline_ball(timeline: Timeline, t: Exact, until: Exact | None = None) -> a
             passages[key] = _Passage(stage, passed)
         passed = passages[key].at(t, until)
     assert passed is not None
-    return _ball(timeline.expression, t, until, passed.readings)
+    return _ball(system.expression, t, until, passed.readings)
 
 
 def _ball(value: Exact, t: Exact, until: Exact | None, readings: Mapping[str, arb] = MappingProxyType({})) -> arb:
@@ -115,15 +115,15 @@ def _blurred(rows: Sequence[Row], vector: list[arb], span: arb) -> list[arb]:
     return [value + slope * arb(0, length) for value, slope in zip(vector, slopes, strict=True)]
 
 
-def timeline_scalar(timeline: Timeline, t: Exact) -> Exact | None:
+def scalar_at(system: StagedSystem, t: Exact) -> Exact | None:
     """Returns the value, if it reads nothing that has changed since it was last set: as at the start, or at a reset."""
-    value = substitution({"t": t, **plain_values(timeline, t)[1]})(timeline.expression)
+    value = substitution({"t": t, **plain_values(system, t)[1]})(system.expression)
     return None if symbols(value) else value
 
 
-def plain_values(timeline: Timeline, t: Exact) -> tuple[list[Exact], dict[str, Exact]]:
+def plain_values(system: StagedSystem, t: Exact) -> tuple[list[Exact], dict[str, Exact]]:
     """Returns what leaves the last stage, and the readings. Whatever has had time to change is a placeholder."""
-    now, stages = substitution({"t": t}), timeline.stages
+    now, stages = substitution({"t": t}), system.stages
     vector = stages[0].first_vector
     readings: dict[str, Exact] = {}
     for number, stage in enumerate(stages):

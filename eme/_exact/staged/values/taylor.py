@@ -15,8 +15,17 @@ from typing import NamedTuple
 
 from flint import arb, arb_mat, ctx
 
-from eme._exact.time import series
-from eme._exact.time.estimates import Entries, area_under, largest, matrix_of, norm_of, scales_for, spread, widened
+from eme._exact.staged.values import series
+from eme._exact.staged.values.estimates import (
+    Entries,
+    area_under,
+    largest,
+    matrix_of,
+    norm_of,
+    scales_for,
+    spread,
+    widened,
+)
 from eme._exact.time.onset import onsets
 from eme._exact.time.ranges import are_steady, ranges_over
 from eme._exact.time.running import NOW, parted, switches_in, with_plain_poles

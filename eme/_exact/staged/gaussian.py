@@ -7,7 +7,7 @@ from functools import cache
 
 from eme._closure.polynomial import degree_in
 from eme._exact.problem import Problem, Reduction
-from eme._exact.time.process import coefficients
+from eme._exact.staged.coefficients import coefficients
 from eme._exact.time.running import parted
 from eme._queries.query import MeanTable
 from eme._queries.worker import Worker

@@ -9,11 +9,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from eme._exact.rows import applied, mapped
-from eme._exact.time.formulas import as_formula
+from eme._exact.staged.formulas.assembly import as_formula
+from eme._exact.staged.formulas.variation import Placeholders
+from eme._exact.staged.systems import StagedSystem
+from eme._exact.staged.values.balls import plain_values
 from eme._exact.time.running import at_time, is_running
-from eme._exact.time.timeline import Timeline
-from eme._exact.time.values import plain_values
-from eme._exact.time.variation import Placeholders
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._formulas.long_run.limit import LongRun
@@ -30,13 +30,13 @@ class _UnsettledError(NoExactAnswerError):
     """Something has no finite limit that a scalar spells."""
 
 
-def settled(timeline: Timeline, assumptions: Sequence[Condition], solve: Solver) -> LongRun | None:
+def settled(system: StagedSystem, assumptions: Sequence[Condition], solve: Solver) -> LongRun | None:
     """Returns the long run of a query at the time t alone, or None where the argument does not apply."""
-    last, early = timeline.last, timeline.last.previous
+    last, early = system.last, system.last.previous
     if last.end != TIME or len(last.rows) > _MOST_UNKNOWNS or early is None or "t" in early.names_so_far:
         return None
     outputs = (c for row in last.readings.values() for c in row.values())
-    if "t" in symbols(timeline.expression, *outputs) or any(isinstance(x, FunctionAt) for x in timeline.names()):
+    if "t" in symbols(system.expression, *outputs) or any(isinstance(x, FunctionAt) for x in system.names()):
         return None
     conditions: dict[Condition, None] = {}
 
@@ -56,14 +56,16 @@ def settled(timeline: Timeline, assumptions: Sequence[Condition], solve: Solver)
         return limit(as_formula(_continuous(at_time(c, TIME)), Placeholders())) if is_running(c) else c
 
     with suppress(NoExactAnswerError, UndefinedError):
-        entering, readings = plain_values(replace(timeline, last=early), TIME)
+        entering, readings = plain_values(replace(system, last=early), TIME)
         start = [symbol(Placeholder(f"?{i}")) if row else entering[i] for i, row in enumerate(last.rows)]
-        system = LinearSystem([mapped(row, at_last) for row in last.rows], start, [{i: ONE} for i in range(len(start))])
-        vector = [limit(Formula.of(form)) for form in solve(system)]
+        limiting = LinearSystem(
+            [mapped(row, at_last) for row in last.rows], start, [{i: ONE} for i in range(len(start))]
+        )
+        vector = [limit(Formula.of(form)) for form in solve(limiting)]
         readings |= {name: applied(row, vector) for name, row in last.readings.items()}
         # A radicand that tends to 0 may do so from below.
-        radicands = (call.argument for call in calls(timeline.expression) if call.function == "sqrt")
-        value = substitute(_continuous(timeline.expression), readings)
+        radicands = (call.argument for call in calls(system.expression) if call.function == "sqrt")
+        value = substitute(_continuous(system.expression), readings)
         if not _is_hidden(value) and all(substitute(radicand, readings) for radicand in radicands):
             found = Formula.of(ClosedForm.constant(value)).long_run([*assumptions, *conditions], solve)
             return replace(found, conditions=(*conditions, *found.conditions))

@@ -13,12 +13,12 @@ from eme._closure.polynomial import obstacle
 from eme._closure.system import DEFAULT_MAX_SIZE, MAX_SIZE_FOR_VALUES
 from eme._errors import InputError, needs_arb
 from eme._exact.answer import Answer, Task
-from eme._exact.assembly import formulas
-from eme._exact.by_cumulants import in_cumulants
+from eme._exact.constant.assembly import formulas
+from eme._exact.constant.cumulants import in_cumulants
+from eme._exact.constant.planning import ConstantPlan
+from eme._exact.constant.systems import Systems, has_symbols, is_quick, is_slow
 from eme._exact.derivatives import away_from_kinks, kinks_in_time
 from eme._exact.discharge import Prover
-from eme._exact.plan import Plan, has_symbols, is_quick, is_slow
-from eme._exact.planner import ConstantPlan
 from eme._exact.side_conditions import side_conditions
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
@@ -55,73 +55,76 @@ def workers_for(task: Task) -> Iterator[Worker]:
         yield replace(worker, max_size=MAX_SIZE_FOR_VALUES)
 
 
-def constant_answers(planned: ConstantPlan) -> list[Answer]:
+def constant_answers(plan: ConstantPlan) -> list[Answer]:
     """Returns the answer for each expression of a plan."""
-    task, assumptions = planned.task, planned.task.model.dynamics.assumptions
-    roomy = replace(task, worker=replace(task.worker, max_size=planned.max_size))
-    plan = in_cumulants(planned, roomy.worker)
-    smooth = [_where_differentiable(plan, expression, task) for expression in plan.expressions]
+    task, assumptions = plan.task, plan.task.model.dynamics.assumptions
+    roomy = replace(task, worker=replace(task.worker, max_size=plan.max_size))
+    systems = in_cumulants(plan, roomy.worker)
+    smooth = [_where_differentiable(systems, expression, task) for expression in systems.expressions]
     for parameter in task.derivatives:
-        plan = plan.differentiated(parameter)
+        systems = systems.differentiated(parameter)
     try:
-        plan = plan.substituted(task.values) if task.values else plan
-        solutions = list(_solutions(plan, planned))
+        systems = systems.substituted(task.values) if task.values else systems
+        solutions = list(_solutions(systems, plan))
     except UndefinedError as error:
         raise InputError(f"the query is undefined at all times: {error}") from None
     prover, answers = Prover(roomy), []
-    for expression, solution, size, needs in zip(task.expressions, solutions, planned.sizes, smooth, strict=True):
-        discharged = prover.discharge(expression, planned.obligations[expression])
+    for expression, solution, size, needs in zip(task.expressions, solutions, plan.sizes, smooth, strict=True):
+        discharged = prover.discharge(expression, plan.obligations[expression])
         premises = [*(p for p in discharged.premises if Condition(p.value, ">") not in needs), *needs]
         formula = solution if isinstance(solution, Formula) else Formula(ZERO, {})
         stated = (*side_conditions(formula, premises, assumptions), *kinks_in_time(expression, task))
         undecided = tuple(premise for premise in premises if not premise.holds(assumptions))
         if discharged.explosions:
-            outline = _outline(planned.outlines[expression], plan, task)
+            outline = _outline(plan.outlines[expression], systems, task)
             solution, limits = discharged.until_explosion(formula, outline)
             stated += limits
         answers.append(Answer(solution, size, discharged.validity, stated, undecided))
     return answers
 
 
-def _where_differentiable(plan: Plan, expression: Exact, task: Task) -> list[Condition]:
+def _where_differentiable(systems: Systems, expression: Exact, task: Task) -> list[Condition]:
     """Returns what the derivatives of an expression need of the parameters. A lag that moves must not be 0."""
     if not task.derivatives:
         return []
-    sources = [source.part(symbols(expression)) for source in plan.sources]
-    lags = [source.at for source in sources if source.names and symbols(source.at) & {*task.derivatives} - {"t"}]
-    scalars = [expression, *(c for source in sources if source.names for c in (source.at, *source.system.entries()))]
-    outputs = {name for source in sources for name in source.names}
+    readouts = [readout.part(symbols(expression)) for readout in systems.readouts]
+    lags = [readout.at for readout in readouts if readout.names and symbols(readout.at) & {*task.derivatives} - {"t"}]
+    scalars = [
+        expression,
+        *(c for readout in readouts if readout.names for c in (readout.at, *readout.system.entries())),
+    ]
+    outputs = {name for readout in readouts for name in readout.names}
     moving = (Condition.of(substitute(lag, task.values), ">") for lag in lags)
     return [*moving, *away_from_kinks(scalars, outputs, task)]
 
 
-def _solutions(plan: Plan, planned: ConstantPlan) -> Iterator[TimeFunction]:
-    """Returns the function of time for each expression of the plan, which has its derivatives and late values."""
-    task, system = planned.task, plan.moments.system
+def _solutions(systems: Systems, plan: ConstantPlan) -> Iterator[TimeFunction]:
+    """Returns the function of time for each expression of the systems, which have their derivatives and late values."""
+    task, system = plan.task, systems.moments.system
     worker, wanted = task.worker, task.worker.formula
-    if wanted is not Wanted.ALWAYS and not planned.transforms:
-        limit = _limit_passed(planned)
+    if wanted is not Wanted.ALWAYS and not plan.transforms:
+        limit = _limit_passed(plan)
         if limit and wanted is not Wanted.NEVER and has_symbols(system):
             raise LimitError(Refusal.TOO_LARGE_FOR_A_FORMULA(limit=Refusal.NO_FORMULA(limit=limit)))
         is_too_long = wanted is Wanted.IF_QUICK and not is_quick(system) and not has_symbols(system)
         if limit or wanted is Wanted.NEVER or is_too_long:
             with needs_arb():
                 import eme._numbers.balls  # noqa: F401
-                from eme._exact.unsolved import unsolved
+                from eme._exact.constant.unsolved import unsolved
             reason = limit or (NoFormula.VERY_LONG() if is_too_long else NoFormula.NOT_ASKED())
             settings = None if limit else Settings(worker.selection or select(worker.backend), worker.max_size)
-            return unsolved(plan, reason, settings, task.has_real_roots)
+            return unsolved(systems, reason, settings, task.has_real_roots)
     if is_slow(system):
         report(SLOW_STAGE, 0)
-    return formulas(plan, worker)
+    return formulas(systems, worker)
 
 
-def _limit_passed(planned: ConstantPlan) -> Reason | None:
+def _limit_passed(plan: ConstantPlan) -> Reason | None:
     """Returns the limit of a closed form that the equations are past. Those who set `max_size` have only that one."""
-    system = planned.plan.moments.system
-    if planned.task.worker.max_size is not None:
+    system = plan.systems.moments.system
+    if plan.task.worker.max_size is not None:
         return None
-    if planned.closed.is_chain and len(system.rows) > MAX_STATES:
+    if plan.closed.is_chain and len(system.rows) > MAX_STATES:
         return NoFormula.MANY_STATES(most=MAX_STATES)
     if len(system.rows) - 1 > DEFAULT_MAX_SIZE:
         return NoFormula.MANY_EQUATIONS(most=DEFAULT_MAX_SIZE)
@@ -130,10 +133,10 @@ def _limit_passed(planned: ConstantPlan) -> Reason | None:
     return None
 
 
-def _outline(outline: Exact, plan: Plan, task: Task) -> Exact:
+def _outline(outline: Exact, systems: Systems, task: Task) -> Exact:
     """Returns an outline with the late values, and with those of the lags' symbols where scalars spell them."""
     values = dict(task.values)
-    for lag in plan.lags:
+    for lag in systems.lags:
         if symbols(outline) & {*lag.names}:
             at_lag = (exact_value(form, lag.at) for form in task.worker.forms(lag.system))
             values |= {name: value for name, value in zip(lag.names, at_lag, strict=True) if value is not None}

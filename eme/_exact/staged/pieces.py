@@ -9,9 +9,9 @@ from functools import cache
 from typing import NamedTuple
 
 from eme._exact.rows import Change
+from eme._exact.staged.coefficients import coefficients, needs_from_zero, needs_of, powers_at_zero
 from eme._exact.time.domain import simplified
 from eme._exact.time.onset import after_zero
-from eme._exact.time.process import coefficients, needs_from_zero, needs_of, powers_at_zero
 from eme._exact.time.running import NOW, is_running, slope_of, switches_in
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics

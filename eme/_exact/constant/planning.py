@@ -17,15 +17,15 @@ from eme._closure.polynomial import obstacle
 from eme._closure.system import ClosedSystem, ClosureTooLargeError, joined
 from eme._errors import InfiniteMeanError, NotClosedError, reason_of
 from eme._exact.answer import Task
-from eme._exact.plan import Plan, Source
+from eme._exact.constant.lags import LAGS, LAGS_AND_FIXED_TIMES
+from eme._exact.constant.systems import Readout, Systems
 from eme._exact.problem import Problem, Reduction, reduced
 from eme._exact.stationary import StationaryStart, stationary_for
-from eme._exact.two_times import LAGS, LAGS_AND_FIXED_TIMES
 from eme._model.reading.clocks import Clocks
 from eme._queries.query import MeanTable, Query
 from eme._queries.worker import Wanted, Worker
 from eme._reasons.closing import NoSystem, NotClosed
-from eme._reasons.exact import Refusal, Unclosed
+from eme._reasons.exact import Refusal
 from eme._reasons.methods import Advice
 from eme._reasons.reason import Reason
 from eme._solvability.closing import FunctionsDoNotCloseError, refusal_for, try_to_close
@@ -44,7 +44,7 @@ class ConstantPlan:
     """The limit within which they closed. It may be above the task's, which is that of a closed form."""
     query: Query
     """It also knows the means that the reductions have added."""
-    plan: Plan
+    systems: Systems
     closed: ClosedSystem
     """With transforms, it also holds the linear form of their Riccati equations."""
     sizes: tuple[int, ...]
@@ -74,25 +74,25 @@ def constant_plan(task: Task, problem: Problem, worker: Worker, *, transform: bo
         own = symbols(expression)
         of_closure = closed.obligations(index for index, name in enumerate(observables) if name in own)
         obligations[written] = (*of_closure, *assumed, *stationary.obligations)
-    # Products of the outputs of one system are multiplied out, and those of further sources are not.
+    # Products of the outputs of one system are multiplied out, and those of further readouts are not.
     apart = [found.source for found in transforms.values() if found.has_many_factors]
     merged = [found.source for found in transforms.values() if not found.has_many_factors]
-    names = [*observables, *(name for source in merged for name in source.names)]
-    closed = _with_sources(closed, merged)
+    names = [*observables, *(name for readout in merged for name in readout.names)]
+    closed = _with_readouts(closed, merged)
     final = tuple(
         map(substitution({name: found.expression for name, found in transforms.items()}), problem.expressions)
     )
     clocks = _means_of_clocks(problem)
     sizes = tuple(
         closed.size(index for index, name in enumerate(names) if name in own and name not in clocks)
-        + sum(len(source.system.rows) for source in apart if not own.isdisjoint(source.names))
+        + sum(len(readout.system.rows) for readout in apart if not own.isdisjoint(readout.names))
         for own in map(symbols, final)
     )
     return ConstantPlan(
         task=task,
         max_size=worker.max_size,
         query=problem.query,
-        plan=Plan(final, Source.of(closed, names), (*problem.sources, *apart)),
+        systems=Systems(final, Readout.of(closed, names), (*problem.readouts, *apart)),
         closed=closed,
         sizes=sizes,
         stationary=stationary,
@@ -104,7 +104,7 @@ def constant_plan(task: Task, problem: Problem, worker: Worker, *, transform: bo
 
 def _with_clocks(problem: Problem, _: Worker) -> Problem:
     table = MeanTable(problem.query)
-    clocks = Clocks({*problem.query.observables, *(name for source in problem.sources for name in source.names)})
+    clocks = Clocks({*problem.query.observables, *(name for readout in problem.readouts for name in readout.names)})
     expressions = list(map(clocks, problem.expressions))
     as_means = substitution({clock: table.expectation(symbol(clock)) for clock in clocks.meanings})
     return replace(problem.restated(table, map(as_means, expressions)), dynamics=clocks.added_to(problem.dynamics))
@@ -181,13 +181,13 @@ def _refusal(reason: Reason, task: Task) -> Exception:
     return refusal_for(reason)
 
 
-def _with_sources(closed: ClosedSystem, sources: Sequence[Source]) -> ClosedSystem:
-    """Returns one system that holds the equations of the sources too, with their outputs after its own."""
-    if not sources:
+def _with_readouts(closed: ClosedSystem, readouts: Sequence[Readout]) -> ClosedSystem:
+    """Returns one system that holds the equations of the readouts too, with their outputs after its own."""
+    if not readouts:
         return closed
     parts = [closed]
-    for source in sources:
-        system = source.system
+    for readout in readouts:
+        system = readout.system
         unknowns = [symbol(f"w{len(parts)}_{number}") for number in range(len(system.rows))]
         parts.append(ClosedSystem(unknowns, system.rows, system.start, system.outputs))
     places = count()

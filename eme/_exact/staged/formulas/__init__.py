@@ -1,0 +1,1 @@
+"""Solves a staged system in formulas."""
