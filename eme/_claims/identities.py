@@ -13,12 +13,12 @@ from eme._queries.query import MeanTable, Query
 from eme_backends.scalars import (
     ZERO,
     Exact,
-    calls,
     collect,
     differentiate,
     non_polynomial_part,
     numerator_terms,
     substitute,
+    switches,
     symbol,
     symbols,
     total,
@@ -34,7 +34,7 @@ def slope(table: MeanTable, expression: Exact) -> Exact | None:
     """
     query = table.query
     dynamics, terms = without_clocks(query.dynamics), [differentiate(expression, "t")]
-    if dynamics.events or any(call.function in ("step", "floor") for call in calls(expression)):
+    if dynamics.events or switches(expression):
         return None
     for name in means_in(query, expression):
         f = query.observables[name]

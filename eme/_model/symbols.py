@@ -16,6 +16,9 @@ from typing import Any
 from eme_backends.printing import text
 from eme_backends.scalars import Exact
 
+NOW = "t#"
+"""This is the time that runs inside the equations, as opposed to the time t at which a query is read."""
+
 
 class FunctionAt(str):
     """The value at one time of a function of time that has no formula, such as theta(t) or theta(2)."""

@@ -17,12 +17,14 @@ from eme._queries.query import Query
 from eme._reasons.methods import Feature
 from eme._solvability.weights import find_weights
 from eme_backends.scalars import (
+    FUNCTIONS,
     Call,
     Exact,
     calls,
     non_polynomial_part,
     numerator_terms,
     powers_of,
+    switches,
     symbol,
     symbols,
     variables,
@@ -125,14 +127,13 @@ def _is_count(value: Exact, dynamics: Dynamics) -> bool:
 
 def _switching_state(of: Features) -> str | None:
     values = (*of.dynamics.coefficients(), *of.functions)
-    switches = (call.argument for value in values for call in calls(value) if call.function in ("step", "floor"))
-    return min(symbols(*switches) & of.states, default=None)
+    return min(symbols(*(call.argument for call in switches(*values))) & of.states, default=None)
 
 
 def _is_step_in_time(call: Call) -> bool:
     """Tells whether this function switches at rational times, as step(t - 1) and floor(t/24) do."""
     line = call.argument
-    if call.function not in ("step", "floor") or variables(line) != symbols(line) or non_polynomial_part(line, {"t"}):
+    if not FUNCTIONS[call.function].is_switch or variables(line) != symbols(line) or non_polynomial_part(line, {"t"}):
         return False
     return len(powers_of(line, "t")) == 2
 

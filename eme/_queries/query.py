@@ -17,6 +17,7 @@ from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
 from eme._model.dynamics import Dynamics
 from eme._model.specification import Specification
+from eme._model.symbols import started_by
 from eme_backends.scalars import (
     ZERO,
     Exact,
@@ -96,7 +97,7 @@ class Query:
     def states_behind(self, *expressions: Exact) -> set[str]:
         """Returns the states whose moments these expressions hold."""
         names = symbols(*(self.observables[name] for name in symbols(*expressions) if name in self.observables))
-        return {self.later[name].state if name in self.later else name.removesuffix("(0)") for name in names}
+        return {self.later[name].state if name in self.later else started_by(name) or name for name in names}
 
     def times_behind(self, expression: Exact) -> list[Exact]:
         """Returns the times other than t at which an expression reads the states, as they were first written."""

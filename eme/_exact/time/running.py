@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from eme._formulas.conditions import Condition
 from eme._model import switches as model_switches
+from eme._model.symbols import NOW as NOW
 from eme._model.symbols import FunctionAt
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import (
@@ -37,7 +38,6 @@ from eme_backends.scalars import (
 )
 from eme_backends.terms import Monomial, Terms
 
-NOW = "t#"
 _LOG_OF_ZERO = Placeholder("log(0)")
 
 

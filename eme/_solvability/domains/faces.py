@@ -34,6 +34,7 @@ from eme_backends import terms as poly
 from eme_backends.errors import UndefinedError
 from eme_backends.progress import report
 from eme_backends.scalars import (
+    FUNCTIONS,
     ONE,
     ZERO,
     Call,
@@ -49,9 +50,11 @@ from eme_backends.scalars import (
     powers_of,
     product,
     ratio,
+    restricted_calls,
     split_square,
     sqrt,
     substitution,
+    switches,
     symbol,
     symbols,
     total,
@@ -210,7 +213,7 @@ class FaceSearch:
         dynamics, face = self.dynamics, on_face.face
         own = symbols(face) & self.states
         written = [c for x in sorted(own) for c in (dynamics.drift.get(x, ZERO), *dynamics.noise.get(x, {}).values())]
-        for root in sorted({call for c in written for call in calls(c) if call.function in ("sqrt", "log")}):
+        for root in sorted(restricted_calls(*written)):
             if (slope := quotient(root.argument, face)) is not None:
                 yield on_face.positive(slope)  # Beyond the face this root is undefined.
         if any(rough and on_face.order(monomial_value(rough) * c) < 1 for rough, c in on_face.split(variance, own)):
@@ -257,7 +260,7 @@ class _OnFace:
 
     def __call__(self, value: Exact) -> Exact:
         """Returns the value on the face. Raises `UndefinedError` where it may not be continuous there."""
-        if any(c.function in ("step", "floor") and symbols(c.argument) & self.level.keys() for c in calls(value)):
+        if any(symbols(call.argument) & self.level.keys() for call in switches(value)):
             raise UndefinedError("a coefficient may jump on the face")
         return continuous_substitution(self.level)(value)
 
@@ -282,11 +285,11 @@ class _OnFace:
             return True
         if not all(self._is_lipschitz(v, inner, states) for v in variables(inner) if isinstance(v, Call)):
             return False
-        if call.function in ("sqrt", "log"):
+        if FUNCTIONS[call.function].domain:
             return self.positive(inner) == []
         if call.function == "step":  # as in abs, min and max, where the two sides meet
             return quotient(total(powers_of(value, call)[1:]), inner) is not None
-        return call.function in ("exp", "sin", "cos", "atan")
+        return FUNCTIONS[call.function].is_smooth
 
     def has_lipschitz_floor(self, drift: Exact, states: Set[str]) -> Provisos:
         """Shows that the drift is at least -C times the distance from the face, as far as these states go.

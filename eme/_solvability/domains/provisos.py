@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
+from eme._model.symbols import NOW, FunctionAt
 from eme._reasons.reason import Reason
 from eme._reasons.validity import Need
-from eme_backends.scalars import numerator_terms, symbol, symbols
+from eme_backends.scalars import Placeholder, numerator_terms, symbol, symbols
 
 Proviso = Condition | Reason
 Provisos = list[Proviso] | None
@@ -18,8 +19,8 @@ Provisos = list[Proviso] | None
 
 def is_constant(name: str, dynamics: Dynamics) -> bool:
     """Tells whether a symbol is a parameter, and not a state, a mark or something that changes with time."""
-    changing = (dynamics.starts, dynamics.laws, dynamics.stationary, dynamics.given, ("t",))
-    return "#" not in name and not any(name in names for names in changing)
+    changing = (dynamics.starts, dynamics.laws, dynamics.stationary, ("t", NOW))
+    return not isinstance(name, Placeholder | FunctionAt) and not any(name in names for names in changing)
 
 
 def is_whole(name: str) -> Reason:
