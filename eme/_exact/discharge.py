@@ -4,7 +4,7 @@ Take E[sqrt(x^2)] under dx = x dW from x(0) = 1, with the event x = -x at t = 1.
 and so it hands over `Keeps(x > 0)` and `Integrable((x,))`. Here the event is back in the model, x > 0 is not shown, and
 the answer is refused. Where only polynomials are at stake, what is left unproved makes the answer `assumed` instead.
 
-The rules of proof are in `eme._solvability.validity`, and know only constant coefficients. Three steps lead there:
+The rules of proof are in `eme._solvability.rules`, and know only constant coefficients. Three steps lead there:
 
 - An event counts as a jump that may come at any time.
 - Where coefficients change, the running time counts as a parameter. On a span where they are finite they are bounded,
@@ -40,6 +40,7 @@ from eme._formulas.formula import Formula
 from eme._formulas.time_function import TIME, TimeFunction
 from eme._model.dynamics import Dynamics
 from eme._queries.query import Query
+from eme._reasons.premises import Unmet
 from eme._reasons.validity import Doubt, Need, Proof
 from eme._solvability.domains.events import with_events_as_jumps
 from eme._solvability.domains.provisos import Proviso
@@ -80,7 +81,7 @@ class MayNotExistError(MethodError):
 
     @property
     def reason(self) -> object:
-        return f"this moment is not shown to exist and obey its equations: {self.validity}"
+        return Unmet.MAY_NOT_EXIST(validity=self.validity)
 
 
 class Span(NamedTuple):
@@ -157,36 +158,37 @@ class Prover:
         Without spans, the functions of time are states. With them they are coefficients, the answer ends with the
         `lifetime`, and `known` holds of the times.
         """
-        values, part = self._task.values, self.part(expression)
-        asked = self._query.observables_in(expression).values()
-        goal = self._goal(expression, obligations)
-        transforms = of_kind(Affine, obligations)
+        goal, transforms = self._goal(expression, obligations), of_kind(Affine, obligations)
+        names, values = self._names(expression, goal.guards), self._task.values
+        laws = of_kind(StationaryLaw, obligations) if _reads_stationary_law(self.part(expression)) else []
         lifetime = [] if spans is None else self.lifetime(expression)
         check = _ProvisoCheck(values, spans, known, {*lifetime, *(need.substituted(values) for need in lifetime)})
 
-        def proof(given: Mapping[str, Exact]) -> Validity:
-            return self._process(self._names(expression, goal.guards), given, is_changing=spans is not None).prove(goal)
-
-        validity = at_values = check(proof(values))
+        proof = self._process(names, values, is_changing=spans is not None).prove(goal)
+        validity = at_values = check(proof.given(proviso for own in transforms for proviso in own.provisos))
         if values:
-            validity = self._with_nearby_values(at_values, proof({}), check)
-        if transforms and at_values.is_proved and not _are_possible(transforms, values):
-            validity = at_values = Validity(False, Doubt.LEAVES_DOMAIN_OF_TRANSFORM())
-        if not validity.is_proved and not at_values.is_proved:
-            is_defined = not goal.guards and all(is_tame([f], self._query.random_in(f)) for f in asked)
-            if transforms or not is_defined or not is_tame(goal.functions, part.starts):
-                raise MayNotExistError(validity)
+            general = self._process(names, {}, is_changing=spans is not None).prove(goal)
+            validity = self._with_nearby_values(at_values, general, check)
+        if not (validity.is_proved or at_values.is_proved or self._may_be_assumed(expression, goal, obligations)):
+            raise MayNotExistError(validity)
         if transforms and validity.is_proved:
-            needed = [proviso for transform in transforms for proviso in transform.provisos]
             validity = replace(validity, argument=Proof.AFFINE(proof=validity.argument))
-            validity = validity.given(_open(needed, values) or ())
+        for law in laws if validity.is_proved else ():
+            validity = check(validity.given(law.provisos or ()))
+            if law.provisos is None or not validity.is_proved:
+                validity = Validity(False, Doubt.STATIONARY_MOMENTS())
 
-        needs = [premise.condition.substituted(values) for premise in of_kind(Premise, obligations)]
-        explosions = self._explosions(obligations, needs) if transforms else None
-        for law in of_kind(StationaryLaw, obligations) if _reads_stationary_law(part) else ():
-            needs += (need.substituted(values) for need in law.premises)
-            validity = _with_stationary_law(validity, law, values)
-        return Discharged(validity, tuple(dict.fromkeys(needs)), explosions)
+        needs = [premise.condition for premise in of_kind(Premise, obligations)]
+        needs += (need for law in laws for need in law.premises)
+        premises = tuple(dict.fromkeys(need.substituted(values) for need in needs))
+        return Discharged(validity, premises, self._explosions(obligations, premises) if transforms else None)
+
+    def _may_be_assumed(self, expression: Exact, goal: _Goal, obligations: Obligations) -> bool:
+        """Only polynomials and waves may, since any other function may be undefined or have no mean at all."""
+        query = self._query
+        if goal.guards or of_kind(Affine, obligations) or not is_tame(goal.functions, query.dynamics.starts):
+            return False
+        return all(is_tame([f], query.random_in(f)) for f in query.observables_in(expression).values())
 
     def _goal(self, expression: Exact, obligations: Obligations) -> _Goal:
         query = self._query
@@ -195,7 +197,7 @@ class Prover:
         asked = query.observables_in(expression).values()
         return _Goal(
             tuple(dict.fromkeys(guards)),
-            tuple(f for own in [*(o.functions for o in closed), *(o.functions for o in unclosed)] for f in own),
+            tuple(f for own in closed for f in own.functions) + tuple(f for own in unclosed for f in own.functions),
             are_closed=not unclosed,
             chain=frozenset(state for chain in of_kind(OnChain, obligations) for state in chain.states),
             is_polynomial=not any(non_polynomial_part(f, query.random_in(f)) for f in asked),
@@ -232,7 +234,7 @@ class Prover:
         counts = [name for name in self._task.derivatives if general.needs_whole(name)]
         if nearby.is_proved and not counts:
             if not at_values.is_proved:
-                return nearby if check.is_along_time else at_values
+                return at_values if check.spans is None else nearby
             return at_values.given(p for p in nearby.provisos if isinstance(p, Condition) or p.code is not Need.WHOLE)
         if not at_values.is_proved:
             return at_values
@@ -285,7 +287,7 @@ class _Process:
         self._energies = list(map(substitution(meanings), energies))
         self._as_jumps = with_events_as_jumps(self.dynamics) if dynamics.events else self.dynamics
         self._has_weights = not obstacle(self._as_jumps) and find_weights(self._as_jumps) is not None
-        self._found: dict[_Goal, Validity] = {}
+        self._found: dict[object, Validity] = {}
 
     def prove(self, goal: _Goal) -> Validity:
         if not self.dynamics.states:
@@ -293,37 +295,26 @@ class _Process:
         is_polynomial = goal.is_polynomial or not (goal.chain or query_obstacle(self.dynamics, goal.functions))
         # Weights vouch for all polynomials at once, so all such goals share one proof.
         has_weights = self._has_weights and is_polynomial
-        goal = _Goal(goal.guards, are_closed=False) if has_weights else goal
-        goal = goal.substituted(self._meanings)._replace(is_polynomial=has_weights)
-        whole = goal._replace(chain=frozenset())
-        if whole not in self._found:
-            self._found[whole] = self._with_events(whole)
-        return self._found[whole] if self._found[whole].is_proved else self._apart(goal) or self._found[whole]
+        goal = (_Goal(goal.guards, are_closed=False) if has_weights else goal).substituted(self._meanings)
+        if (key := (goal.guards, goal.functions, goal.are_closed, has_weights)) not in self._found:
+            self._found[key] = self._with_events(goal, has_weights)
+        return self._found[key] if self._found[key].is_proved else self._apart(goal) or self._found[key]
 
     def _apart(self, goal: _Goal) -> Validity | None:
         """Returns a proof for a finite chain and another for the other states, where no one rule covers both."""
         others = self.dynamics.starts.keys() - goal.chain
         if not goal.chain or not others:
             return None
-        proofs = []
-        for states in (goal.chain, others):
-            part = behind(self.dynamics, states)
-            is_chain = states is goal.chain
+        functions = tuple(f for f in goal.functions if symbols(f) & others)
+        guards = tuple(guard for guard in goal.guards if symbols(guard.value) & others)
+        goals = _Goal(tuple(g for g in goal.guards if g not in guards)), _Goal(guards, functions, goal.are_closed)
+        names = goal.chain, others | symbols(*functions, *(guard.value for guard in guards))
+        parts = (_Process(behind(self.dynamics, own), {}, self._energies, self._max_states) for own in names)
+        return Validity.of_all([part.prove(own) for part, own in zip(parts, goals, strict=True)])
 
-            def is_own(value: Exact, is_chain: bool = is_chain) -> bool:
-                return symbols(value).isdisjoint(others) == is_chain
-
-            guards = tuple(guard for guard in goal.guards if is_own(guard.value))
-            functions = () if is_chain else tuple(filter(is_own, goal.functions))
-            if symbols(*functions, *(guard.value for guard in guards)) & self.dynamics.starts.keys() - {*part.states}:
-                return None
-            process = _Process(part, {}, self._energies, self._max_states)
-            proofs.append(process.prove(_Goal(guards, functions, goal.are_closed)))
-        return Validity.of_all(proofs)
-
-    def _with_events(self, goal: _Goal) -> Validity:
-        """Events first count as jumps without end, and then as just so many, which leaves a finite chain finite."""
-        validity = self._by_rules(self._as_jumps, goal)
+    def _with_events(self, goal: _Goal, has_weights: bool) -> Validity:
+        """Events count as jumps without end, then as just so many, which leaves a chain finite, then as events."""
+        validity = self._by_rules(self._as_jumps, goal, has_weights)
         if validity.is_proved or not self.dynamics.events:
             return validity
         counted = self._by_rules(with_events_as_jumps(self.dynamics, counted=True), goal)
@@ -332,10 +323,9 @@ class _Process:
         as_events = self._by_rules(self.dynamics, goal)
         return as_events if as_events.is_proved else validity
 
-    def _by_rules(self, process: Dynamics, goal: _Goal) -> Validity:
+    def _by_rules(self, process: Dynamics, goal: _Goal, has_weights: bool | None = None) -> Validity:
         events = self.dynamics.events
         energies = self._energies if goal.are_closed else [*goal.functions, *self._energies]
-        has_weights = goal.is_polynomial if process is self._as_jumps else None
         try:
             found = validity_of(
                 process,
@@ -351,9 +341,13 @@ class _Process:
             if not events or (process is not self._as_jumps and len(events) == 1 and events[0].time):
                 raise
             return Validity(False, Doubt.NEGATIVE_RATE_AFTER_EVENTS())
+        if found.argument.code is Doubt.NEGATIVE_RATE and (weak := [g for g in goal.guards if g.relation == ">="]):
+            return Validity(False, Doubt.LEAVES_DOMAIN(guards=tuple(weak)))
         if not found.is_proved:
             return replace(found, argument=substituted(found.argument, _AS_WRITTEN))
-        return Validity(False, Doubt.MOVING_BOUNDS()) if is_running(*map(symbol, found.argument_symbols())) else found
+        # A jump by t would also leave a lattice that moves.
+        named = found.argument_symbols() | set(filter(found.needs_whole, symbols(*process.coefficients())))
+        return Validity(False, Doubt.MOVING_BOUNDS()) if is_running(*map(symbol, named)) else found
 
 
 @dataclass(frozen=True)
@@ -365,12 +359,8 @@ class _ProvisoCheck:
     known: Sequence[Condition]
     lifetime: set[Condition]
 
-    @property
-    def is_along_time(self) -> bool:
-        return self.spans is not None
-
     def __call__(self, validity: Validity) -> Validity:
-        if not self.values and self.spans is None:
+        if not validity.is_proved:
             return validity
         spans = [Span(ZERO, TIME, lambda value: value)] if self.spans is None else self.spans
         left: list[Proviso] = []
@@ -404,27 +394,9 @@ def _as_written(need: Condition) -> Proviso:
     return Need.AT_ALL_TIMES(condition=need.substituted(_AS_WRITTEN)) if is_running(need.value) else need
 
 
-def _open(provisos: Iterable[Proviso], values: Mapping[str, Exact]) -> list[Proviso] | None:
-    """Returns the provisos that the values do not settle, or None if one of them fails."""
-    needed = [proviso.substituted(values) if isinstance(proviso, Condition) else proviso for proviso in provisos]
-    verdicts = [proviso.holds() if isinstance(proviso, Condition) else None for proviso in needed]
-    return None if False in verdicts else [p for p, holds in zip(needed, verdicts, strict=True) if not holds]
-
-
-def _are_possible(transforms: Iterable[Affine], values: Mapping[str, Exact]) -> bool:
-    return all(_open(transform.provisos, values) is not None for transform in transforms)
-
-
 def _reads_stationary_law(dynamics: Dynamics) -> bool:
     drawn = dynamics.stationary.keys()
     return bool(drawn and drawn & symbols(*dynamics.starts.values(), *dynamics.coefficients()))
-
-
-def _with_stationary_law(validity: Validity, law: StationaryLaw, values: Mapping[str, Exact]) -> Validity:
-    needed = None if law.provisos is None else _open(law.provisos, values)
-    if validity.is_proved and needed is None:
-        return Validity(False, Doubt.STATIONARY_MOMENTS())
-    return validity.given(needed or ())
 
 
 def _guards_of(query: Query, expression: Exact) -> tuple[Condition, ...]:

@@ -21,6 +21,7 @@ from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._model.dynamics import Dynamics
 from eme._queries.worker import Worker
+from eme._reasons.premises import Unmet
 from eme._solvability.closing import close
 from eme._solvability.weights import find_weights, weighted_degree
 from eme_backends.certified import pruned
@@ -91,7 +92,7 @@ def stationary_start(
 
 
 def _even_powers(queried: Sequence[Exact], dynamics: Dynamics) -> list[Exact] | None:
-    """Powers of the stationary states whose means bound these polynomials at all times. None if there are no weights.
+    """Returns powers of the stationary states whose means bound these polynomials, or None if there are no weights.
 
     They may be absent from the equations: E[x^3] is formally 0 for dx = sqrt(v) dW, yet it needs E[v^(3/2)].
     """
@@ -109,7 +110,7 @@ def _even_powers(queried: Sequence[Exact], dynamics: Dynamics) -> list[Exact] | 
 
 
 def _orders(polynomial: Exact, drawn: Mapping[str, Exact], weights: Mapping[str, int], part: Dynamics) -> Counter[str]:
-    """The even order that each stationary state needs: x^3 needs v^2 where x weighs 1 and v weighs 2."""
+    """Returns the even order that each stationary state needs: x^3 needs v^2 where x weighs 1 and v weighs 2."""
     orders: Counter[str] = Counter()
     degree = weighted_degree(polynomial, weights)
     for state, start in drawn.items():
@@ -144,10 +145,8 @@ def _long_runs(system: LinearSystem, dynamics: Dynamics, worker: Worker) -> Iter
     if len(system.rows) > _MOST_BY_FORMULA and len(system.outputs) <= _MOST_BY_FORMULA:
         with suppress(UndecidedError):
             parts = (pruned(replace(system, outputs=[output])) for output in system.outputs)
-            limits = [
-                Steady(symbol(Placeholder()), [Placeholder()], part, {}, dynamics.assumptions).limit(worker.forms)
-                for part in parts
-            ]
+            mean = Placeholder()
+            limits = [Steady(symbol(mean), [mean], p, {}, dynamics.assumptions).limit(worker.forms) for p in parts]
             if all(isinstance(limit.value, Formula) for limit in limits):
                 return limits
     return (long_run(Formula.of(form), dynamics.assumptions, worker.forms) for form in worker.forms(system))
@@ -165,10 +164,9 @@ def _limits(
     for observable, limit in zip(observables, limits, strict=True):
         constant = limit.value.as_closed_form() if isinstance(limit.value, Formula) else None
         if constant is None or (value := constant.as_constant()) is None:
-            raise NoExactAnswerError(f"a stationary start needs E[{text(observable)}], which has no finite limit")
+            raise NoExactAnswerError(Unmet.NO_STATIONARY_MOMENT(function=observable))
         if symbols(value) & dynamics.stationary.keys():
-            cause = f"the limit of E[{text(observable)}] depends on the start"
-            raise NoExactAnswerError(f"there is no single stationary law with this moment: {cause}")
+            raise NoExactAnswerError(Unmet.MANY_STATIONARY_LAWS(function=observable))
         values.append(value)
         conditions += limit.conditions
     return values, tuple(dict.fromkeys(conditions))

@@ -28,7 +28,6 @@ class Doubt(Code):
     NEGATIVE_RATE = "it is not shown that every rate and radicand stays at or above zero"
     NEGATIVE_RATE_AFTER_EVENTS = "it is not shown that every rate stays at or above zero after the events"
     LEAVES_DOMAIN = "it is not shown that the process keeps {guards}"
-    LEAVES_DOMAIN_OF_TRANSFORM = "it is not shown that the process keeps the domain of the transform"
     ROUGH_STRATONOVICH = "Stratonovich's form may have several solutions, as {guards} is not shown to hold"
     MOVING_DOMAIN = "the domain of a function in the query moves with time"
     MOVING_BOUNDS = "the bounds that the process would have to keep move in time"

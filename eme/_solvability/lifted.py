@@ -42,7 +42,7 @@ def close_lifted(dynamics: Dynamics, observables: Sequence[Exact], max_size: int
     except InfiniteMeanError:
         raise
     except NotClosedError as error:
-        raise NotClosedError(NotLifted.AFTER(cause=cause, reason=error.args[0])) from None
+        raise NotClosedError(NotLifted.AFTER(cause=cause, reason=error.reason)) from None
     return system
 
 

@@ -66,7 +66,7 @@ def test_a_chain_and_the_other_states_may_each_have_a_proof_of_their_own():
 
 @pytest.mark.parametrize(("model", "query"), LEAVES_THE_HALF_LINE)
 def test_a_sign_that_an_event_breaks_is_not_taken_for_granted(model, query):
-    with pytest.raises(eme.NoExactAnswerError, match=r"not shown that the process keeps .*x [<>] 0"):
+    with pytest.raises(eme.NoExactAnswerError, match=r"not shown that the process keeps .*x [<>]=? 0"):
         eme.moment(eme.parse(model), query)
     assert eme.check(eme.parse(model), query).validity == "assumed"
 
@@ -86,9 +86,14 @@ def test_an_event_that_keeps_the_sign_is_proved():
     assert (size.validity, size(2), price.validity, price(2)) == ("proved", 2, "proved", 0.9)
 
 
+def test_a_rule_that_gives_a_polynomial_holds_at_zero_too():
+    size = eme.moment(eme.parse("dx = (1 - x) dt + sqrt(x) dW; x(0) = 1; at t = 1: x = 0"), "E[sqrt(x^2)]")
+    assert (size.validity, size(2)) == ("proved", pytest.approx(1 - math.exp(-1)))
+
+
 def test_a_sign_that_the_closure_did_not_use_is_not_asked_for():
-    model = "dx = -x dt + (x^2)^(1/4) dW; dy = -y dt + y dB; x(0) = 1; y(0) = 1; at t = 1: y = -y"
-    result = eme.moment(eme.parse(model.replace("(x^2)^(1/4) dW", "sqrt(sqrt(y^2)) dW")), "x")
+    model = "dx = -x dt + sqrt(sqrt(y^2)) dW; dy = -y dt + y dB; x(0) = 1; y(0) = 1; at t = 1: y = -y"
+    result = eme.moment(eme.parse(model), "x")
     assert (result.validity, result(2)) == ("proved", pytest.approx(math.exp(-2)))
 
 

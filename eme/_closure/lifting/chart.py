@@ -13,6 +13,7 @@ from functools import cached_property
 from eme._closure.lifting.terms import Splitter, Sum
 from eme._closure.obligations import Keeps
 from eme._formulas.conditions import Condition
+from eme._formulas.signs.rules import Relation
 from eme._model.dynamics import Coordinate, Dynamics, into_coordinates
 from eme_backends.scalars import (
     FUNCTIONS,
@@ -52,9 +53,8 @@ class Chart:
         """Returns a value in these coordinates. Each clock becomes the function of t that it stands for."""
         return self._into(self._clocks(value))
 
-    def signs(self, states: Set[str]) -> list[Keeps]:
-        """Returns what the chart takes for granted of these states."""
-        return [Keeps(Condition.of(self.bases[state], ">")) for state in self.bases if state in states]
+    def signs(self, used: Mapping[str, Relation]) -> list[Keeps]:
+        return [Keeps(Condition.of(base, used[state])) for state, base in self.bases.items() if state in used]
 
     def terms(self, value: Exact) -> Sum:
         return self.split(self.into(value))

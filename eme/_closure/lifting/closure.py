@@ -61,7 +61,8 @@ def close_terms(chart: Chart, observables: Sequence[Exact], max_size: int) -> Cl
     assumed = {}
     for output, (observable, target) in enumerate(zip(observables, targets, strict=True)):
         asked = [Integrable((observable,))] if non_polynomial_part(observable, chart.original.starts) else []
-        signs = chart.signs(chart.split.used.intersection(chart.original.upstream(symbols(observable)).states))
+        read = chart.original.upstream(symbols(observable)).starts
+        signs = chart.signs({state: sign for state, sign in chart.split.used.items() if state in read})
         premises = (Premise(need) for term in reachable(target, images.__getitem__) for need in needs[term])
         assumed[output] = (*asked, *signs, *premises)
     return ClosedSystem([chart.back(term.value) for term in index], rows, start, outputs, assumed)

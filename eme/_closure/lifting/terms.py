@@ -12,6 +12,7 @@ from fractions import Fraction
 from functools import cached_property, reduce
 from typing import TypeVar
 
+from eme._formulas.signs.rules import Relation
 from eme_backends.scalars import (
     FUNCTIONS,
     ONE,
@@ -103,8 +104,8 @@ class Splitter:
 
     def __init__(self, states: Iterable[str], positive: Set[str]) -> None:
         self.states, self.positive = frozenset(states), positive
-        self.used: set[str] = set()
-        """The states whose sign a rule has relied on so far."""
+        self.used: dict[str, Relation] = {}
+        """The sign of each state that a rule has relied on so far. One that gave a polynomial holds at 0 too."""
         self._known: dict[tuple[str, int], Sum] = {}
 
     def __call__(self, value: Exact) -> Sum:
@@ -161,9 +162,7 @@ class Splitter:
         """Returns the value as a constant times a term that is above 0."""
         match list(self(value).items()):
             case [(Term(powers=powers, logs=(), angle=0, opaque=()) as term, c)]:
-                if all(state in self.positive for state, _ in powers):
-                    self.used.update(state for state, _ in powers)
-                    return term, c
+                return (term, c) if all(state in self.positive for state, _ in powers) else None
         return None
 
     def _power(self, base: Exact, power: Fraction) -> Sum:
@@ -171,12 +170,15 @@ class Splitter:
         if found is None or (power.denominator > 1 and _is_negative(found[1])):
             return {Term(opaque=((sqrt(base), 1) if power > 0 else (base, int(power)),)): ONE}
         term, c = found
+        for state, n in term.powers:
+            self.used[state] = self.used.get(state, ">=") if is_natural(n * power) else ">"
         return {Term(tuple((x, n * power) for x, n in term.powers), exponent=term.exponent * power): raised(c, power)}
 
     def _logarithm(self, argument: Exact) -> Sum | None:
         if (found := self._positive_term(argument)) is None or _is_negative(found[1]):
             return None
         term, c = found
+        self.used.update((state, ">") for state, _ in term.powers)
         logs = ((Term(logs=((state, 1),)), power) for state, power in term.powers)
         return gathered([(UNIT, log(c)), *logs, *self(term.exponent).items()])
 

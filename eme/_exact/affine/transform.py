@@ -105,7 +105,7 @@ class Transformer:
         for term, c in chart.terms(observable).items():
             function = chart.back(term.value)
             if function not in self._names and (transform := self._of_term(term, chart, scaled)):
-                signs = chart.signs(chart.split.used | (scaled & symbols(function)))
+                signs = chart.signs(chart.split.used | dict.fromkeys(scaled & symbols(function), ">"))
                 name = self._names[function] = transform.explosive.name
                 self.found[name] = replace(transform, needs=(*stable, *transform.needs), signs=tuple(signs))
             if function in self._names:
@@ -171,7 +171,7 @@ class Transformer:
         try:
             return start_mean(function, chart, means), means.needs
         except InfiniteMeanError as error:
-            raise InfiniteMeanError(NoTransform.INFINITE_AT_START(cause=error.args[0])) from None
+            raise InfiniteMeanError(NoTransform.INFINITE_AT_START(cause=error.reason)) from None
         except NotClosedError:
             raise NotClosedError(NoTransform.UNKNOWN_START()) from None
 
@@ -192,10 +192,10 @@ class Transformer:
 
 def _at_start(needs: Iterable[Condition], starts: Mapping[str, Exact], chart: Chart) -> tuple[Condition, ...]:
     """Returns what the needs ask at t = 0. From then on the barriers watch them."""
-    found = [need.substituted(starts) for need in needs]
-    if any(need.holds(chart.dynamics.assumptions) is False for need in found):
+    verdicts = {(own := need.substituted(starts)): own.holds(chart.dynamics.assumptions) for need in needs}
+    if False in verdicts.values():
         raise InfiniteMeanError(NoTransform.INFINITE_AT_START(cause=NoTransform.HEAVY_START()))
-    return tuple(need for need in found if not need.holds(chart.dynamics.assumptions))
+    return tuple(need for need, holds in verdicts.items() if not holds)
 
 
 def _is_zero(form: Exponential, chart: Chart) -> bool:
@@ -229,10 +229,9 @@ def _may_vanish(form: Exponential, chart: Chart) -> bool:
     positive, for one that is all that the exponent reads, and for one that noise spreads out.
     """
     dynamics = chart.original
-    if not symbols(*(jump.rate for jump in dynamics.jumps)).isdisjoint(resting_states(dynamics)):
-        at_rest = continuous_substitution(dict.fromkeys(resting_states(dynamics), ZERO))
-        if not all(at_rest(jump.rate) for jump in dynamics.jumps):
-            return True
+    at_rest = continuous_substitution(dict.fromkeys(resting_states(dynamics), ZERO))
+    if not all(at_rest(jump.rate) for jump in dynamics.jumps):
+        return True
     read = symbols(value_of(form.exponent)) & dynamics.starts.keys()
     for h in form.factors:
         [state] = symbols(h.value)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from eme._errors import InputError
-from eme._exact.results.needs import needs_of
+from eme._exact.side_conditions import formula_needs
 from eme._formulas.values.numpy_function import HasFloats, NumpyFunction
 from eme._saved import Saved
 from eme_backends.errors import BackendDeclinedError, LimitError, NoExactAnswerError, UndefinedError
@@ -27,7 +27,7 @@ class MomentFunction(NumpyFunction, Saved):
         if set(names) != set(moment.parameters):
             moment = moment._with_values(dict.fromkeys(names))
         self._moment, self._parameters = moment, tuple(names)
-        needs = needs_of(moment._answer, moment._question.model.dynamics)
+        needs = formula_needs(moment._answer, moment._question.model.dynamics)
         open_needs = [need for need in needs if symbols(need.value) <= set(names) and not need.holds()]
         checks = [
             (found.excludes, None if solution is moment._solution else NumpyFunction(solution, names, lambda _: None))

@@ -27,7 +27,7 @@ from eme_backends.scalars import Exact
 from eme_backends.selection import Provenance, working_on
 
 if TYPE_CHECKING:
-    from eme._exact.results.lawful import Watch
+    from eme._exact.results.watch import Watch
 
 Request = TypeVar("Request", bound=Callable[..., Any])
 
@@ -132,7 +132,7 @@ class Moment(Printed, Saved):
     @cached_property
     def _watch(self) -> Watch:
         """Under an assumption, this checks the means whose values could show that it is false."""
-        from eme._exact.results.lawful import Watch, watched
+        from eme._exact.results.watch import Watch, watched
 
         found = () if self.validity == "proved" else tuple(watched(self._question, self._solution))
         return Watch(self._solution, found, self.query, self.validity_reason)

@@ -11,12 +11,15 @@ from eme._exact.time.domain import always_holds, failure
 from eme._exact.time.running import NOW, at_time, slope_of, spoken
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
+from eme._reasons.premises import Unmet
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, substitute, symbol, symbols
 
 
 class Guard(NamedTuple):
+    """A condition on the running time, which must hold from `start` to `end`."""
+
     need: Condition
     start: Exact
     end: Exact
@@ -28,7 +31,7 @@ class Guard(NamedTuple):
         return failure(self.need, substitute(self.start, {"t": t}), substitute(self.end, {"t": t})) is not None
 
     def holds_between(self, first: Exact, last: Exact | None, known: Sequence[Condition]) -> bool:
-        """Whether it is shown for all t in a range. The end None is infinity."""
+        """Tells whether it is shown for all t in a range. The end None is infinity."""
         if (ends := self._at_the_ends(known)) is not None:
             bounds = [Condition(TIME - first, ">="), *([] if last is None else [Condition(last - TIME, ">=")])]
             return all(implies([*known, *bounds], end) for end in ends)
@@ -52,19 +55,20 @@ class Guard(NamedTuple):
         return [Condition.of(value * side, ">") for value in (first, last)]
 
     def conditions(self, known: Sequence[Condition]) -> list[Condition | str]:
+        """Returns it as users read it."""
         if (ends := self._at_the_ends(known)) is None:
             return [f"{spoken(self.need)} at all times from {text(self.start)} to {text(self.end)}"]
         return [*ends]
 
     def for_ever(self, known: Sequence[Condition]) -> list[Condition] | None:
-        """The conditions under which it holds for all t, or None if it fails at last."""
+        """Returns the conditions under which it holds for all t, or None if it fails at last."""
         if not self.parameters():
             if "t" in symbols(self.start):
                 return []  # for large t no switch lies behind the start, so the guard before this one is the same
             end = None if "t" in symbols(self.end) else self.end
             return [] if failure(self.need, self.start, end) is None else None
         if (ends := self._at_the_ends(known)) is None or any(slope_of(end.value, "t") is None for end in ends):
-            raise NoExactAnswerError(f"the long run needs {spoken(self.need)} for all t; give the parameters values")
+            raise NoExactAnswerError(Unmet.FOR_ALL_TIMES(condition=spoken(self.need)))
         needed = [Condition.of(slope_of(end.value, "t") or ZERO, ">=") for end in ends]
         needed += [end for end in ends if "t" not in symbols(end.value)]
         return None if any(c.holds(known) is False for c in needed) else [c for c in needed if not c.holds(known)]

@@ -1,7 +1,7 @@
 """The last line of defence: a value that no law has shows that what was assumed is false.
 
 The statistics in the query are watched, and so are the highest unknowns of its equations. Those of
-dv = 2 v (0.04 - v) dt + 0.5 v^(3/2) dW close by accident at v^17. Then E[v] looks lawful for ever, but E[v^16] turns
+dv = 2 v (0.04 - v) dt + 0.5 v^(3/2) dW close by accident at v^17. Then E[v] looks possible for ever, but E[v^16] turns
 negative.
 """
 
@@ -28,6 +28,7 @@ from eme._formulas.time_function import TimeFunction
 from eme._language.syntax import Call, Expression, Number, Power, Sum, walk
 from eme._queries.reader import QueryReader
 from eme._queries.worker import Worker
+from eme._reasons.premises import Unmet
 from eme._solvability.domains.region import stays_nonnegative
 from eme_backends.errors import EmeError, LimitError, NoExactAnswerError
 from eme_backends.printing import text
@@ -39,14 +40,16 @@ _MOST_TERMS = 40
 _MOST_UNKNOWNS = 4
 
 
-class Range(NamedTuple):
-    statistic: Expression
+class Statistic(NamedTuple):
+    """A statistic that every law keeps between `low` and `high`."""
+
+    node: Expression
     name: str
     low: float
     high: float = math.inf
 
     def excludes(self, values: Any) -> Any:
-        """For a float or an array. Rounding never changes a sign, so 0 needs no margin."""
+        """Tells this of a float, or of each entry of an array. Rounding never changes a sign, so 0 needs no margin."""
         return (values < self.low - _ROUNDING * abs(self.low)) | (values > self.high * (1 + _ROUNDING))
 
 
@@ -54,70 +57,69 @@ class Watch(NamedTuple):
     """An answer, with the solution of each statistic in it that has a range."""
 
     solution: TimeFunction
-    watched: tuple[tuple[Range, TimeFunction], ...]
+    watched: tuple[tuple[Statistic, TimeFunction], ...]
     query: str
     assumption: str
 
-    def _numeric(self) -> list[tuple[Range, TimeFunction]]:
-        return [(found, solution) for found, solution in self.watched if not solution.parameters()]
+    def _numeric(self) -> list[tuple[Statistic, TimeFunction]]:
+        return [(statistic, solution) for statistic, solution in self.watched if not solution.parameters()]
 
     def check_at(self, time: Exact) -> None:
-        for found, solution in self._numeric():
+        for statistic, solution in self._numeric():
             with suppress(LimitError):
-                self._require(found, solution.nearest_float(time), Formula(time, {}).nearest_float(time))
+                self._require(statistic, solution.nearest_float(time), Formula(time, {}).nearest_float(time))
 
     def check_along(self, times: Any, values: Any) -> None:
-        for found, solution in self._numeric():
+        for statistic, solution in self._numeric():
             with suppress(LimitError):
                 own = values if solution is self.solution else solution.floats(times)
-                for place in found.excludes(own).ravel().nonzero()[0]:
-                    self._require(found, own.flat[place], times.flat[place])
+                for place in statistic.excludes(own).ravel().nonzero()[0]:
+                    self._require(statistic, own.flat[place], times.flat[place])
 
     def check_limits(self, limit_of: Callable[[TimeFunction], Limit]) -> None:
-        for found, solution in self.watched:
+        for statistic, solution in self.watched:
             try:
                 limit = limit_of(solution)
             except (NoExactAnswerError, LimitError):
                 continue
             if not limit.parameters and not limit.conditions:
-                self._require(found, float(limit), math.inf)
+                self._require(statistic, float(limit), math.inf)
 
     def floats(self, times: Any) -> Any:
-        """The answer's values, with nan in place of an error."""
+        """Returns the answer's values, with nan in place of an error."""
         values = self.solution.floats(times)
-        for found, solution in self._numeric():
+        for statistic, solution in self._numeric():
             with suppress(LimitError):
-                values[found.excludes(solution.floats(times))] = math.nan
+                values[statistic.excludes(solution.floats(times))] = math.nan
         return values
 
-    def _require(self, found: Range, value: float, t: float) -> None:
-        if found.excludes(value):
-            side = f"below {found.low:g}" if value < found.low else f"above {found.high:g}"
+    def _require(self, statistic: Statistic, value: float, t: float) -> None:
+        if statistic.excludes(value):
+            side = f"below {statistic.low:g}" if value < statistic.low else f"above {statistic.high:g}"
             when = "in the long run" if t == math.inf else f"at t = {t:g}"
-            raise NoExactAnswerError(
-                f"{self.query} has no value {when}: the equations give {found.name} {side}, which no law has, so the "
-                f"assumption that the moments exist and obey their equations fails ({self.assumption})"
-            )
+            details = {"query": self.query, "statistic": statistic.name, "assumption": self.assumption}
+            raise NoExactAnswerError(Unmet.IMPOSSIBLE_VALUE(when=when, side=side, **details))
 
 
-def watched(question: Question, solution: TimeFunction) -> Iterator[tuple[Range, TimeFunction]]:
-    """For an assumed answer with this solution. What cannot be solved is not watched."""
+def watched(question: Question, solution: TimeFunction) -> Iterator[tuple[Statistic, TimeFunction]]:
+    """Yields the statistics to watch for an assumed answer, with their solutions, where they can be solved."""
     [query], plain = question.queries, replace(question, derivatives=(), held=frozenset())
 
-    def solved(wanted: Sequence[Range]) -> Iterator[tuple[Range, TimeFunction]]:
-        answers, _ = plain.settings.run(replace(plain, queries=tuple(found.statistic for found in wanted)).answers)
+    def solved(wanted: Sequence[Statistic]) -> Iterator[tuple[Statistic, TimeFunction]]:
+        answers, _ = plain.settings.run(replace(plain, queries=tuple(statistic.node for statistic in wanted)).answers)
         return zip(wanted, (answer.solution for answer in answers), strict=True)
 
-    for found in _ranges(query, QueryReader(question.model)):
+    for statistic in _bounded_statistics(query, QueryReader(question.model)):
         with suppress(EmeError):
-            yield from [(found, solution)] if found.statistic is query and not question.derivatives else solved([found])
+            is_the_answer = statistic.node is query and not question.derivatives
+            yield from [(statistic, solution)] if is_the_answer else solved([statistic])
     with suppress(EmeError):
         if highest := plain.settings.run(lambda worker: _highest_unknowns(plain, worker))[0]:
             yield from solved(highest)
 
 
-def _highest_unknowns(question: Question, worker: Worker) -> list[Range]:
-    """The monomials of the equations that are never negative, at each time that the query reads."""
+def _highest_unknowns(question: Question, worker: Worker) -> list[Statistic]:
+    """Returns the highest monomials of the equations that are never negative, at each time that the query reads."""
     model, reader = question.model, QueryReader(question.model)
     expression = reader.read(question.queries[0])
     task = Task(reader.query.asking([expression]), worker, model)
@@ -135,27 +137,31 @@ def _highest_unknowns(question: Question, worker: Worker) -> list[Range]:
     highest = islice((m for m in falling if all(n % 2 == 0 or keeps_sign(x) for x, n in m)), _MOST_UNKNOWNS)
     times = [f"({text(time)})" for time in reader.query.times_behind(expression)] or [""]
     names = (f"E[{'*'.join(f'{x}{time}^{n}' for x, n in monomial)}]" for monomial in highest for time in times)
-    return [Range(reader.parse(name), name, 0) for name in names]
+    return [Statistic(reader.parse(name), name, 0) for name in names]
 
 
-def _ranges(query: Expression, reader: QueryReader) -> Iterator[Range]:
-    """The statistics within a query that cannot take every value."""
+def _bounded_statistics(query: Expression, reader: QueryReader) -> Iterator[Statistic]:
+    """Yields the statistics within a query that cannot take every value."""
     parts = [query] if reader.is_bare(query) else [p for p in walk(query) if isinstance(p, Call) and p.is_square]
     for part in parts:
         call = part if isinstance(part, Call) and part.is_square else Call("E", (part,), part.place, is_square=True)
         match call.name, call.arguments:
             case ("Var", _) | ("Cumulant", [_, Number(value=2)]):
-                yield Range(part, "a variance", 0)
+                yield Statistic(part, "a variance", 0)
             case "Std" | "Skew" | "Kurt" | "Corr", arguments:
-                yield from (Range(Call("Var", (p,), part.place, is_square=True), "a variance", 0) for p in arguments)
-                if call.name != "Std" and call.name != "Skew":
-                    yield Range(part, *(("a kurtosis", 1) if call.name == "Kurt" else ("a correlation", -1, 1)))
+                yield from (
+                    Statistic(Call("Var", (p,), part.place, is_square=True), "a variance", 0) for p in arguments
+                )
+                if call.name == "Kurt":
+                    yield Statistic(part, "a kurtosis", 1)
+                elif call.name == "Corr":
+                    yield Statistic(part, "a correlation", -1, 1)
             case "Central", [_, order] if _is_even(order):
-                yield Range(part, "an even moment", 0)
+                yield Statistic(part, "an even moment", 0)
             case "P", _:
-                yield Range(part, "a probability", 0, 1)
+                yield Statistic(part, "a probability", 0, 1)
             case "E", [p] if _is_never_negative(p, reader):
-                yield Range(part, "a mean of what is never negative", 0)
+                yield Statistic(part, "a mean of what is never negative", 0)
 
 
 def _is_even(node: Expression) -> bool:
