@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from eme._api.request import Limits, read_request
+from eme._closure.obligations import Obligations
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
-from eme._errors import InputError, MethodError, NotClosedError
+from eme._errors import InputError, MethodError, NotClosedError, warn
 from eme._exact.answer import Task
+from eme._exact.discharge import Prover, Span
 from eme._exact.results.equations import Equations
 from eme._exact.route import has_other_times, in_one_stage
 from eme._model.caveats import Caveats
@@ -20,7 +22,7 @@ from eme._queries.worker import Settings, Worker, within_timeout
 from eme._reasons.closing import NoSystem
 from eme._reasons.methods import Advice
 from eme_backends import Backend
-from eme_backends.scalars import Exact, substitute, symbol, total
+from eme_backends.scalars import ZERO, Exact, substitute, symbol, total
 
 if TYPE_CHECKING:
     from eme._approximation.hierarchy import Hierarchy
@@ -69,12 +71,17 @@ def equations(
         for label, expression in zip(request.labels, asked.expressions, strict=True):
             if has_other_times(asked, expression):
                 raise MethodError(NoSystem.IN_STAGES(label=label), advice=Advice.SEVERAL_TIMES())
+        task = Task(asked, worker, asked.model)
         try:
-            return in_one_stage(Task(asked, worker, asked.model), transform=False).closed
+            plan = in_one_stage(task, transform=False)
         except (NotClosedError, ClosureTooLargeError):
             if asked.later or dynamics.stationary or not (dynamics.clocks or dynamics.events or dynamics.given):
                 raise
-        return _with_changing_coefficients(dynamics, asked.observables.values(), worker)
+            closed = _with_changing_coefficients(dynamics, asked.observables.values(), worker)
+            _warn_if_assumed(task, dict.fromkeys(asked.expressions, closed.obligations()), [Span(ZERO, symbol("t"))])
+            return closed
+        _warn_if_assumed(task, plan.obligations)
+        return plan.closed
 
     with request.answered_by():
         closed, provenance = settings.run(closed_system)
@@ -89,6 +96,15 @@ def equations(
         _rows=[{position[j]: c for j, c in row.items() if j in position} for row in rows],
         _events=tuple(dict.fromkeys(event.time for event in dynamics.events)),
     )
+
+
+def _warn_if_assumed(task: Task, obligations: Mapping[Exact, Obligations], spans: list[Span] | None = None) -> None:
+    try:
+        validity = Prover(task).joint_validity(obligations, spans)
+    except InputError as error:  # The equations are formal, so they are shown even for a rate that turns negative.
+        warn([f"these equations are assumed, not proved: {error}"])
+    else:
+        warn([] if validity.is_proved else [f"these equations are assumed, not proved: {validity}"])
 
 
 def _with_changing_coefficients(dynamics: Dynamics, observables: Iterable[Exact], worker: Worker) -> ClosedSystem:

@@ -45,8 +45,8 @@ def certify(model: Specification, worker: Worker) -> Certificate:
 
 
 def _for_constant_model(dynamics: Dynamics, worker: Worker) -> Certificate:
+    validity = validity_of_all_moments(dynamics, max_states=worker.max_size)
     if cause := obstacle(dynamics):
-        validity = validity_of_all_moments(dynamics, max_states=worker.max_size)
         return Certificate(
             pro_solvable=False,
             offending_term=EVENT if dynamics.events else "a coefficient",
@@ -58,7 +58,6 @@ def _for_constant_model(dynamics: Dynamics, worker: Worker) -> Certificate:
     offence = find_offence(dynamics)
     weights = find_weights(dynamics) if offence else None
     closes = not offence or weights is not None
-    validity = validity_of_all_moments(dynamics, max_states=worker.max_size)
     certificate = Certificate(
         pro_solvable=not offence,
         partition=None if offence else blocks(dynamics),
@@ -109,12 +108,12 @@ def _for_changing_model(certificate: Certificate, model: Specification, worker: 
 def with_queries(
     certificate: Certificate, model: Specification, queries: Sequence[Expression], worker: Worker
 ) -> Certificate:
-    """Whether these close, as they may where other moments do not."""
+    """Returns the certificate with whether these queries close, as they may where other moments do not."""
     query = read_query(model, queries)
     expressions = list(query.expressions)
     planned, timed = None, []
+    task = Task(query, worker, model)
     try:
-        task = Task(query, worker, model)
         plans = {expression: staged_plan_for(task, expression) for expression in expressions}
         timed, expressions = list(filter(None, plans.values())), [own for own, plan in plans.items() if not plan]
         planned = in_one_stage(task.asking(expressions)) if expressions else None
@@ -131,8 +130,11 @@ def with_queries(
     else:
         certificate = _with_plan(certificate, planned) if planned else certificate
         certificate = _with_time(certificate, timed) if timed else certificate
-    parts = [_of_queries(Task(query.asking(expressions), worker, model), planned)] if expressions else []
-    validity = Validity.of_all([*(plan.validity for plan in timed), *parts])
+    validities = [plan.validity for plan in timed]
+    if expressions:
+        obligations = planned.obligations if planned else {own: without_equations(query, own) for own in expressions}
+        validities.append(Prover(task).joint_validity(obligations))
+    validity = Validity.of_all(validities)
     return replace(certificate, validity=validity.word, validity_reason=str(validity))
 
 
@@ -152,19 +154,6 @@ def _with_plan(certificate: Certificate, planned: ConstantPlan) -> Certificate:
     if planned.transforms:
         explanation = "the model is affine, and the query comes from Riccati equations that have a closed form"
     return replace(certificate, query_closes=True, closure_size=len(functions), explanation=explanation)
-
-
-def _of_queries(task: Task, planned: ConstantPlan | None) -> Validity:
-    """Returns one validity for all the queries, with their premises among its provisos. It refuses nothing."""
-    prover, found = Prover(task), []
-    for expression in task.expressions:
-        try:
-            obligations = planned.obligations[expression] if planned else without_equations(task.query, expression)
-            found.append(prover.discharge(expression, obligations))
-        except MayNotExistError as error:
-            return error.validity
-    premises = (need for own in found for need in own.premises if not need.holds(task.model.dynamics.assumptions))
-    return Validity.of_all([own.validity for own in found]).given(premises)
 
 
 def _weights_in_words(weights: Mapping[str, int]) -> str:

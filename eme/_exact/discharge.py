@@ -36,8 +36,7 @@ from eme._errors import InputError, MethodError
 from eme._exact.answer import Task
 from eme._exact.time.running import NOW, is_running, switches_in
 from eme._formulas.conditions import Condition
-from eme._formulas.formula import Formula
-from eme._formulas.time_function import TIME, TimeFunction
+from eme._formulas.time_function import TIME
 from eme._model.dynamics import Dynamics
 from eme._queries.query import Query
 from eme._reasons.premises import Unmet
@@ -89,23 +88,15 @@ class Span(NamedTuple):
 
     start: Exact
     end: Exact
-    resolve: Callable[[Exact], Exact]
+    resolve: Callable[[Exact], Exact] = lambda value: value
     """Puts in the values that the switches have there."""
 
 
-@dataclass(frozen=True)
-class Discharged:
+class Discharged(NamedTuple):
     validity: Validity
     premises: tuple[Condition, ...]
     """What the answer needs of the parameters, with the late values in."""
-    explosions: Explosions | None = None
-
-    def until_explosion(self, formula: Formula, outline: Exact) -> tuple[TimeFunction, tuple[str, ...]]:
-        """Returns the formula up to the first explosion and what follows it, and that limit in words.
-
-        The outline is the query, with the name of each mean that may explode still in it.
-        """
-        return self.explosions.cut(formula, outline) if self.explosions else (formula, ())
+    explosions: Explosions | None
 
 
 class _Goal(NamedTuple):
@@ -182,6 +173,16 @@ class Prover:
         needs += (need for law in laws for need in law.premises)
         premises = tuple(dict.fromkeys(need.substituted(values) for need in needs))
         return Discharged(validity, premises, self._explosions(obligations, premises) if transforms else None)
+
+    def joint_validity(self, obligations: Mapping[Exact, Obligations], spans: Sequence[Span] | None = None) -> Validity:
+        """Returns one validity for these expressions, with their premises among its provisos. It refuses nothing."""
+        try:
+            found = [self.discharge(expression, own, spans) for expression, own in obligations.items()]
+        except MayNotExistError as error:
+            return error.validity
+        assumptions = self._task.model.dynamics.assumptions
+        premises = (need for own in found for need in own.premises if not need.holds(assumptions))
+        return Validity.of_all([own.validity for own in found]).given(premises)
 
     def _may_be_assumed(self, expression: Exact, goal: _Goal, obligations: Obligations) -> bool:
         """Only polynomials and waves may, since any other function may be undefined or have no mean at all."""
@@ -362,7 +363,7 @@ class _ProvisoCheck:
     def __call__(self, validity: Validity) -> Validity:
         if not validity.is_proved:
             return validity
-        spans = [Span(ZERO, TIME, lambda value: value)] if self.spans is None else self.spans
+        spans = [Span(ZERO, TIME)] if self.spans is None else self.spans
         left: list[Proviso] = []
         for proviso in validity.provisos:
             if not isinstance(proviso, Condition):

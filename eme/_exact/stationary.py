@@ -7,9 +7,9 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from eme._closure.chain import states_in
 from eme._closure.finite_states import MAX_STATES, finite_chain
@@ -48,26 +48,20 @@ if TYPE_CHECKING:
 _MOST_BY_FORMULA = 12
 
 
-@dataclass(frozen=True)
-class StationaryStart:
+class StationaryStart(NamedTuple):
     start: Sequence[Exact]
     conditions: tuple[Condition, ...] = ()
     """What the limits need."""
-    provisos: tuple[Condition, ...] | None = ()
-    """What else is needed to show that the law has these moments; None if that is not shown."""
-
-    @property
-    def obligations(self) -> Obligations:
-        return (StationaryLaw(self.conditions, self.provisos),)
+    obligations: Obligations = ()
 
 
 def stationary_start(
-    start: Sequence[Exact], queried: Sequence[Exact], dynamics: Dynamics, worker: Worker
+    closed: ClosedSystem, queried: Sequence[Exact], dynamics: Dynamics, worker: Worker
 ) -> StationaryStart:
-    """Replaces each monomial in symbols such as "v(0)" by its stationary moment."""
+    """Returns the start of a closed system, with a stationary moment for each monomial in symbols such as "v(0)"."""
     if not dynamics.stationary:
-        return StationaryStart(start)
-    expansions = [collect(value, dynamics.stationary) for value in start]
+        return StationaryStart(closed.start)
+    expansions = [collect(value, dynamics.stationary) for value in closed.start]
     monomials = sorted({monomial for expansion in expansions for monomial in expansion if monomial})
     states = {name: symbol(state) for name, state in dynamics.stationary.items()}
     observables = [substitute(monomial_value(monomial), states) for monomial in monomials]
@@ -75,20 +69,42 @@ def stationary_start(
     moments = {(): ONE, **dict(zip(monomials, limits, strict=True))}
     _refuse_negative_means(moments, dynamics)
     values = [total(moments[monomial] * c for monomial, c in expansion.items()) for expansion in expansions]
-    # Bounded even moments give a stationary law that has them, and by Hölder all those of lower order.
+    provisos = None
+    if (powers := _bounding_powers(closed, queried, dynamics, worker)) is not None:
+        try:
+            needs = conditions if set(powers) <= set(observables) else _limits(powers, dynamics, worker)[1]
+            provisos = tuple(need for need in needs if need not in conditions)
+        except BackendDeclinedError:
+            raise
+        except NoExactAnswerError:
+            pass
+    return StationaryStart(values, conditions, (StationaryLaw(conditions, provisos),))
+
+
+def _bounding_powers(
+    closed: ClosedSystem, queried: Sequence[Exact], dynamics: Dynamics, worker: Worker
+) -> list[Exact] | None:
+    """Returns even powers whose finite limits show that a stationary law has the moments needed, or None.
+
+    Bounded even moments give a stationary law that has them, and by Hölder all those of lower order. Weights say which
+    order is needed. Without them, an affine law that is stable has every moment, and so has a finite chain.
+    """
+    if closed.is_chain:
+        return []
+    part = dynamics.upstream(symbols(*queried))
+    drawn = symbols(*part.starts.values()) & dynamics.stationary.keys()
+    source = dynamics.upstream(dynamics.stationary[name] for name in drawn)
+    has_weights = all(not obstacle(own, queried) and find_weights(own) is not None for own in (part, source))
+    if not has_weights and _is_affine(source):
+        queried = [symbol(state) for state in source.states]
+    elif obstacle(part, queried) or obstacle(source) or find_weights(source) is None:
+        return None
     powers = _even_powers(queried, dynamics)
-    if powers is None or not monomials:
-        if finite_chain(dynamics.upstream(states_in(*queried)), worker.max_size or MAX_STATES) is not None:
-            return StationaryStart(values, conditions)
-        if powers is None:
-            return StationaryStart(values, conditions, None)
-    try:
-        needs = conditions if set(powers) <= set(observables) else _limits(powers, dynamics, worker)[1]
-    except BackendDeclinedError:
-        raise
-    except NoExactAnswerError:
-        return StationaryStart(values, conditions, None)
-    return StationaryStart(values, conditions, tuple(need for need in needs if need not in conditions))
+    reads_no_moment = symbols(*closed.start).isdisjoint(dynamics.stationary)
+    if powers is None or reads_no_moment:
+        is_finite = finite_chain(dynamics.upstream(states_in(*queried)), worker.max_size or MAX_STATES) is not None
+        return [] if is_finite else powers
+    return powers
 
 
 def _even_powers(queried: Sequence[Exact], dynamics: Dynamics) -> list[Exact] | None:
@@ -170,26 +186,6 @@ def _limits(
         values.append(value)
         conditions += limit.conditions
     return values, tuple(dict.fromkeys(conditions))
-
-
-def stationary_for(
-    closed: ClosedSystem, queried: Sequence[Exact], dynamics: Dynamics, worker: Worker
-) -> StationaryStart:
-    """Returns the start of a closed system.
-
-    Without weights, nothing says which moments the start needs. An affine law that is stable has them all.
-    """
-    if not dynamics.stationary:
-        return stationary_start(closed.start, queried, dynamics, worker)
-    part = dynamics.upstream(symbols(*queried))
-    drawn = symbols(*part.starts.values()) & dynamics.stationary.keys()
-    source = dynamics.upstream(dynamics.stationary[name] for name in drawn)
-    is_weighed = all(not obstacle(own, queried) and find_weights(own) is not None for own in (part, source))
-    if not is_weighed and _is_affine(source):
-        return stationary_start(closed.start, [symbol(state) for state in source.states], dynamics, worker)
-    found = stationary_start(closed.start, queried, dynamics, worker)
-    is_shown = not obstacle(part, queried) and not obstacle(source) and find_weights(source) is not None
-    return found if is_shown or closed.is_chain else replace(found, provisos=None)
 
 
 def _is_affine(dynamics: Dynamics) -> bool:

@@ -78,6 +78,16 @@ def test_no_other_command_takes_it_for_granted(model, query):
         eme.bound(eme.parse(model), query, times=2)
     with pytest.raises(eme.NoExactAnswerError):
         eme.compare(eme.parse(model), query)
+    with pytest.warns(eme.EmeWarning, match="equations are assumed"):
+        eme.equations(eme.parse(model), query)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("model", [BESSEL, f"{BESSEL}; at t = 1: R = 2 R"])
+def test_equations_warn_only_where_they_are_not_proved(model):
+    assert eme.equations(eme.parse(model), "R^2").constant == (3,)
+    with pytest.warns(eme.EmeWarning, match="strict local martingale"):
+        eme.equations(eme.parse(model), "1/R")
 
 
 def test_an_event_that_keeps_the_sign_is_proved():

@@ -175,7 +175,10 @@ class Explosions:
     is_derivative: bool
 
     def cut(self, formula: Formula, outline: Exact) -> tuple[TimeFunction, tuple[str, ...]]:
-        """Returns the formula up to the first explosion and what follows it, and that limit in words."""
+        """Returns the formula up to the first explosion and what follows it, and that limit in words.
+
+        The outline is the query, with the name of each mean that may explode still in it.
+        """
         if any(mean.has_gaps for mean in self.means):
             from eme._exact.affine.gaps import without_gaps  # slow to load
 

@@ -20,7 +20,7 @@ from eme._exact.answer import Task
 from eme._exact.constant.lags import LAGS, LAGS_AND_FIXED_TIMES
 from eme._exact.constant.systems import Readout, Systems
 from eme._exact.problem import Problem, Reduction, reduced
-from eme._exact.stationary import StationaryStart, stationary_for
+from eme._exact.stationary import StationaryStart, stationary_start
 from eme._model.reading.clocks import Clocks
 from eme._queries.query import MeanTable, Query
 from eme._queries.worker import Wanted, Worker
@@ -67,7 +67,7 @@ def constant_plan(task: Task, problem: Problem, worker: Worker, *, transform: bo
     if problem.transforms and not transform:
         raise NotClosedError(NoSystem.NOT_LINEAR(), advice=Advice.RICCATI())
     observables, transforms = problem.observables, problem.transforms
-    stationary = stationary_for(closed, list(observables.values()), problem.dynamics, worker)
+    stationary = stationary_start(closed, list(observables.values()), problem.dynamics, worker)
     closed = replace(closed, start=stationary.start)
     obligations = {}
     for written, expression, assumed in zip(task.expressions, problem.expressions, problem.assumed, strict=True):

@@ -77,7 +77,7 @@ def constant_answers(plan: ConstantPlan) -> list[Answer]:
         undecided = tuple(premise for premise in premises if not premise.holds(assumptions))
         if discharged.explosions:
             outline = _outline(plan.outlines[expression], systems, task)
-            solution, limits = discharged.until_explosion(formula, outline)
+            solution, limits = discharged.explosions.cut(formula, outline)
             stated += limits
         answers.append(Answer(solution, size, discharged.validity, stated, undecided))
     return answers

@@ -19,7 +19,7 @@ from eme._exact.staged.observables import observables_of
 from eme._exact.staged.orders import Breakpoint, Order, TooManyOrdersError, implies, orders, require_few_times
 from eme._exact.staged.pieces import Pieces
 from eme._exact.staged.systems import Stage, StagedSystem, is_constant
-from eme._exact.stationary import StationaryStart, stationary_for
+from eme._exact.stationary import StationaryStart, stationary_start
 from eme._exact.time.domain import always_holds
 from eme._exact.time.running import NOW, runs, slope_of
 from eme._formulas.conditions import Condition
@@ -76,7 +76,7 @@ def staged_plan(task: Task, problem: Problem, worker: Worker) -> StagedPlan:
     require_few_times((event.time for event in dynamics.events), [later.time for later in times.values()])
 
     def settle(means: Sequence[Exact], functions: Sequence[Exact]) -> StationaryStart:
-        return stationary_for(ClosedSystem(functions, [], means, []), functions, replace(whole, events=()), worker)
+        return stationary_start(ClosedSystem(functions, [], means, []), functions, replace(whole, events=()), worker)
 
     close, pieces = Closer(dynamics, worker), Pieces(dynamics, meanings, prover.lifetime(written), late)
     stages = Stages(Subject(dynamics, meanings, observables, times), pieces, close, settle)
