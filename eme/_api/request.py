@@ -99,4 +99,4 @@ def warn_of_idle_names(model: Specification, queried: Set[str] | None = None) ->
 
 
 def is_list(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
+    return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "shape", None) != ()

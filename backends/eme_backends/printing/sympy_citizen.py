@@ -8,6 +8,31 @@ import sympy
 from eme_backends.errors import EmeError
 
 
+class Piecewise(sympy.Piecewise):  # type: ignore[misc]
+    """Array code runs every branch, and 0 times nan spoils a gradient. So there each is kept finite where not taken."""
+
+    def _numpycode(self, printer: Any) -> Any:
+        cases, is_open = [], sympy.true
+        for branch, condition in self.args:
+            cases.append((_guarded(branch, sympy.Piecewise((1, is_open & condition), (0, True))), condition))
+            is_open &= ~condition
+        return printer._print(sympy.Piecewise(*cases))
+
+    _jaxcode = _cupycode = _numpycode
+
+
+def _guarded(part: Any, taken: Any) -> Any:
+    """Where `taken` is 0, a radicand becomes 1, and the argument of what could overflow becomes 0."""
+    if not part.has(sympy.Pow) or not isinstance(part, sympy.Add | sympy.Mul | sympy.Pow | sympy.Function):
+        return part
+    arguments = [_guarded(argument, taken) for argument in part.args]
+    if part.is_Pow and part.exp.is_Rational and part.exp.q == 2 and part.free_symbols:
+        arguments[0] = arguments[0] * taken + 1 - taken
+    elif isinstance(part, sympy.cosh | sympy.sinh):
+        arguments[0] *= taken
+    return part.func(*arguments)
+
+
 def real_on_both_sides(expression: Any) -> Any:
     """cosh(sqrt(d) t) gets a second branch, cos(sqrt(-d) t), since floating-point code has no root of a negative d."""
     roots = {power for wave in expression.atoms(sympy.cosh, sympy.sinh) for power in wave.atoms(sympy.Pow)}
@@ -29,7 +54,7 @@ def _split(expression: Any, radicand: Any) -> Any:
             return expression.func(*parts)
     other = expression.xreplace({power: sympy.I**power.exp.p * (-radicand) ** power.exp for power in powers})
     other = sympy.factor_terms(other) if other.has(sympy.I) else other
-    return None if other.has(sympy.I) else sympy.Piecewise((other, radicand < 0), (expression, True))
+    return None if other.has(sympy.I) else Piecewise((other, radicand < 0), (expression, True))
 
 
 def with_symbols(expression: Any, symbols: Iterable[Any]) -> Any:
