@@ -40,8 +40,10 @@ from eme_backends.scalars import (
     Exact,
     non_polynomial_part,
     powers_of,
+    restricted_calls,
     sqrt,
     step,
+    switches,
     symbol,
     symbols,
     total,
@@ -71,6 +73,7 @@ class QueryReader(Evaluator):
         self._processes = {*model.states, *(name[1:] for name in model.scope.used if model.scope.is_driver(name[1:]))}
         self._names = (self._free | self._processes | {*model.scope.values, *model.scope.draws}) - {"t"}
         self._statistics_read = 0
+        self._variances: list[Exact] = []
         self._is_reading_time = False
 
     @property
@@ -106,7 +109,7 @@ class QueryReader(Evaluator):
             if self._statistics_read > before:
                 raise InputError(f"{min(random)} is random here; put it inside E[...]", node.place)
             value = self.means.mean(value)
-        value += self._gaps(guards)
+        value += self._gaps(value, guards)
         if "P" in _statistics_in(node):
             self.means.query = replace(self.query, probabilities=self.query.probabilities | {value})
         return self._with_guards(value, guards)
@@ -123,11 +126,32 @@ class QueryReader(Evaluator):
         self.means.query = replace(query, guards={**query.guards, value: own})
         return value
 
-    def _gaps(self, guards: Iterable[Condition]) -> Exact:
-        """Returns a 0 that is undefined whenever no branch of a `piecewise` holds. Other domains show in the value."""
-        certain = (guard.value for guard in guards if guard.relation == ">=" and not self.query.random_in(guard.value))
-        stepped = (value for value in certain if self.query.varies_in_time(value) and _is_of_steps(value))
-        return total(sqrt(step(value) - 1) for value in stepped)
+    def _gaps(self, value: Exact, guards: Iterable[Condition]) -> Exact:
+        """Returns a 0 that is undefined wherever a guard fails that does not show in the value.
+
+        That is so if no branch of a `piecewise` holds, and if a root of means has cancelled, as in sqrt(E[x])^2.
+        """
+        query, zeros = self.query, []
+        shown = {Condition.of(call.argument, ">=").value for call in restricted_calls(value)}
+        for guard in guards:
+            if guard.relation == "!=" or query.random_in(guard.value) or not query.varies_in_time(guard.value):
+                continue
+            if switches(guard.value):
+                is_hidden = guard.relation == ">=" and _is_of_steps(guard.value)
+            else:
+                means = symbols(guard.value) & query.observables.keys()
+                is_hidden = bool(means) and guard.value not in shown and not guard.holds(self._signs_of(means))
+            if is_hidden:
+                zeros.append(sqrt(step(guard.value) - 1 if guard.relation == ">=" else -step(-guard.value)))
+        return total(zeros)
+
+    def _signs_of(self, means: Iterable[str]) -> list[Condition]:
+        """No variance is negative, and a mean has any sign that its function has."""
+        known = [Condition(variance, ">=") for variance in self._variances]
+        for mean in sorted(means):
+            claims = (Condition(self.query.observables[mean], relation) for relation in (">", ">="))
+            known += (Condition(symbol(mean), claim.relation) for claim in claims if claim.holds())
+        return known
 
     def varies(self, name: str) -> bool:
         return name == "t" or bool(self.query.random_in(symbol(name)))
@@ -227,7 +251,12 @@ class QueryReader(Evaluator):
             raise InputError(f"this statistic is written {node.name}[{ARGUMENTS[node.name]}]", node.place)
         self._statistics_read += 1
         statistics = Statistics(self.means.mean, self, node.place)
-        return statistics.of(node.name, *map(self, node.arguments))
+        arguments = [self(argument) for argument in node.arguments]
+        with self.guarded({}):  # a statistic takes no root but that of a variance
+            value = statistics.of(node.name, *arguments)
+        if node.name == "Var":
+            self._variances.append(value)
+        return value
 
     def _start(self, state: str) -> Exact:
         dynamics = self.model.dynamics
