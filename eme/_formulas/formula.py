@@ -42,14 +42,14 @@ class Formula(TimeFunction):
         return cls(symbol(Placeholder(0)), {Placeholder(0): Leaf(form)})
 
     def as_closed_form(self) -> ClosedForm | None:
-        """The same function as one closed form in t, if it is held as one or is a constant."""
+        """Returns the same function as one closed form in t, if it is held as one or is a constant."""
         if not self.leaves:
             return ClosedForm.constant(self.expression)
         (name, leaf), *others = self.leaves.items()
         return leaf.form if not others and leaf.at == TIME and self.expression == symbol(name) else None
 
     def parameters(self) -> list[str]:
-        """The symbols that have no value."""
+        """Returns the symbols that have no value."""
         scalars = [scalar for form, at in self.leaves.values() for scalar in (at, *form.scalars())]
         return sorted(symbols(self.expression, *scalars) - {"t", *self.leaves})
 

@@ -38,12 +38,12 @@ Grouping = Callable[[list[Mode]], Iterator[tuple[Exact, ClosedForm]]]
 
 
 def with_lags_apart(formula: Formula, moments: Collection[str], solve: Solver) -> Formula:
-    """Linear in independent functions of each lag, so that whatever cancels does so among the `moments`."""
+    """Makes it linear in independent functions of each lag, so that what cancels does so among the `moments`."""
     return _Rewriter(formula, moments, solve, _unit_modes).result()
 
 
 def with_lags_merged(formula: Formula, solve: Solver) -> Formula:
-    """With one leaf for each polynomial in the leaves of a lag, which is shorter to read."""
+    """Gives each polynomial in the leaves of a lag one leaf, which is shorter to read."""
     return _Rewriter(formula, (), solve, _one_form).result()
 
 
@@ -57,7 +57,7 @@ def _unit_modes(modes: list[Mode]) -> Iterator[tuple[Exact, ClosedForm]]:
 
 
 def _one_form(modes: list[Mode]) -> Iterator[tuple[Exact, ClosedForm]]:
-    """With its first weight drawn out, unless that would bring a new divisor."""
+    """Draws the first weight out of the form, unless that would bring a new divisor."""
     if modes:
         form, first = ClosedForm(modes), next(c for weight in modes[0].weights for c in reversed(weight) if c)
         scaled = form.scaled(1 / first)

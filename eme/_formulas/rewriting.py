@@ -35,29 +35,29 @@ class Surd(NamedTuple):
 
     @property
     def norm(self) -> Exact:
-        """The product with the conjugate, which is free of this root."""
+        """The norm is the product with the conjugate, which is free of this root."""
         return self.plain**2 - self.factor**2 * self.root.argument
 
 
 def without_constant_leaves(formula: Formula) -> Exact:
-    """The expression, with the value of each leaf that does not change put in."""
+    """Returns the expression, with the value of each leaf that does not change put in."""
     values = {name: value for name, leaf in formula.leaves.items() if (value := leaf.form.as_constant()) is not None}
     return substitute(formula.expression, values)
 
 
 def varying(value: Exact, forms: Collection[str]) -> set[str]:
-    """The placeholders among `forms`, and the function values of them, that are variables of the value."""
+    """Returns the placeholders among `forms`, and the function values of them, that are variables of the value."""
     return {variable for variable in variables(value) if not symbols(symbol(variable)).isdisjoint(forms)}
 
 
 def replaced(polynomial: Exact, images: Mapping[str, Exact], coefficient: Callable[[Exact], Exact]) -> Exact:
-    """A polynomial in some variables, with their images in their place and each coefficient rewritten."""
+    """Returns a polynomial in some variables, with their images in their place and each coefficient rewritten."""
     terms = collect(polynomial, images).items()
     return total(coefficient(c) * product(images[v] ** power for v, power in monomial) for monomial, c in terms)
 
 
 def as_surd(polynomial: Exact, forms: Mapping[str, ClosedForm]) -> Surd | None:
-    """The polynomial in terms of an outermost square root of the forms, if it has one."""
+    """Returns the polynomial in terms of an outermost square root of the forms, if it has one."""
     outer = {variable for variable in varying(polynomial, forms) if isinstance(variable, Call)}
     outer -= {inner for call in outer for inner in calls(call.argument)}
     root = min((call for call in outer if call.function == "sqrt"), default=None)
@@ -70,7 +70,7 @@ def as_surd(polynomial: Exact, forms: Mapping[str, ClosedForm]) -> Surd | None:
 def expanded(
     value: Exact, forms: Mapping[str, ClosedForm], solve: Solver, *, only_if_cheap: bool = False
 ) -> ClosedForm | None:
-    """The value as one closed form, unless it is no polynomial in the forms or is too large."""
+    """Returns the value as one closed form, unless it is no polynomial in the forms or is too large."""
     if non_polynomial_part(value, forms) is not None:
         return None
     if not value:
@@ -93,7 +93,7 @@ def expanded(
 def divided_out(
     value: Exact, forms: Mapping[str, ClosedForm], solve: Solver, *, only_if_cheap: bool = False
 ) -> ClosedForm | None:
-    """A ratio as one closed form, if its denominator is one exponential or a multiple of its numerator."""
+    """Returns a ratio as one closed form, if its denominator is one exponential or a multiple of its numerator."""
     factors = (factor_value(factor) ** power for factor, power in denominator_factors(value).items())
     above, below = (
         expanded(part, forms, solve, only_if_cheap=only_if_cheap)
@@ -108,7 +108,7 @@ def divided_out(
 
 
 def proportion(form: ClosedForm, other: ClosedForm) -> Exact | None:
-    """The constant c with form = c * other, if there is one. `other` is not zero."""
+    """Returns the constant c with form = c * other, if there is one. `other` is not zero."""
 
     def shape(closed: ClosedForm) -> list[object]:
         return [(mode.polynomial, [list(map(bool, weight)) for weight in mode.weights]) for mode in closed.modes]

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from eme._errors import InputError
+from eme._reasons.long_run import NoLimit
 from eme_backends import printing
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.printing import Node
@@ -34,14 +35,14 @@ class TimeFunction(ABC):
 
     @abstractmethod
     def parameters(self) -> list[str]:
-        """The symbols that have no value, sorted."""
+        """Returns the symbols that have no value, sorted."""
 
     def why_no_formula(self) -> str | None:
-        """None if there is one. Otherwise a few words, such as "it was not asked for"."""
+        """Returns None if there is a formula, and otherwise a few words, such as "it was not asked for"."""
         return None
 
     def layout(self, time: Exact = TIME) -> Node:
-        """The formula, with `time` in the place of t."""
+        """Returns the formula, with `time` in the place of t."""
         raise NoExactAnswerError(f"there is no closed form: {self.why_no_formula()}")
 
     def written(self, style: Style, time: Exact = TIME) -> Any:
@@ -50,33 +51,33 @@ class TimeFunction(ABC):
 
     @abstractmethod
     def ball(self, t: Exact, bits: int) -> arb:
-        """A ball that holds the value. It may be wide: it is asked for again with more bits, at that precision.
+        """Returns a ball that holds the value. It may be wide: it is asked for again with more bits, at that precision.
 
         Raises `UndefinedError` where there certainly is no value. An infinite value is Arb's exact infinity.
         """
 
     def ball_over(self, low: Exact, high: Exact) -> arb | None:
-        """A ball that holds every value on a closed interval and shrinks with it, if one can be had."""
+        """Returns a ball that holds every value on a closed interval and shrinks with it, if one can be had."""
         return None
 
     def exact(self, t: Exact) -> Exact | None:
-        """The value as a scalar, where that is cheap. It is asked for when balls cannot settle a zero or a tie."""
+        """Returns the value as a scalar, where that is cheap. It settles a zero or a tie that balls cannot."""
         return None
 
     def decimal(self, t: Exact, digits: int) -> str | None:
-        """Correctly rounded; "inf" or "-inf"; or None where the value is undefined."""
+        """Returns the correctly rounded value, "inf" or "-inf", or None where the value is undefined."""
         from eme._formulas.values.rounded import decimal_value
 
         return decimal_value(self, t, digits)
 
     def nearest_float(self, t: Exact) -> float:
-        """nan where the value is undefined."""
+        """Returns nan where the value is undefined."""
         from eme._formulas.values.rounded import float_value
 
         return float_value(self, t)
 
     def floats(self, times: Floats) -> Floats:
-        """Right to the last digits, at finite times that mean the decimals that they print as."""
+        """Returns values that are right to the last digits. A time is finite, and means the decimal it prints as."""
         import numpy as np
 
         distinct, places = np.unique(times, return_inverse=True)
@@ -85,18 +86,18 @@ class TimeFunction(ABC):
 
     def long_run(self, assumptions: Sequence[Condition], solve: Solver) -> LongRun:
         """Raises `NoExactAnswerError` where the limit cannot be told."""
-        raise NoExactAnswerError("the long run cannot be determined without a closed form")
+        raise NoExactAnswerError(NoLimit.NO_FORMULA())
 
     def rates(self) -> list[complex]:
-        """Roughly, the r of the terms exp(r t), if any are known. They choose the times of a picture."""
+        """Returns rough rates r of the terms exp(r t), if any are known. They choose the times of a picture."""
         return []
 
     def duration(self) -> float | None:
-        """A span of time that shows it well, where no rates are known to tell."""
+        """Returns a span of time that shows it well, where no rates are known to tell."""
         return None
 
     def horizon(self) -> float | None:
-        """Roughly, the time from which on nothing is defined. A picture ends there."""
+        """Returns roughly the time from which on nothing is defined. A picture ends there."""
         return None
 
 

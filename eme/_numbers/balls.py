@@ -52,12 +52,12 @@ def precision(bits: int) -> Iterator[None]:
 
 
 def ball(value: Exact, values: Mapping[str, arb] = _NO_VALUES) -> arb:
-    """A scalar whose symbols have the given values. Where it is not real, the ball is not finite."""
+    """Returns a scalar whose symbols have the given values. Where it is not real, the ball is not finite."""
     return _rational(value) if type(value) is Fraction else _evaluator(values, apply)(value)
 
 
 def real_ball(value: Exact, values: Mapping[str, arb] = _NO_VALUES) -> arb:
-    """Like `ball`, but raises `UndefinedError` where the value is certainly not real."""
+    """Works like `ball`, but raises `UndefinedError` where the value is certainly not real."""
     return _evaluator(values, _apply_in_domain)(value)
 
 
@@ -71,7 +71,7 @@ def _rational(number: Fraction) -> arb:
 
 
 def as_fraction(point: arb) -> Fraction:
-    """Of a ball without a radius, such as the middle or an end of another."""
+    """The ball has no radius, as the middle or an end of another has none."""
     mantissa, exponent = point.man_exp()
     return int(mantissa) * Fraction(2) ** int(exponent)
 
@@ -92,7 +92,7 @@ def _apply_in_domain(function: str, argument: arb) -> arb:
 
 
 def mode_terms(mode: Mode) -> list[Term]:
-    """The term of each root of a mode without symbols. A real root has an imaginary part of exactly 0."""
+    """Returns the term of each root of a mode without symbols. A real root has an imaginary part of exactly 0."""
     if id(mode) not in _known_terms:
         _known_terms[id(mode)] = {}
         weakref.finalize(mode, _known_terms.pop, id(mode), None)
@@ -104,7 +104,7 @@ def mode_terms(mode: Mode) -> list[Term]:
 
 
 def _rounded_up(bits: int) -> int:
-    """At most four precisions to each doubling, so that nearby requests share their work."""
+    """Allows four precisions to each doubling, so that nearby requests share their work."""
     step = max(64, 1 << max(bits.bit_length() - 3, 0))
     return -(-bits // step) * step
 
@@ -135,7 +135,7 @@ def _roots_of(polynomial: Coefficients) -> Roots:
 
 
 def real_terms(modes: Iterable[Mode]) -> list[Term]:
-    """Terms whose real parts add up to the modes: of a conjugate pair, only one, doubled."""
+    """Returns terms whose real parts add up to the modes: of a conjugate pair, only one, doubled."""
     return [
         (rate, coefficients if rate.imag.is_zero() else [2 * c for c in coefficients])
         for mode in modes
@@ -145,7 +145,7 @@ def real_terms(modes: Iterable[Mode]) -> list[Term]:
 
 
 def form_ball(form: ClosedForm, t: arb) -> arb:
-    """A closed form without symbols, at the time t."""
+    """Returns a closed form without symbols, at the time t."""
     return modes_ball(form.modes, t)
 
 

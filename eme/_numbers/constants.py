@@ -8,7 +8,7 @@ _PRECISIONS = (64, 256, 2048, 16384)
 
 
 def sign(value: Exact) -> int | None:
-    """-1, 0 or 1 for a scalar without symbols; None for what may be a hidden zero, such as sin(2) - 2 sin(1) cos(1).
+    """Returns the sign of a number, or None if it may be a hidden zero, such as sin(2) - 2 sin(1) cos(1).
 
     Raises `UndefinedError` if the value is not real.
     """

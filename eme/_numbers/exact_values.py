@@ -1,4 +1,4 @@
-"""A closed form at one time, as an exact scalar."""
+"""Exact scalars from closed forms: the value at one time, and the parts of a mode of degree 2."""
 
 from eme._numbers.constants import sign
 from eme._numbers.polynomials import horner
@@ -19,7 +19,7 @@ from eme_backends.scalars import (
 
 
 def exact_value(form: ClosedForm, at: Exact) -> Exact | None:
-    """The form at a time that may be symbolic, in real functions.
+    """Returns the form at a time that may be symbolic, in real functions.
 
     None if that takes the roots of a polynomial above degree 2, or of a quadratic whose spread has no known sign.
     """
@@ -51,7 +51,7 @@ def _mode_value(mode: Mode, at: Exact) -> Exact | None:
 
 
 def _known_sign(value: Exact) -> int | None:
-    """The sign of a number, or of a sum of squares."""
+    """Returns the sign of a number, or of a sum of squares."""
     if not symbols(value):
         return sign(value)
     terms = numerator_terms(value)
@@ -59,3 +59,20 @@ def _known_sign(value: Exact) -> int | None:
         return None
     signs = {sign(c) for c in terms.values()}
     return signs.pop() if len(signs) == 1 else None
+
+
+def real_pair(mode: Mode) -> list[Mode]:
+    """Returns a mode with a positive spread as two exponentials, the larger rate first."""
+    gap = sqrt(mode.spread)
+    return [
+        Mode.exponential(
+            mode.centre + offset, [(a + b * (mode.centre + offset)) / (2 * offset) for a, b in mode.weights]
+        )
+        for offset in (gap, -gap)
+    ]
+
+
+def amplitude_squared(mode: Mode, power: int) -> Exact:
+    """Returns a^2 + b^2, where the mode holds t^power exp(centre t) (a cos(w t) + b sin(w t))."""
+    constant, slope = mode.weights[power]
+    return slope**2 - (constant + slope * mode.centre) ** 2 / mode.spread

@@ -43,7 +43,7 @@ class Expansion:
         return self.times(jet, *(self._inverses[factor][0] for factor, power in below.items() for _ in range(power)))
 
     def _inverse(self, factor: Factor) -> tuple[Jet, Value]:
-        """Of the factor over exp(shift), and that shift. So tanh(400), a ratio of huge exponentials, is 1."""
+        """Returns exp(shift) / factor, and that shift. So tanh(400), a ratio of huge exponentials, is 1."""
         shift = self.tape.number(0)
         for exponent in (exponent for monomial, _ in factor for exponent in _exponents(monomial)):
             shift += (self.value(exponent) - shift).apply("excess")
@@ -68,7 +68,7 @@ class Expansion:
         return {index: value for index, value in sums if value}
 
     def _polynomial(self, terms: Iterable[tuple[Monomial, Fraction]], shift: Value) -> Jet:
-        """Over exp(shift). Like terms add their switches first, so that b - step b is 0 even where b is undefined."""
+        """Divides by exp(shift). Like terms add their switches first, so b - step b is 0 where b is undefined."""
         weights: dict[Monomial, list[Value]] = {}
         for monomial, c in terms:
             switches = [self._power((name, 1))[()] for name, _ in monomial if _is_switch(name)]
@@ -83,7 +83,7 @@ class Expansion:
         return self.times(exponential, *(self._power(pair) for pair in monomial if not _exponents((pair,))))
 
     def _weight(self, parts: list[Value]) -> Value:
-        """Rationals times switches, added limb by limb: each limb's sum is exact, so a dead branch leaves no trace."""
+        """Adds rationals times switches limb by limb. Each limb's sum is exact, so a dead branch leaves no trace."""
         if len(parts) == 1:
             return self.tape.total(parts)
         below = math.lcm(*(part.coefficient.denominator for part in parts))
@@ -120,7 +120,7 @@ class Expansion:
 
 
 def program(values: Iterable[Exact], arithmetic: Arithmetic = FLOATS) -> Program:
-    """These values as a function of their symbols."""
+    """Returns these values as a function of their symbols."""
     expansion = Expansion(Tape())
     return expansion.tape.program(map(expansion.value, values), arithmetic)
 
@@ -156,7 +156,7 @@ def _wave(x: Value, quarter_turns: int) -> Value:
 
 
 def _atan(x: Value, n: int) -> Value:
-    """From 1 / (1 + x²) = Im 1 / (x - i)."""
+    """This follows from 1 / (1 + x²) = Im 1 / (x - i)."""
     imaginary = x.tape.total(x ** (n - k) * (math.comb(n, k) * (-1) ** (k // 2)) for k in range(1, n + 1, 2))
     return imaginary * (x * x + 1).apply("inverse") ** n * Fraction((-1) ** (n - 1), n)
 

@@ -44,7 +44,7 @@ class Layers:
         self.cost = sum(len(node.terms) or 1 for node in nodes.values())
 
     def __call__(self, first: float, rest: Floats) -> Floats:
-        """The first input, which is the time, and the others. `rest` may have a column for each of several points."""
+        """The first input is the time. `rest` holds the others, perhaps with a column for each of several points."""
         values = np.empty((self._size, *rest.shape[1:]), dtype=self._type)
         values[0], values[1], values[2 : 2 + len(rest)] = 1, first, rest
         for place, function, reads in self._layers:

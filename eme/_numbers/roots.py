@@ -8,7 +8,7 @@ Call everything here within a `precision` block, which holds the lock on Arb.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
-from flint import acb, acb_poly, arb, ctx
+from flint import acb, acb_poly, arb, arb_poly, ctx
 
 from eme_backends.errors import LimitError
 from eme_backends.progress import report
@@ -30,7 +30,7 @@ class Roots:
             """How many bits cancel when the polynomial is evaluated near a root."""
 
     def upper_half(self) -> list[acb]:
-        """The real roots, with an imaginary part of exactly 0, and one of each conjugate pair."""
+        """Returns the real roots, with an imaginary part of exactly 0, and one of each conjugate pair."""
         wanted = ctx.prec
         points, accuracy = [box.mid() for box in self._boxes], _accuracy(self._boxes)
         # A step doubles the accuracy, so this is ample. The bound is for a root of 0, which has no relative accuracy.
@@ -52,7 +52,7 @@ def _accuracy(boxes: Sequence[acb]) -> int:
 
 
 def _lost_bits(q: acb_poly, boxes: Sequence[acb]) -> int:
-    """The worst condition number of a root, in bits, and what boxes lose by turning in complex products."""
+    """Returns the worst condition number of a root, in bits, and what boxes lose by turning in complex products."""
     points = _with_conjugates([box.mid() for box in boxes])
     bound = acb_poly([abs(c) for c in q.coeffs()])
     worst = arb(1)
@@ -92,9 +92,10 @@ def _guesses(polynomial: Callable[[], acb_poly]) -> Iterator[list[acb]]:
         return [root.mid() for root in polynomial().roots(maxprec=ctx.prec)]
 
     def by_eigenvalues() -> list[acb]:
-        from eme._numbers.root_guesses import first_guesses
-
-        return first_guesses(polynomial)
+        with ctx.workprec(2 * ctx.prec):
+            q = polynomial()
+            recurrence = _recurrence(arb_poly([c.real for c in q.coeffs()]))
+        return _eigenvalues(*recurrence) if recurrence else _circle(q)
 
     is_small = polynomial().degree() <= _LARGEST_DEGREE_FOR_FLINT
     for search in (by_flint, by_eigenvalues) if is_small else (by_eigenvalues, by_flint):
@@ -103,7 +104,7 @@ def _guesses(polynomial: Callable[[], acb_poly]) -> Iterator[list[acb]]:
 
 
 def _polished(q: acb_poly, guesses: Sequence[acb]) -> list[acb] | None:
-    """Aberth's iteration, until each step is far below the gap to the next point; None if rounding drowns a step."""
+    """Runs Aberth's iteration until each step is far below the gaps. Returns None if rounding drowns a step."""
     points, slope = list(guesses), q.derivative()
     moving = list(range(len(points)))
     for sweep in range(_MOST_SWEEPS):
@@ -135,7 +136,7 @@ def _newton_steps(q: acb_poly, points: Sequence[acb]) -> list[acb]:
 
 
 def _certified(points: Sequence[acb], steps: Sequence[acb], degree: int) -> list[acb] | None:
-    """A box for each root on or above the real axis, if the points account for all the roots."""
+    """Returns a box for each root on or above the real axis, if the points account for all the roots."""
     boxes = []
     for point, step in zip(points, steps, strict=True):
         radius = (abs(step) * degree).upper()
@@ -154,3 +155,44 @@ def _certified(points: Sequence[acb], steps: Sequence[acb], degree: int) -> list
 
 def _any_overlap(boxes: Sequence[acb]) -> bool:
     return any(box.overlaps(other) for i, box in enumerate(boxes) for other in boxes[:i])
+
+
+def _recurrence(q: arb_poly) -> tuple[list[arb], list[arb]] | None:
+    """Euclid's algorithm on q and q' gives p_k = (s - a_k) p_(k+1) - b_k p_(k+2), unless a degree drops by two.
+
+    So q is the characteristic polynomial of a tridiagonal matrix. If the roots are real, the matrix is symmetric
+    and its eigenvalues are well conditioned, however badly the coefficients of q determine them.
+    """
+    diagonal, products = [], []
+    upper, lower = q, q.derivative() * (arb(1) / q.degree())
+    for n in range(q.degree(), 0, -1):
+        report("finding roots", q.degree() - n, q.degree())
+        diagonal.append((lower[n - 2] if n > 1 else arb(0)) - upper[n - 1])
+        if n > 1:
+            rest = (lower.left_shift(1) - lower * diagonal[-1] - upper).truncate(n - 1)
+            products.append(rest[n - 2])
+            if products[-1].rel_accuracy_bits() < ctx.prec // 2:
+                return None
+            # Radii would grow far faster than the errors do, and a guess needs none.
+            upper, lower = lower, arb_poly([c.mid() for c in (rest * (1 / products[-1])).coeffs()])
+    return diagonal, products
+
+
+def _eigenvalues(diagonal: list[arb], products: list[arb]) -> list[acb]:
+    import numpy as np  # it is slow to load
+
+    beside = [acb(product).sqrt() for product in products]
+    scale = max(abs(entry).mid() for entry in [*map(acb, diagonal), *beside])
+    band = np.diag([complex(entry / scale) for entry in beside], 1)
+    matrix = np.diag([float(entry / scale) for entry in diagonal]) + band + band.T
+    values = np.linalg.eigvals(matrix) if band.imag.any() else np.linalg.eigvalsh(matrix.real)
+    # Eigenvalues that agree to the last bit must not start as one point.
+    return [((acb(complex(value)) + arb(k) * 2.0**-64) * scale).mid() for k, value in enumerate(values)]
+
+
+def _circle(q: acb_poly) -> list[acb]:
+    """Returns points about the mean of the roots, at their mean distance from it."""
+    n = q.degree()
+    centre = -q[n - 1] / n
+    radius = abs(q(centre)).upper().root(n)
+    return [(centre + radius * acb(arb(2 * k + 0.3) / n).exp_pi_i()).mid() for k in range(n)]

@@ -22,7 +22,7 @@ _HALF_THE_SMALLEST_DOUBLE = np.longdouble(math.ulp(0.0)) / 2
 
 
 def _at_least_zero(number: Any) -> Any:
-    """Never -0.0, which as a divisor would turn an infinite bound into a negative one."""
+    """The result is never -0.0, which as a divisor would turn an infinite bound into a negative one."""
     return abs(number) * (number > 0)
 
 
@@ -40,7 +40,7 @@ class Tracked:
 
     @classmethod
     def of(cls, number: arb | acb) -> Self:
-        """The nearest such number to a ball."""
+        """Returns the nearest such number to a ball."""
         number = acb(number)
         value = cls._nearest(number.real)
         if not number.imag.is_zero():
@@ -54,7 +54,7 @@ class Tracked:
 
     @classmethod
     def as_printed(cls, floats: Any) -> Self:
-        """The decimals that these floats print as."""
+        """Returns the decimals that these floats print as."""
         return cls(floats, abs(floats) * cls.rounding + cls.underflow * (floats != 0))
 
     @classmethod
@@ -62,7 +62,7 @@ class Tracked:
         return float(number) if number.is_finite() else math.nan
 
     def is_within(self, tolerance: Any) -> Any:
-        """Where the relative error is known to be this small."""
+        """Tells where the relative error is known to be this small."""
         size = abs(self.value)
         return (self.error <= tolerance * size) & (size < math.inf)
 
@@ -89,14 +89,14 @@ class Tracked:
         return type(self)(value, error + self.underflow * (abs(self.value) + self.error > 0))
 
     def _least_size(self) -> Any:
-        """Zero where the true value may be zero."""
+        """Returns 0 where the true value may be 0."""
         return _at_least_zero(abs(self.value) - self.error)
 
     def real_part(self) -> Self:
         return type(self)(self.value.real, self.error)
 
     def apply(self, function: str) -> Self:
-        """exp of any number, or another function of a real one."""
+        """Returns exp of any number, or another function of a real one."""
         if function in ("step", "floor"):
             return self._staircase(np.floor if function == "floor" else lambda x: (x >= 0) + 0 * x)
         library = {float: math, complex: cmath}.get(type(self.value), np)
@@ -114,7 +114,7 @@ class Tracked:
         return type(self)(value, inherited + _ROUNDINGS_OF_A_FUNCTION * self.rounding * size)
 
     def _staircase(self, function: Callable[[Any], Any]) -> Self:
-        """Exact, unless a stair may lie within the error."""
+        """The result is exact, unless a stair may lie within the error."""
         reach = (self.error + self.rounding * abs(self.value) * (self.error > 0)) * 2
         low, high = function(self.value - reach), function(self.value + reach)
         return type(self)(low, np.where(low == high, 0.0, math.inf)[()])
@@ -138,7 +138,7 @@ class Extended(Tracked):
         return super().as_printed(np.array(texts, dtype=np.longdouble).reshape(np.shape(floats))[()])
 
     def is_within(self, tolerance: Any) -> Any:
-        """Also where the nearest double is known to be 0."""
+        """Tells also where the nearest double is known to be 0."""
         return super().is_within(tolerance) | (abs(self.value) + self.error < _HALF_THE_SMALLEST_DOUBLE)
 
     @classmethod

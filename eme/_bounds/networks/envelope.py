@@ -49,7 +49,7 @@ class Envelope:
         self._facts = [Condition(symbol(name), ">=") for name in sorted(nonnegative)]
 
     def _largest_size(self, value: Exact) -> Exact | None:
-        """A polynomial with positive rational coefficients, or None if none is found."""
+        """Returns a polynomial with positive rational coefficients, or None if none is found."""
         largest: dict[Monomial, Fraction] = {}
         try:
             for case, facts in cases(value, self._facts):
@@ -83,7 +83,7 @@ class Envelope:
         return any(all(self.is_nonnegative(term * c * side) for term, c in terms) for side in (1, -1))
 
     def _terms(self, polynomial: Exact) -> list[tuple[Exact, Exact]]:
-        """Each as its varying factor and its constant."""
+        """Returns each term as its varying factor and its constant."""
         varying = {variable for variable in variables(polynomial) if symbols(symbol(variable))}
         return [(monomial_value(monomial), c) for monomial, c in collect(polynomial, varying).items()]
 
@@ -149,7 +149,7 @@ class Envelope:
 
 @lru_cache(maxsize=256)
 def far_out(rate: Exact, state: str, far: int) -> tuple[Exact, Exact | None]:
-    """Two multiples of powers, between which a function of one state lies from a count on."""
+    """Returns two multiples of powers, between which a function of one state lies from a count on."""
     x, spans = symbol(state), []
     if len(sides := list(cases(rate, [Condition(x - far, ">=")]))) == 1:
         [(rate, _)] = sides

@@ -21,6 +21,7 @@ from eme._formulas.formula import TIME, Formula
 from eme._formulas.time_function import TimeFunction
 from eme._queries.worker import Settings
 from eme._reasons.exact import NoLongRun
+from eme._reasons.long_run import NoLimit
 from eme._reasons.reason import Reason
 from eme_backends.certified import Propagator, pruned
 from eme_backends.errors import EmeError, LimitError, NoExactAnswerError
@@ -175,7 +176,7 @@ class Unsolved(TimeFunction):
                 return self.by_solving(assumptions, solve)
             except UndecidedError as error:
                 if self.settings is None:
-                    cause = NoLongRun.TAKES_FORMULA(cause=str(error), reason=self.reason)
+                    cause = NoLongRun.TAKES_FORMULA(cause=error.reason, reason=self.reason)
                     raise NoExactAnswerError(NoLongRun.BECAUSE(cause=cause)) from None
             except NoExactAnswerError:
                 if self.settings is None:
@@ -189,7 +190,7 @@ class Unsolved(TimeFunction):
         moments, lagged = self.systems.moments, self.systems.lag_leaves(solve)
         steady = Steady(self._expression, moments.names, moments.system, lagged, assumptions, self.has_real_roots)
         if self._asks_too_much(steady, assumptions):
-            raise UndecidedError("some of its modes cancel")
+            raise UndecidedError(NoLimit.CANCELLING())
         return steady.limit(solve)
 
     def _asks_too_much(self, steady: Steady, assumptions: Sequence[Condition]) -> bool:

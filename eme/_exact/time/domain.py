@@ -1,4 +1,4 @@
-"""Whether a condition on the running time holds all through a span. Nothing is defined past a time at which one fails.
+"""Decides a condition on the running time all through a span. Nothing is defined past a time at which one fails.
 
 The span is bisected until, on each part, the range of the function has the sign that is needed, or its slope has one
 sign and the ends pass. The second shows a bound that is attained, as by t - sin(t) >= 0.
@@ -45,7 +45,7 @@ class UndecidedError(LimitError):
 
 @lru_cache(maxsize=4096)
 def failure(need: Condition, start: Exact, end: Exact | None) -> Exact | None:
-    """A time by which a condition without parameters has failed, or None if it holds. The end None is infinity."""
+    """Returns a time by which a condition without parameters has failed, if it does. The end None is infinity."""
     try:
         with precision(_BITS):
             found = [time for part in simplified(need) if (time := _Search(part).failure(start, end)) is not None]
@@ -55,7 +55,7 @@ def failure(need: Condition, start: Exact, end: Exact | None) -> Exact | None:
 
 
 def always_holds(need: Condition, start: Exact, end: Exact | None) -> bool:
-    """False where that is not shown."""
+    """Tells whether the condition is shown to hold all through the span."""
     try:
         return failure(need, start, end) is None
     except UndecidedError:
@@ -63,7 +63,7 @@ def always_holds(need: Condition, start: Exact, end: Exact | None) -> bool:
 
 
 def simplified(need: Condition) -> Iterator[Condition]:
-    """Without repeated factors, at whose zeros the sign would not change."""
+    """Yields the same conditions without repeated factors, at whose zeros the sign would not change."""
     above = factors(ratio(numerator_terms(need.value)))
     if need.relation == ">" and all(power == 1 for _, power in above):
         yield _shortened(need)
@@ -122,7 +122,7 @@ class _Search:
         return None
 
     def _crosses(self, low: Exact, high: Exact) -> bool:
-        """Whether it goes from one sign to the other without a jump."""
+        """Tells whether it goes from one sign to the other without a jump."""
         is_steady = are_steady(self._jumps, Interval(_around(low).low, _around(high).high))
         return is_steady and {self._sign_at(0, low), self._sign_at(0, high)} == {-1, 1}
 
@@ -136,7 +136,7 @@ class _Search:
         return None
 
     def _signs(self, order: int, low: Exact, high: Exact | None) -> set[int]:
-        """Those that a derivative may have on the closed span."""
+        """Returns the signs that a derivative may have on the closed span."""
         span = Interval(_around(low).low, math.inf if high is None else _around(high).high)
         found = ranges_over(span)(self._slopes[order])
         signs = {s for s, may in ((-1, found.low < 0), (0, found.low <= 0 <= found.high), (1, found.high > 0)) if may}

@@ -3,7 +3,7 @@
 If a > 0 is assumed, then to require a (k - 1) > 0 adds k > 1, and from then on the sign of k is known.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
 from eme._formulas.conditions import Condition
@@ -11,26 +11,33 @@ from eme._formulas.signs.elimination import without_denominators
 from eme._formulas.signs.prover import signs_of, visible_factors
 from eme._formulas.signs.rules import SIGNS, Relation, Signs
 from eme._numbers.constants import sign
+from eme._reasons.long_run import NoLimit
+from eme._reasons.reason import Reason
 from eme_backends.errors import UndefinedError
 from eme_backends.forms import Coefficients
+from eme_backends.progress import report
 from eme_backends.scalars import (
     ONE,
+    ZERO,
     Exact,
     Placeholder,
     calls,
+    numerator_terms,
     product,
     substitute,
     symbol,
     symbols,
 )
 
+_MAX_TERMS = 600
+
 
 class UndecidedError(Exception):
     """The limit cannot be told. If `sign_of` is given, knowing the sign of that value might help."""
 
-    def __init__(self, reason: str, sign_of: Exact | None = None) -> None:
+    def __init__(self, reason: Reason, sign_of: Exact | None = None) -> None:
         super().__init__(reason)
-        self.sign_of = sign_of
+        self.reason, self.sign_of = reason, sign_of
 
 
 class Facts:
@@ -49,24 +56,24 @@ class Facts:
         return signs_of(value, self.assumed + self.required)
 
     def settle(self, value: Exact) -> int:
-        """The sign of the value. One that can only be 0 or on one side of it is required not to be 0."""
+        """Returns the sign of the value. One that can only be 0 or on one side of it is required not to be 0."""
         signs = self.signs(value)
         if len(signs - {0}) > 1:
-            raise UndecidedError("its terms grow at rates that cannot be ordered", value)
+            raise UndecidedError(NoLimit.UNORDERED(), value)
         side = sum(signs)
         if side and not self.require(value * side, ">"):
-            raise UndecidedError("its terms grow at rates that cannot be ordered")
+            raise UndecidedError(NoLimit.UNORDERED())
         return side
 
     def suggests_negative(self, value: Exact) -> bool:
-        """Whether the value is negative when its parameters are positive as far as they can be, as most are."""
+        """Tells whether the value is negative when its parameters are positive as far as they can be, as most are."""
         usual = self.copy()
         for name in sorted(symbols(value)):
             usual.require(symbol(name), ">")
         return 1 not in usual.signs(value)
 
     def require(self, value: Exact, relation: Relation) -> bool:
-        """Add what it takes for value > 0 or value != 0. False if that cannot hold, or is not up to the parameters."""
+        """Adds what it takes for value > 0 or value != 0, and tells whether the parameters can bring that about."""
         signs = self.signs(value)
         if signs <= SIGNS[relation] or signs.isdisjoint(SIGNS[relation]):
             return not signs.isdisjoint(SIGNS[relation])
@@ -81,7 +88,7 @@ class Facts:
         return True
 
     def _simplest(self, value: Exact, relation: Relation) -> Iterator[Condition]:
-        """Conditions that together say the same, with the factors of known sign taken out."""
+        """Yields conditions that together say the same, with the factors of known sign taken out."""
         open_factors: list[Exact] = []
         for factor, power in visible_factors(value, self.assumed + self.required):
             sides = self.signs(factor) - {0}
@@ -98,7 +105,7 @@ class Facts:
             yield Condition.of(product(open_factors), ">")
 
     def conditions(self) -> tuple[Condition, ...]:
-        """What was required, less each condition that follows from the others."""
+        """Returns what was required, less each condition that follows from the others."""
         kept = list(dict.fromkeys(self.required))
         for condition in reversed(kept.copy()):
             others = [other for other in kept if other != condition]
@@ -112,12 +119,12 @@ class Facts:
 
 
 def is_up_to_parameters(value: Exact) -> bool:
-    """Whether it holds the user's symbols and no others, so that a condition on it can be stated."""
+    """Tells whether it holds the user's symbols and no others, so that a condition on it can be stated."""
     return bool(names := symbols(value)) and not any(isinstance(name, Placeholder) for name in names)
 
 
 def _may_be_zero(value: Exact) -> bool:
-    """Whether it may be 0 for all parameters, as a (sin(2 b) - 2 sin(b) cos(b)) is. One other value rules that out."""
+    """Tells whether it may be 0 for all parameters, as a (sin(2 b) - 2 sin(b) cos(b)) is, by trying one point."""
     if not calls(value):
         return False
     point = {name: Fraction(101 + 7 * n, 97 + 11 * n * n) for n, name in enumerate(sorted(symbols(value)))}
@@ -125,3 +132,34 @@ def _may_be_zero(value: Exact) -> bool:
         return not sign(substitute(value, point))
     except UndefinedError:
         return False
+
+
+def simplest_first(polynomials: Iterable[Coefficients]) -> list[Coefficients]:
+    """In this order, the conditions of each shorten those of the next."""
+    return sorted(polynomials, key=lambda q: (len(q), len(repr(q)), repr(q)))
+
+
+def require_decay(polynomial: Coefficients, facts: Facts) -> bool:
+    """Adds what it takes to the facts. If that cannot hold, they may be left with a part of it."""
+    return all(facts.require(value, ">") for value in hurwitz_values(polynomial))
+
+
+def hurwitz_values(polynomial: Coefficients) -> Iterator[Exact]:
+    """Yields values that are all positive exactly if a monic polynomial is stable; each may assume those before it.
+
+    This is the Routh-Hurwitz test in the form of Liénard and Chipart: the coefficients, and every other minor.
+    """
+    degree, descending = len(polynomial) - 1, polynomial[::-1]
+    yield from descending[1:]
+    # Routh's table without fractions, whose first column holds the Hurwitz minors.
+    upper, lower = list(descending[::2]), list(descending[1::2])
+    minors: list[Exact] = [ONE, ONE, lower[0]]
+    for order in range(2, degree):
+        report("finding the stability conditions", order, degree)
+        if max(len(numerator_terms(entry)) for entry in lower) > _MAX_TERMS:
+            raise UndecidedError(NoLimit.LONG_CONDITIONS(degree=degree))
+        pairs = zip(upper[1:], [*lower[1:], ZERO], strict=False)
+        upper, lower = lower, [(lower[0] * a - upper[0] * b) / minors[-3] for a, b in pairs]
+        minors.append(lower[0])
+        if (degree - order) % 2 or not lower[0]:
+            yield lower[0]

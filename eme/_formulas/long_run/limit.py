@@ -15,27 +15,28 @@ from typing import Literal
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import TIME, Formula
 from eme._formulas.lags import with_lags_merged
-from eme._formulas.long_run.facts import Facts, UndecidedError, is_up_to_parameters
-from eme._formulas.long_run.form_leads import Lead
-from eme._formulas.long_run.leading import CLOCK, Asymptotics
-from eme._formulas.long_run.stability import require_decay, simplest_first
+from eme._formulas.long_run.facts import Facts, UndecidedError, is_up_to_parameters, require_decay, simplest_first
+from eme._formulas.long_run.leading import CLOCK, Asymptotics, LeadingTerm
 from eme._formulas.rewriting import divided_out, expanded, varying, without_constant_leaves
 from eme._formulas.signs_over_time.dominance import dominant
 from eme._formulas.time_function import TimeFunction
 from eme._formulas.values.instants import Instant
 from eme._numbers.exact_values import exact_value
+from eme._reasons.exact import NoLongRun
+from eme._reasons.long_run import NoLimit
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.forms import ClosedForm, Solver
-from eme_backends.printing import text
 from eme_backends.progress import report
 from eme_backends.scalars import (
     FUNCTIONS,
     ONE,
     ZERO,
+    Call,
     Exact,
     calls,
     denominator_factors,
     factor_value,
+    non_polynomial_part,
     powers_of,
     substitute,
     symbol,
@@ -68,10 +69,10 @@ def long_run(formula: Formula, assumptions: Sequence[Condition], solve: Solver) 
     except UndecidedError as error:
         if problem.leaves_its_domain(assumptions):
             return LongRun("none")
-        reason = str(error)
+        cause = error.reason
         if error.sign_of is not None and is_up_to_parameters(error.sign_of):
-            reason = f"it depends on the sign of {text(Condition.of(error.sign_of, '!=').value)}; assume one"
-        raise NoExactAnswerError(f"the long run cannot be determined: {reason}") from None
+            cause = NoLimit.OPEN_SIGN(value=Condition.of(error.sign_of, "!=").value)
+        raise NoExactAnswerError(NoLongRun.BECAUSE(cause=cause)) from None
 
 
 class _Problem:
@@ -83,7 +84,7 @@ class _Problem:
         self._expand = cache(lambda value: expanded(value, {**self._forms, **CLOCK}, solve))
 
     def limit(self, facts: Facts) -> LongRun:
-        """Under stability, unless something grows anyway and the answer needs fewer conditions without it."""
+        """Assumes stability, unless something grows anyway and the answer needs fewer conditions without it."""
         stable = facts.copy()
         can_be_stable = self._stabilise(stable)
         try:
@@ -101,7 +102,7 @@ class _Problem:
         return result
 
     def leaves_its_domain(self, assumptions: Sequence[Condition]) -> bool:
-        """Whether a radicand ends below 0, however close to it. The query then has no values that could converge."""
+        """Tells whether a radicand ends below 0, however close to it. The query then has no values to converge."""
         for call in calls(self._expression):
             if FUNCTIONS[call.function].domain and varying(call.argument, self._forms):
                 facts = Facts(assumptions)
@@ -114,7 +115,7 @@ class _Problem:
                             signs == {-1} or self._oscillates(amplitude, terms, facts, about_zero=True)
                         ):
                             return True
-                        if amplitude and terms.is_spelled(amplitude):
+                        if amplitude and terms.is_explicit(amplitude):
                             break
         return False
 
@@ -122,7 +123,7 @@ class _Problem:
         return Asymptotics(self._forms, facts, self._expand, partial(self._is_nonzero, facts=facts), coarse=coarse)
 
     def _stabilise(self, facts: Facts) -> bool:
-        """Require each mode with parameters in its rates to decay, if it still can. True if all can."""
+        """Requires each mode with parameters in its rates to decay, if it still can, and tells whether all can."""
         polynomials = {mode.polynomial for form in self._forms.values() for mode in form.modes}
         symbolic = simplest_first(q for q in polynomials if symbols(*q))
         given, all_can = facts.copy(), True
@@ -174,36 +175,42 @@ class _Problem:
         result = with_lags_merged(Formula(value, self._lagged), self._solve) if kind == "finite" else None
         return LongRun(kind, result, facts.conditions())
 
-    def _classify(self, lead: Lead, terms: Asymptotics, facts: Facts) -> tuple[Kind, Exact]:
+    def _classify(self, lead: LeadingTerm, terms: Asymptotics, facts: Facts) -> tuple[Kind, Exact]:
         trend, amplitude = terms.trend(lead), lead.amplitude
         if trend < 0:
             return "finite", ZERO
-        if trend == 0 and terms.is_spelled(amplitude):
+        if trend == 0 and terms.is_explicit(amplitude):
             return "finite", amplitude
         if self._oscillates(amplitude, terms, facts, about_zero=trend > 0):
             return "none", ZERO
         if trend == 0:
-            raise UndecidedError("it is a ratio of oscillating terms, or a number that takes the roots of a polynomial")
+            raise UndecidedError(NoLimit.UNWRITTEN())
         slope = self._with_lags_read(amplitude)
         for side in (-1, 1) if facts.suggests_negative(slope) else (1, -1):
             if (trial := facts.copy()).require(slope * side, ">"):
                 facts.required = trial.required
                 return "inf" if side > 0 else "-inf", ZERO
-        raise UndecidedError("the sign of its leading term is not known")
+        raise UndecidedError(NoLimit.SIGN())
 
     def _oscillates(self, amplitude: Exact, terms: Asymptotics, facts: Facts, *, about_zero: bool) -> bool:
-        """Whether the amplitude never settles, or if `about_zero`, changes sign for ever."""
-        moving = varying(amplitude, terms.swings)
+        """Tells whether the amplitude never settles, or if `about_zero`, changes sign for ever."""
+        moving = varying(amplitude, terms.oscillations)
         if len(moving) != 1 or len(names := symbols(symbol(variable := moving.pop())) & terms.stand_ins) != 1:
             return False
         name, coefficients = names.pop(), powers_of(amplitude, variable)
         is_odd = variable in terms.alternating and not any(coefficients[::2]) and not any(coefficients[:-1])
         if about_zero and not is_odd:
             return False
+        factors = [coefficients[-1]]
+        if isinstance(variable, Call) and symbols(variable.argument) != {name}:
+            # sin(a cos(t)) varies only if a is not 0.
+            if non_polynomial_part(variable.argument, {name}):
+                return False
+            factors.append(powers_of(variable.argument, name)[-1])
         proofs = []
-        for needs in terms.swings[name]:
+        for needs in terms.oscillations[name]:
             trial = facts.copy()
-            if all(self._is_nonzero(value, trial) for value in (coefficients[-1], *needs)):
+            if all(self._is_nonzero(value, trial) for value in (*factors, *needs)):
                 proofs.append(trial.required)
         facts.required = min(proofs, key=len, default=facts.required)
         return bool(proofs)
@@ -212,7 +219,7 @@ class _Problem:
         return facts.require(self._with_lags_read(value), "!=")
 
     def _with_lags_read(self, value: Exact) -> Exact:
-        """Something with the sign of the value, and without leaves as far as they can be evaluated."""
+        """Returns something with the sign of the value, and without leaves as far as they can be evaluated."""
         merged = with_lags_merged(Formula(value, self._lagged), self._solve)
         value, leaves = merged.expression, merged.leaves
         if leaves and not merged.parameters():
@@ -221,12 +228,12 @@ class _Problem:
         return substitute(value, {n: v for n, leaf in leaves.items() if (v := exact_value(*leaf)) is not None})
 
     def _as_constant(self) -> Exact | None:
-        """The ratio of two proportional forms, such as the kurtosis of a normal law."""
+        """Returns the ratio of two proportional forms, such as the kurtosis of a normal law."""
         form = divided_out(self._expression, self._forms, self._solve)
         return None if form is None else form.as_constant()
 
     def _has_poles_for_ever(self, terms: Asymptotics, facts: Facts) -> bool:
-        """Whether a denominator keeps changing sign while the rest stays away from 0."""
+        """Tells whether a denominator keeps changing sign while the rest stays away from 0."""
         for factor, power in denominator_factors(self._expression).items():
             below = factor_value(factor)
             with suppress(UndecidedError):
@@ -235,7 +242,7 @@ class _Problem:
         return False
 
     def _falls_back_for_ever(self) -> bool:
-        """Whether the only term that grows is 0 once in each period, as in exp(t) cos(t)^2 + 1."""
+        """Tells whether the only term that grows is 0 once in each period, as in exp(t) cos(t)^2 + 1."""
         form = self._expand(self._expression)
         if not form or symbols(*form.scalars()) or not (top := dominant(form)) or not top.touches_zero:
             return False
@@ -244,7 +251,7 @@ class _Problem:
 
 
 def _without_terms(form: ClosedForm, rate: Exact | None, power: int) -> ClosedForm:
-    """Less its highest terms t^power exp(rate t), and those times a sinusoid."""
+    """Drops the highest terms t^power exp(rate t), and those times a sinusoid."""
     return ClosedForm(
         replace(mode, weights=mode.weights[:power]) if mode.degree <= 2 and mode.centre == rate else mode
         for mode in form.modes

@@ -38,7 +38,7 @@ def with_roots_cancelled(value: Exact, facts: Facts, provisos: Sequence[Conditio
 
 
 def _cancelled(value: Exact, facts: Facts) -> Exact:
-    """A rational function times roots, with one root at most."""
+    """Rewrites a rational function times roots with one root at most."""
     terms = numerator_terms(value)
     kinds = {tuple(v for v, _ in monomial if isinstance(v, Call) and v.function == "sqrt") for monomial in terms}
     if len(kinds) != 1 or not symbols(*(root.argument for root in next(iter(kinds)))):

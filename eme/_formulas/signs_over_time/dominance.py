@@ -10,9 +10,10 @@ from functools import cached_property
 
 from flint import acb, arb
 
-from eme._formulas.signs_over_time.quadratics import real_pair, swing_squared
-from eme._numbers.balls import as_fraction, ball, mode_terms, precision
+from eme._numbers.balls import ball, mode_terms, precision
 from eme._numbers.constants import sign
+from eme._numbers.exact_values import amplitude_squared, real_pair
+from eme._numbers.intervals import ball_ends
 from eme_backends.forms import ClosedForm, Mode
 from eme_backends.progress import report
 from eme_backends.scalars import Exact, sqrt, total
@@ -40,7 +41,7 @@ class _Term:
 
     @cached_property
     def exponential(self) -> Mode | None:
-        """This term alone, if it is real and can be written with square roots."""
+        """This is the term as a mode of its own, if it is real and can be written with square roots."""
         if self.mode.degree == 1:
             return self.mode
         offset = self.root.real - ball(self.mode.centre)
@@ -50,7 +51,7 @@ class _Term:
 
     @cached_property
     def exact_rate(self) -> Exact | None:
-        """The real part of the root. If it is rational, the irreducible polynomial is symmetric about it."""
+        """This is the root's real part. If that is rational, the irreducible polynomial is symmetric about it."""
         if self.exponential:
             return self.exponential.centre
         centre = ball(self.mode.centre)
@@ -82,18 +83,17 @@ class Dominant:
     _bits: int
 
     def rate_bounds(self) -> tuple[Fraction, Fraction]:
-        middle, radius = as_fraction(self._rate.mid()), as_fraction(self._rate.rad())
-        return middle - radius, middle + radius
+        return ball_ends(self._rate)
 
     def sign_from(self, start: Exact) -> int | None:
-        """The sign of the form at all t >= start > 0, if the dominant terms settle it."""
+        """Returns the sign of the form at all t >= start > 0, if the dominant terms settle it."""
         with precision(self._bits):
             rest = sum((size * supremum(rate, power, ball(start)) for rate, power, size in self._lesser), arb(0))
             return self.sign if self.sign and rest < self._floor else None
 
 
 def supremum(rate: arb, power: int, start: arb) -> arb:
-    """An upper bound of t^power exp(rate t) for t >= start > 0; infinite if there is none."""
+    """Returns an upper bound of t^power exp(rate t) for t >= start > 0; infinite if there is none."""
     rate = rate.upper()
     if not (rate < 0 or (rate.is_zero() and power <= 0)):
         return arb.pos_inf()
@@ -102,13 +102,13 @@ def supremum(rate: arb, power: int, start: arb) -> arb:
 
 
 def decays(mode: Mode) -> bool:
-    """Whether a first look shows that every root has a negative real part. The weights may hold symbols."""
+    """Tells whether a first look shows that every root has a negative real part. The weights may hold symbols."""
     with precision(_PRECISIONS[0]):
         return all(root.real < 0 for root, _ in mode_terms(Mode(mode.polynomial, ())))
 
 
 def dominant(form: ClosedForm) -> Dominant | None:
-    """The dominant terms of a nonzero form, or None if it is too much work to tell them from the rest."""
+    """Returns the dominant terms of a nonzero form, or None if it is too much work to tell them from the rest."""
     modes: Sequence[Mode] = ClosedForm(part for mode in form.modes for part in _without_hidden_zeros(mode)).modes
     slower: list[_Term] = []
     for step, bits in enumerate(_PRECISIONS):
@@ -141,7 +141,7 @@ def _is_rational(*polynomials: Sequence[Exact]) -> bool:
 
 
 def _is_symmetric(mode: Mode) -> bool:
-    """Whether the polynomial is even or odd about the mean of its roots."""
+    """Tells whether the polynomial is even or odd about the mean of its roots."""
     powers = [mode.centre**n for n in range(mode.degree + 1)]
     return not any(
         total(c * powers[n - j] * math.comb(n, j) for n, c in enumerate(mode.polynomial) if n >= j)
@@ -150,7 +150,7 @@ def _is_symmetric(mode: Mode) -> bool:
 
 
 def _are_tied(*pair: _Term) -> bool:
-    """Whether two real parts are provably equal.
+    """Tells whether two real parts are provably equal.
 
     With L the common denominator, 2 L (Re r - Re s) is an algebraic integer. Unless it is 0, the product of its
     conjugates is at least 1 in size, which bounds it from below.
@@ -167,7 +167,7 @@ def _are_tied(*pair: _Term) -> bool:
 
 
 def _describe(top: Sequence[_Term], slower: Sequence[_Term], bits: int) -> Dominant | None:
-    """None if more precision is needed."""
+    """Returns None if more precision is needed."""
     rate = next((term.exact_rate for term in top if term.exact_rate is not None), None)
     rate_ball = top[0].root.real
     power = max(len(term.coefficients) for term in top) - 1
@@ -186,7 +186,9 @@ def _describe(top: Sequence[_Term], slower: Sequence[_Term], bits: int) -> Domin
     floor = abs(centre) - sum(term.size(power) for term in waves)
     touches_zero = False
     if len(waves) == 1 and floor.contains(0):
-        touches_zero = mean is not None and waves[0].mode.degree == 2 and mean**2 == swing_squared(waves[0].mode, power)
+        touches_zero = (
+            mean is not None and waves[0].mode.degree == 2 and mean**2 == amplitude_squared(waves[0].mode, power)
+        )
         if not touches_zero and bits < _PRECISIONS[2]:
             return None
     crosses_zero = not reals or (len(waves) == 1 and floor < 0)
@@ -199,7 +201,7 @@ def _describe(top: Sequence[_Term], slower: Sequence[_Term], bits: int) -> Domin
 
 
 def _least_amplitude(centre: arb, waves: Sequence[_Term], power: int) -> tuple[arb, bool]:
-    """A lower bound of the amplitude over its constant's sign, and whether that is negative at some time.
+    """Returns a lower bound of the amplitude over its constant's sign, and whether that is negative at some time.
 
     A sum of sinusoids comes back near each of its values for ever. If it has a period, then between the points of a
     grid over that period it lies within step^2 / 8 times its largest curvature of the chord.
@@ -222,7 +224,7 @@ def _least_amplitude(centre: arb, waves: Sequence[_Term], power: int) -> tuple[a
 
 
 def _turns_in_period(waves: Sequence[_Term]) -> int | None:
-    """How many turns the first wave makes in a period that all share, if they are seen to share one."""
+    """Returns how many turns the first wave makes in a period that all share, if they are seen to share one."""
     if any(wave.mode.degree != 2 for wave in waves):
         return None
     ratios = [sqrt(wave.mode.spread / waves[0].mode.spread) for wave in waves]

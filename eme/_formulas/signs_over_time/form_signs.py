@@ -3,20 +3,23 @@
 1 - exp(-t) is exactly 0 at t = 0. On (0, 1) its Taylor model over t is positive, and from 1 on its dominant term is.
 """
 
-from collections.abc import Iterator
-from functools import cached_property
+from __future__ import annotations
 
-from flint import arb
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from flint import acb, acb_poly, arb
 
 from eme._formulas.signs.prover import signs_of
 from eme._formulas.signs.rules import ANY_SIGN, Signs
 from eme._formulas.signs_over_time.dominance import Dominant, dominant, supremum
-from eme._formulas.signs_over_time.quadratics import swing_squared
 from eme._formulas.signs_over_time.spans import Effort, Span, approximate
-from eme._formulas.signs_over_time.taylor import TaylorModel, taylor_model
-from eme._numbers.balls import ball, form_ball, precision, real_terms
+from eme._numbers.balls import Term, ball, form_ball, precision, real_terms
 from eme._numbers.constants import sign
-from eme._numbers.exact_values import exact_value
+from eme._numbers.exact_values import amplitude_squared, exact_value
+from eme._numbers.polynomials import horner
 from eme_backends.forms import ClosedForm
 from eme_backends.progress import report
 from eme_backends.scalars import ZERO, Exact
@@ -25,6 +28,8 @@ _FIRST_BITS, _FIRST_ORDER = 128, 12
 _REFINEMENTS = (1, 2, 4, 8, 16, 32, 64)
 _OVERHEAD = 6
 _HIDDEN_ZERO_COST = 100
+_REACH = 2
+"""A term is expanded if its rate times the step is at most this. A faster one is only bounded."""
 
 
 def ball_signs(number: arb) -> Signs:
@@ -59,7 +64,7 @@ class FormSigns:
         return signs if len(signs) == 1 else self._signs_of_terms
 
     def enclosure(self, span: Span) -> arb:
-        """A ball that holds every value on an interval."""
+        """Returns a ball that holds every value on an interval."""
         if span.high is None:
             with precision(working_bits(span)):
                 return sum(self._ranges_from(ball(span.low)), arb(0))
@@ -91,7 +96,7 @@ class FormSigns:
 
     @cached_property
     def _signs_of_terms(self) -> Signs:
-        """The signs at all t >= 0, if each sinusoid has a real term of its own that it never exceeds.
+        """These are the signs at all t >= 0, if each sinusoid has a real term of its own that it never exceeds.
 
         No enclosure proves 1 + cos(t) >= 0, which is tight at irrational times.
         """
@@ -103,7 +108,7 @@ class FormSigns:
             if mode.degree > 2 or sign(mode.spread) != -1:
                 return ANY_SIGN
             for k in range(len(mode.weights)):
-                if sign(reals.pop((mode.centre, k), ZERO) ** 2 - swing_squared(mode, k)) not in (0, 1):
+                if sign(reals.pop((mode.centre, k), ZERO) ** 2 - amplitude_squared(mode, k)) not in (0, 1):
                     return ANY_SIGN
         return frozenset({0, 1}) if sides == {1} else frozenset({0, -1}) if sides == {-1} else ANY_SIGN
 
@@ -121,7 +126,7 @@ class FormSigns:
         return self._points[time]
 
     def _vanishing_order(self, time: Exact) -> int:
-        """How many of f, f', f'', ... are exactly 0 at this time, as far as exact algebra shows."""
+        """Returns how many of f, f', f'', ... are exactly 0 at this time, as far as exact algebra shows."""
         if time not in self._orders:
             order, derivative = 0, self._form
             while order < self._form.order and exact_value(derivative, time) == ZERO:
@@ -157,3 +162,45 @@ class FormSigns:
         self._effort.spent += (len(terms) + _OVERHEAD) * order // _FIRST_ORDER * (1 + refinement // 4)
         model = taylor_model(terms, centre, step, order, flatten=flatten)
         return model._replace(coefficients=model.coefficients[skip:])
+
+
+class TaylorModel(NamedTuple):
+    """For |v| <= 1, the function is within remainder |v|^order + unexpanded of the polynomial in v.
+
+    The terms of a form cancel badly, so their ranges say little. Their Taylor coefficients can be added first.
+    """
+
+    coefficients: Sequence[arb]
+    remainder: arb
+    unexpanded: arb
+
+    def range(self, v: arb) -> arb:
+        return horner([*self.coefficients, arb(0)], v) + arb(0, (self.remainder + self.unexpanded).upper())
+
+    @property
+    def is_sharp(self) -> bool:
+        """This tells whether a higher order and precision would gain little."""
+        noise = self.remainder + sum(c.rad() for c in self.coefficients)
+        return bool(16 * noise <= self.unexpanded + sum(abs(c.mid()) for c in self.coefficients))
+
+
+def taylor_model(terms: Sequence[Term], centre: arb, step: arb, order: int, *, flatten: bool) -> TaylorModel:
+    """Returns the sum at t = centre + step v.
+
+    If `flatten`, it is divided by the exponential of its largest term, which keeps its sign and suits long steps.
+    """
+    time = acb_poly([centre, step])
+    parts = [(rate, acb_poly(coefficients)(time) * (rate * centre).exp()) for rate, coefficients in terms]
+    sizes = [sum((abs(c) for c in factor.coeffs()), arb(0)).upper() for _, factor in parts]
+    shift = parts[max(range(len(parts)), key=sizes.__getitem__)][0].real.mid() if flatten else arb(0)
+    exponential = acb_poly([1 / acb(math.factorial(n)) for n in range(order)])
+    polynomial, remainder, unexpanded = acb_poly([]), arb(0), arb(0)
+    for (rate, factor), size in zip(parts, sizes, strict=True):
+        x = (rate - shift) * step
+        bound = size * x.real.abs_upper().exp()
+        if (reach := x.abs_upper()) <= _REACH:
+            polynomial += factor * exponential(acb_poly([0, x]))
+            remainder += bound * reach**order
+        else:
+            unexpanded += bound
+    return TaylorModel([c.real for c in polynomial.coeffs()], remainder / math.factorial(order), unexpanded)

@@ -30,7 +30,7 @@ class Effort:
 
 
 def approximate(time: Exact) -> Fraction:
-    """The time itself if it is rational, else a rational very near it."""
+    """Returns the time itself if it is rational, else a rational very near it."""
     if isinstance(time, Fraction):
         return time
     with precision(_APPROXIMATION_BITS):

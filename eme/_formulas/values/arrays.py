@@ -42,7 +42,7 @@ _ROUNDINGS_OF_A_GOOD_LEAF = 16
 
 
 def evaluate_array(formula: Formula, times: ArrayLike) -> Floats:
-    """A formula without parameters at each time, read as the decimal that it prints as; nan where it is undefined."""
+    """Returns the value at each time, read as the decimal that it prints as, or nan where there is none."""
     given = np.asarray(times, dtype=np.float64)
     if not np.isfinite(given).all():
         raise InputError("every time must be a finite number")
@@ -59,15 +59,15 @@ def evaluate_array(formula: Formula, times: ArrayLike) -> Floats:
 class _Sampler:
     def __init__(self, formula: Formula) -> None:
         self._formula = formula
-        self._curves = {name: _Curve(form) for name, (form, at) in formula.leaves.items() if at == TIME}
+        self._samplers = {name: _FormSampler(form) for name, (form, at) in formula.leaves.items() if at == TIME}
         with precision(_PRECISIONS[1]):
             self._constants = {"pi": Extended.of(arb.pi())}
             for name, (form, at) in formula.leaves.items():
-                if name not in self._curves:
+                if name not in self._samplers:
                     self._constants[name] = Extended.of(form_ball(form, ball(at)))
 
     def values(self, times: Floats) -> Floats:
-        """At sorted times."""
+        """The times are sorted."""
         t = Extended.as_printed(times)
         values, settled, improvable = self._attempt(times, lambda curve: curve.summed(t))
         stretches = [np.flatnonzero(improvable & (times != 0))]
@@ -86,9 +86,9 @@ class _Sampler:
     def _expand(self, times: Floats, t: Extended) -> tuple[Floats, Mask, Mask]:
         return self._attempt(times, lambda curve: curve.expanded(times, t))
 
-    def _attempt(self, times: Floats, method: Callable[[_Curve], Extended]) -> tuple[Floats, Mask, Mask]:
-        """The values; which are settled; and which of the others would gain from better leaves."""
-        leaves = {name: method(curve) for name, curve in self._curves.items()}
+    def _attempt(self, times: Floats, method: Callable[[_FormSampler], Extended]) -> tuple[Floats, Mask, Mask]:
+        """Returns the values; which are settled; and which of the others would gain from better leaves."""
+        leaves = {name: method(curve) for name, curve in self._samplers.items()}
         known = self._constants | leaves
         result = Evaluator[Extended](_rational, known.__getitem__, lambda f, x: x.apply(f))(self._formula.expression)
         settled = np.full(times.shape, result.is_within(TOLERANCE))
@@ -103,7 +103,7 @@ def _rational(number: Exact) -> Extended:
         return Extended.of(ball(number))
 
 
-class _Curve:
+class _FormSampler:
     """One closed form."""
 
     def __init__(self, form: ClosedForm) -> None:
@@ -121,7 +121,7 @@ class _Curve:
         return sum(terms, _rational(Fraction(0)))
 
     def expanded(self, times: Floats, t: Extended) -> Extended:
-        """By Taylor's theorem about the middle one of the sorted times."""
+        """Applies Taylor's theorem about the middle one of the sorted times."""
         anchor = float(times[len(times) // 2])
         for bits in _PRECISIONS:
             with precision(bits):
@@ -139,7 +139,7 @@ class _Curve:
         return horner(rounded, t - Extended.exactly(anchor))
 
     def _series(self, t: arb, order: int) -> list[arb]:
-        """The Taylor coefficients at t."""
+        """Returns the Taylor coefficients at t."""
         terms, key = real_terms(self._form.modes), (ctx.prec, order)
         if key not in self._exponential_series:
             self._exponential_series[key] = [_exponential_series(rate, order) for rate, _ in terms]

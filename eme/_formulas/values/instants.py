@@ -47,7 +47,7 @@ _MOST_SPARE_BITS_TIMES_ROOTS = 1 << 23
 _MOST_ROOTS_TO_SQUARE = 4
 
 
-class _Leaf(NamedTuple):
+class _TimedModes(NamedTuple):
     modes: tuple[Mode, ...]
     """The formula's own objects, whose balls are cached; a new `ClosedForm` would copy them."""
     at: Exact
@@ -61,12 +61,12 @@ class Instant:
 
     def __init__(self, formula: Formula, t: Exact) -> None:
         self._leaves = {
-            name: _Leaf(form.modes, substitute(at, {"t": t})) for name, (form, at) in formula.leaves.items()
+            name: _TimedModes(form.modes, substitute(at, {"t": t})) for name, (form, at) in formula.leaves.items()
         }
         self._balls: dict[tuple[str, int], arb] = {}
 
     def precisions(self, bits: int) -> Iterator[int]:
-        """Ever higher precisions for a result of this many bits; a `LimitError` after the last."""
+        """Yields ever higher precisions for a result of this many bits; a `LimitError` after the last."""
         roots = sum(mode.degree for modes, _ in self._leaves.values() for mode in modes if mode.degree > 2)
         most = min(_MOST_SPARE_BITS, max(_MOST_SPARE_BITS_TIMES_ROOTS // max(roots, 1), 1 << 13))
         spare = _FIRST_SPARE_BITS
@@ -80,7 +80,7 @@ class Instant:
         )
 
     def ball(self, value: Exact) -> arb:
-        """At the current precision. Raises `UndefinedError` if the value is certainly not real."""
+        """Works at the current precision. Raises `UndefinedError` if the value is certainly not real."""
         return real_ball(value, {name: self._leaf_ball(name) for name in symbols(value)})
 
     def _leaf_ball(self, name: str) -> arb:
@@ -90,7 +90,7 @@ class Instant:
         return self._balls[name, ctx.prec]
 
     def simplified(self, expression: Exact) -> Exact:
-        """The same number with every hidden zero made plain. Raises `UndefinedError` if there is no such number."""
+        """Returns the same number with every hidden zero made plain, or raises `UndefinedError` if there is none."""
         if isinstance(expression, Fraction):
             return expression
         parts = {variable: self._simplified_variable(variable) for variable in variables(expression)}
@@ -117,10 +117,10 @@ class Instant:
         return FUNCTIONS[variable.function](argument)
 
     def _split(self, name: str) -> Exact:
-        """A leaf as an exact part plus a new leaf for its exponentials, so that limits cancel exactly."""
+        """Returns a leaf as an exact part plus a new leaf for its exponentials, so that limits cancel exactly."""
         modes, at = self._leaves[name]
-        steady = _Leaf(tuple(mode for mode in modes if mode.polynomial == (ZERO, ONE)), at)
-        transient = _Leaf(tuple(mode for mode in modes if mode.polynomial != (ZERO, ONE)), at)
+        steady = _TimedModes(tuple(mode for mode in modes if mode.polynomial == (ZERO, ONE)), at)
+        transient = _TimedModes(tuple(mode for mode in modes if mode.polynomial != (ZERO, ONE)), at)
         settled, rest = steady.exact_value(), transient.exact_value()
         assert settled is not None
         if rest is not None and (isinstance(rest, Fraction) or not at):
@@ -129,7 +129,7 @@ class Instant:
         return settled + symbol(f"{name}'")
 
     def sign(self, value: Exact) -> int:
-        """-1, 0 or 1, for a value made of simplified ones."""
+        """Returns -1, 0 or 1, for a value made of simplified ones."""
         if isinstance(value, Fraction):
             return (value > 0) - (value < 0)
         precisions = self.precisions(0)

@@ -34,7 +34,7 @@ Comparison = Callable[[Fraction], int | None]
 
 
 def decimal_value(solution: TimeFunction, t: Exact, digits: int) -> str | None:
-    """The value to this many significant digits, or None where it is undefined."""
+    """Returns the value to this many significant digits, or None where it is undefined."""
     if digits < 1:
         raise InputError(f"the number of digits must be at least 1, not {digits}")
     if digits > MAX_DIGITS:
@@ -43,7 +43,7 @@ def decimal_value(solution: TimeFunction, t: Exact, digits: int) -> str | None:
 
 
 def float_value(solution: TimeFunction, t: Exact) -> float:
-    """The nearest float: infinite on overflow, and nan where the value is undefined."""
+    """Returns the nearest float: infinite on overflow, and nan where the value is undefined."""
     value = _rounded(solution, t, _FLOAT_BITS, _as_float)
     return math.nan if value is None else value
 
@@ -111,10 +111,10 @@ def _as_decimal(digits: int, number: arb, compare: Comparison) -> str | None:
     if (nearest := _nearest_multiple(number, 10, exponent - digits + 1, compare)) is None:
         return None
     figures = str(fmpz(abs(nearest)))  # Python refuses to write very long integers
-    return "-" * (nearest < 0) + _spelled(figures[:digits], exponent + len(figures) - digits)
+    return "-" * (nearest < 0) + _as_text(figures[:digits], exponent + len(figures) - digits)
 
 
-def _spelled(figures: str, exponent: int) -> str:
+def _as_text(figures: str, exponent: int) -> str:
     """Plain notation is never padded with zeros on the right: they would pass for digits."""
     if not _SMALLEST_PLAIN_EXPONENT <= exponent < len(figures):
         return f"{figures[0]}.{figures[1:]}".rstrip(".") + f"e{exponent:+d}"
@@ -141,7 +141,7 @@ def _as_float(number: arb, compare: Comparison) -> float | None:
 
 
 def _nearest_multiple(number: arb, base: int, exponent: int, compare: Comparison) -> int | None:
-    """The integer nearest to number / base^exponent, for a ball much narrower than that unit."""
+    """Returns the integer nearest to number / base^exponent, for a ball much narrower than that unit."""
     shifted = number / arb(base) ** exponent + 0.5
     if not shifted.rad() < 0.25:
         return None

@@ -71,7 +71,7 @@ def _range_of_clock(clock: str, dynamics: Dynamics) -> list[Exact]:
 
 
 def mark_facts(dynamics: Dynamics) -> Iterator[Condition]:
-    """The ends of each law's range. A law with a density does not take them."""
+    """Yields the ends of each law's range. A law with a density does not take them."""
     for mark, law in dynamics.laws.items():
         low, high = law.support()
         is_closed = law.is_whole or (low is not None and high is not None and not Condition(high - low, ">").holds())

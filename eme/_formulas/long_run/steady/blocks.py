@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 from flint import ctx, fmpq, fmpq_mat
 
 from eme._formulas.long_run.facts import UndecidedError
-from eme._formulas.long_run.steady.elimination import BALLS, EXACT, Arithmetic, Elimination, SingularError
+from eme._formulas.long_run.steady.elimination import BALLS, EXACT, Elimination, Field, SingularError
 from eme._numbers.balls import as_fraction, ball, precision
+from eme._reasons.long_run import NoLimit
 from eme_backends.forms import Coefficients, Row
 from eme_backends.scalars import ONE, ZERO, Exact, Placeholder, factor, powers_of, product, symbol, symbols
 
@@ -53,12 +54,12 @@ class Block:
             self._by_polynomial()
         elif self._floats.inverse_bound is None:
             if len(rows) > _MOST_SOLVED_DENSELY or not self._is_rational:
-                raise UndecidedError(f"a block of {len(rows):,} equations is not shown to decay")
+                raise UndecidedError(NoLimit.UNPROVED_DECAY(size=len(rows)))
             self._by_polynomial()
         return self
 
     def _by_dominance(self) -> bool | None:
-        """Whether it is singular, if its diagonal outweighs the rest in every column or in every row.
+        """Tells whether it is singular, if its diagonal outweighs the rest in every column or in every row.
 
         By Taussky's theorem one strict inequality then makes it stable. With none, and no negative entry off the
         diagonal, it is a Markov chain's, whose only eigenvalue that does not decay is a simple 0.
@@ -93,7 +94,7 @@ class Block:
             if len(q) == 2 and not q[0]:
                 self.is_singular = True
                 if multiplicity > 1:
-                    raise UndecidedError("a block of equations has 0 as a repeated eigenvalue")
+                    raise UndecidedError(NoLimit.REPEATED_ZERO())
             elif len(q) > 1:
                 self.polynomials.append(tuple(c / q[-1] for c in q))
 
@@ -113,7 +114,7 @@ class Block:
 
     @cached_property
     def regular_part(self) -> tuple[int, Block]:
-        """Of a singular block: an unknown, and the block without it, which is not singular."""
+        """A singular block has an unknown without which it is regular. This is that unknown, and the rest."""
         size = len(self.rows)
         for left_out in [self._floats.heaviest()] if size > _MOST_SOLVED_DENSELY else range(size):
             rows = (row for i, row in enumerate(self.rows) if i != left_out)
@@ -123,10 +124,10 @@ class Block:
             with suppress(SingularError):
                 rest.solve([ONE] * (size - 1), EXACT)
                 return left_out, rest
-        raise UndecidedError("a singular block of equations cannot be solved")
+        raise UndecidedError(NoLimit.SINGULAR())
 
-    def conserved(self, arithmetic: Arithmetic) -> list[Any]:
-        """Of a singular block: w with w A = 0."""
+    def conserved(self, arithmetic: Field) -> list[Any]:
+        """Returns w with w A = 0, for a singular block."""
         one, size = arithmetic.lift(ONE), len(self.rows)
         if self._is_rational and self._margins[2] and not any(self._margins[1]):
             return [one] * size
@@ -143,8 +144,8 @@ class Block:
                 columns[j][i] = c
         return Block(columns)
 
-    def solve(self, right: Sequence[Any], arithmetic: Arithmetic) -> list[Any]:
-        """x with A x = b."""
+    def solve(self, right: Sequence[Any], arithmetic: Field) -> list[Any]:
+        """Returns x with A x = b."""
         size = len(self.rows)
         if size == 1 and self.rows[0]:
             return [arithmetic.dot([(arithmetic.inverse(arithmetic.lift(self.rows[0][0])), right[0])])]

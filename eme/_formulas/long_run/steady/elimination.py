@@ -17,7 +17,7 @@ _MOST_OPERATIONS = 50_000_000
 Rows = Sequence[Mapping[int, Any]]
 
 
-class Arithmetic(NamedTuple):
+class Field(NamedTuple):
     lift: Callable[[Exact], Any]
     dot: Callable[[Iterable[tuple[Any, Any]]], Any]
     inverse: Callable[[Any], Any]
@@ -26,14 +26,14 @@ class Arithmetic(NamedTuple):
     """The largest block of fractions to solve as a dense matrix."""
 
 
-EXACT = Arithmetic(lambda value: value, dot, lambda value: cancel(1 / value), lambda value: not value, 250)
+EXACT = Field(lambda value: value, dot, lambda value: cancel(1 / value), lambda value: not value, 250)
 PATIENT = EXACT._replace(most_dense=2000)
-BALLS = Arithmetic(ball, lambda pairs: sum((a * b for a, b in pairs), arb(0)), lambda value: 1 / value, arb.is_zero)
+BALLS = Field(ball, lambda pairs: sum((a * b for a, b in pairs), arb(0)), lambda value: 1 / value, arb.is_zero)
 
 
-def in_field(field: Any) -> Arithmetic:
-    """Rational functions that stay within an engine, since the way in and out costs more than the arithmetic."""
-    return Arithmetic(
+def in_field(field: Any) -> Field:
+    """Keeps rational functions within an engine, since the way in and out costs more than the arithmetic."""
+    return Field(
         cache(field.lift), lambda pairs: field.combination(pairs).cancelled(), lambda x: x.inverse(), lambda x: not x
     )
 
@@ -49,7 +49,7 @@ class Elimination:
     cancels for a Markov chain (the method of Grassmann, Taksar and Heyman).
     """
 
-    def __init__(self, rows: Rows, arithmetic: Arithmetic, leak: Mapping[int, Any] | None = None) -> None:
+    def __init__(self, rows: Rows, arithmetic: Field, leak: Mapping[int, Any] | None = None) -> None:
         self._arithmetic, size = arithmetic, len(rows)
         left = {i: dict(row) for i, row in enumerate([*rows, leak or {}])}
         columns: list[set[int]] = [set() for _ in rows]

@@ -27,7 +27,7 @@ _FEWEST_BITS_A_ROUND = 4
 
 
 def _as_float(value: Exact) -> float:
-    """nan unless it is within a rounding, and far from the ends of the range."""
+    """Returns nan unless it is within a rounding, and far from the ends of the range."""
     if isinstance(value, Fraction):
         above, below = value.as_integer_ratio()
         return above / below if abs(above.bit_length() - below.bit_length()) < 300 else np.nan
@@ -50,7 +50,7 @@ class FloatBlock:
 
     @cached_property
     def inverse_bound(self) -> Any:
-        """A vector u with |A^-1 r| <= u max |r|, if A is proved stable. Otherwise None."""
+        """If A is proved stable, this is a vector u with |A^-1 r| <= u max |r|. Otherwise it is None."""
         proofs = [self._by_comparison] if self._is_metzler else [self._by_comparison, self._by_lyapunov]
         with np.errstate(all="ignore"):
             for proof in proofs if np.isfinite(self._matrix.data).all() else ():
@@ -98,7 +98,7 @@ class FloatBlock:
         return splu(sparse.csc_matrix(self._matrix), permc_spec="MMD_AT_PLUS_A")
 
     def heaviest(self) -> int:
-        """Where the null vector of a singular block seems largest."""
+        """Returns the place at which the null vector of a singular block seems largest."""
         size = self._matrix.shape[0]
         with suppress(RuntimeError):
             shifted = self._matrix - 1e-10 * abs(self._matrix).max() * sparse.identity(size)
@@ -106,7 +106,7 @@ class FloatBlock:
         return 0
 
     def solve(self, right: Sequence[arb]) -> list[arb] | None:
-        """A x = b at the current precision, by refining against residuals in balls. None if floats gain too little."""
+        """Solves A x = b by refining against residuals in balls. Returns None if floats gain too little."""
         if self.inverse_bound is None:
             return None
         if self._balls[0] < ctx.prec:

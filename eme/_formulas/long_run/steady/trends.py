@@ -12,7 +12,7 @@ from typing import Any
 
 from eme._formulas.conserved import is_conserved
 from eme._formulas.long_run.steady.blocks import Block, TooLongError
-from eme._formulas.long_run.steady.elimination import EXACT, Arithmetic
+from eme._formulas.long_run.steady.elimination import EXACT, Field
 from eme_backends.forms import Coefficients, LinearSystem
 from eme_backends.progress import report
 from eme_backends.scalars import ONE, ZERO, Exact, total
@@ -53,8 +53,8 @@ class Trends:
             return system.start
         return [total(system.start) if i == lasting[0][0] else ZERO for i in range(len(system.rows))]
 
-    def outputs(self, arithmetic: Arithmetic) -> list[list[Any]]:
-        """For each output, the coefficients of 1, t, t^2, ... Exact arithmetic may raise `TooLongError`."""
+    def outputs(self, arithmetic: Field) -> list[list[Any]]:
+        """Returns each output's coefficients of 1, t, t^2, ... Exact arithmetic may raise `TooLongError`."""
         system, start, work = self._system, self._start(), 0
         known: dict[int, Terms] = {}
         for done, (members, block) in enumerate(zip(self._members, self._blocks, strict=True)):
@@ -78,7 +78,7 @@ class Trends:
         ]
 
 
-def _combined(row: Any, known: dict[int, Terms], arithmetic: Arithmetic, highest: int, start: Any) -> Terms:
+def _combined(row: Any, known: dict[int, Terms], arithmetic: Field, highest: int, start: Any) -> Terms:
     pairs = {0: [(arithmetic.lift(ONE), arithmetic.lift(start))]} if start and highest >= 0 else {}
     for j, c in row.items():
         for k, value in known[j].items() if j in known else ():
@@ -91,21 +91,21 @@ def _less(vector: Sequence[Any], forcing: Sequence[Terms], k: int) -> list[Any]:
     return [x - terms[k] if k in terms else x for x, terms in zip(vector, forcing, strict=True)]
 
 
-def _regular(block: Block, forcing: Sequence[Terms], highest: int, arithmetic: Arithmetic) -> dict[int, list[Any]]:
+def _regular(block: Block, forcing: Sequence[Terms], highest: int, arithmetic: Field) -> dict[int, list[Any]]:
     solved, before = {}, [arithmetic.lift(ZERO)] * len(forcing)
     for k in range(min(k for terms in forcing for k in terms), highest + 1):
         solved[k] = before = block.solve(_less(before, forcing, k), arithmetic)
     return solved
 
 
-def _singular(block: Block, forcing: Sequence[Terms], highest: int, arithmetic: Arithmetic) -> dict[int, list[Any]]:
+def _singular(block: Block, forcing: Sequence[Terms], highest: int, arithmetic: Field) -> dict[int, list[Any]]:
     lift, dot = arithmetic.lift, arithmetic.dot
     if len(forcing) == 1:
         return {k - 1: [value] for k, value in forcing[0].items()}
     left_out, rest = block.regular_part
 
     def solve(right: Sequence[Any]) -> list[Any]:
-        """x with A x = b in all rows but one."""
+        """Returns x with A x = b in all rows but one."""
         x = rest.solve([*right[:left_out], *right[left_out + 1 :]], arithmetic)
         return [*x[:left_out], lift(ZERO), *x[left_out:]]
 

@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING, Any
 
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula, Leaf
-from eme._formulas.long_run.facts import Facts, UndecidedError
+from eme._formulas.long_run.facts import Facts, UndecidedError, require_decay, simplest_first
 from eme._formulas.long_run.limit import LongRun, long_run
-from eme._formulas.long_run.stability import require_decay, simplest_first
 from eme._formulas.long_run.steady.blocks import TooLongError
 from eme._formulas.long_run.steady.elimination import BALLS, EXACT, PATIENT, in_field
 from eme._formulas.long_run.steady.trends import Trends
 from eme._formulas.time_function import TimeFunction
 from eme._numbers.balls import ball, form_ball, precision
+from eme._reasons.long_run import NoLimit
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.forms import ClosedForm, Coefficients, LinearSystem, Mode, Row, Solver
 from eme_backends.scalars import (
@@ -55,12 +55,10 @@ if TYPE_CHECKING:
 
 _MOST_WITH_FUNCTIONS = 60
 _BITS_TO_SEE_A_LIMIT = (96, 512)
-_TOO_LONG = "its exact form is too long"
-_IN_DOUBT = "it depends on terms that decay"
 
 
 class Steady:
-    """Raises `UndecidedError` where the limit takes more than trends: growth, swings, or a ratio of decaying terms."""
+    """Raises `UndecidedError` where the limit takes more than trends: growth, waves, or a ratio of decaying terms."""
 
     def __init__(
         self,
@@ -80,7 +78,7 @@ class Steady:
     def limit(self, solve: Solver) -> LongRun:
         system = self._system
         if switches(self._expression):
-            raise UndecidedError(_IN_DOUBT)
+            raise UndecidedError(NoLimit.DECAYING())
         has_symbols = not system.is_rational and bool(symbols(*system.entries()))
         if has_symbols and not any(map(calls, system.entries())):
             field = field_of([*system.entries(), self._expression])
@@ -92,7 +90,7 @@ class Steady:
             with suppress(TooLongError):
                 return self._of_trends(self._trends.outputs(EXACT), solve)
         if has_symbols:
-            raise UndecidedError(_TOO_LONG)
+            raise UndecidedError(NoLimit.TOO_LONG())
         try:
             return self._in_balls(solve)
         except UndecidedError:
@@ -112,7 +110,7 @@ class Steady:
             constants = {name: value for name, value in polynomials.items() if "t" not in symbols(value)}
             value = cancel(substitute(self._expression, constants))
         except UndefinedError:
-            raise UndecidedError(_IN_DOUBT) from None
+            raise UndecidedError(NoLimit.DECAYING()) from None
         leaves = {name: Leaf(ClosedForm([Mode.exponential(ZERO, cs)])) for name, cs in trends.items()}
         leaves = {name: leaf for name, leaf in {**leaves, **lagged}.items() if name in symbols(value)}
         if not leaves:
@@ -125,7 +123,7 @@ class Steady:
         return dict(zip(self._names, polynomials, strict=True))
 
     def _polynomial_in(self, field: Any, trends: Mapping[str, Sequence[Any]]) -> Exact | None:
-        """The expression, if it is a polynomial in trends that are constant, worked out within the engine."""
+        """Returns the expression, if it is a polynomial in trends that are constant, worked out within the engine."""
         if self._lagged or non_polynomial_part(self._expression, trends) or any(len(cs) > 1 for cs in trends.values()):
             return None
         return lowered(
@@ -145,13 +143,13 @@ class Steady:
             if symbols(divisor) & trends.keys():
                 trend = ratio(numerator_terms(substitute(divisor, trends)))
                 if not trend or symbols(trend) & self._lagged.keys():
-                    raise UndecidedError(_IN_DOUBT)
+                    raise UndecidedError(NoLimit.DECAYING())
                 if not all(facts.require(part, "!=") for part, _ in factor(powers_of(trend, "t")[-1])[1]):
-                    raise UndecidedError(_IN_DOUBT)
+                    raise UndecidedError(NoLimit.DECAYING())
         if not all(1 in facts.signs(lead) for lead in self._leads_of_radicands(trends)):
-            raise UndecidedError("it takes a root or a logarithm of what ends below 0")
+            raise UndecidedError(NoLimit.NEGATIVE_RADICAND())
         if any("t" in symbols(substitute(c.argument, trends)) for c in inner if not FUNCTIONS[c.function].domain):
-            raise UndecidedError(_IN_DOUBT)
+            raise UndecidedError(NoLimit.DECAYING())
 
     def _leads_of_radicands(self, trends: Mapping[str, Exact]) -> Iterator[Exact]:
         """Each has the sign that a radicand ends with, which a factor that tends to 0 would hide."""
@@ -169,7 +167,7 @@ class Steady:
         """Each coefficient of a trend is a symbol, whose sign its ball tells."""
         system = self._system
         if Formula(self._expression, {**self._lagged, **dict.fromkeys(self._names, _NONE)}).parameters():
-            raise UndecidedError(_TOO_LONG)
+            raise UndecidedError(NoLimit.TOO_LONG())
         limit = EnclosedLimit(ZERO, (*self._names,), system.rows, system.start, system.outputs, self._lagged)
         for bits in _BITS_TO_SEE_A_LIMIT:
             with precision(bits), suppress(UndecidedError, NoExactAnswerError):
@@ -194,7 +192,7 @@ class Steady:
                     limit = replace(limit, expression=found.value.expression)
                     vars(limit).update(trends=self._trends, _known={bits: value})
                     return LongRun("finite", limit)
-        raise UndecidedError("it depends on a number that decays to 0 or comes very close to it")
+        raise UndecidedError(NoLimit.NEAR_ZERO())
 
 
 _NONE = Leaf(ClosedForm())
@@ -206,12 +204,12 @@ def _surely(condition: Condition, values: Mapping[str, arb]) -> bool:
 
 
 def stable(polynomials: Iterable[Coefficients], assumptions: Sequence[Condition]) -> tuple[Facts, list[Coefficients]]:
-    """What it takes for all their roots to decay, and those of them that add a condition."""
+    """Returns what it takes for all their roots to decay, and those of them that add a condition."""
     facts, decisive = Facts(assumptions), []
     for polynomial in simplest_first(polynomials):
         before = len(facts.required)
         if not require_decay(polynomial, facts):
-            raise UndecidedError("some of its equations grow or swing for ever")
+            raise UndecidedError(NoLimit.UNSTABLE())
         decisive += [polynomial] * (len(facts.required) > before)
     return facts, decisive
 
@@ -239,7 +237,7 @@ class EnclosedLimit(TimeFunction):
         return []
 
     def why_no_formula(self) -> str:
-        return _TOO_LONG
+        return str(NoLimit.TOO_LONG())
 
     def ball(self, t: Exact, bits: int) -> arb:
         if (most := max(self._known, default=0)) >= bits:
