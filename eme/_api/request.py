@@ -1,7 +1,9 @@
 """What every public function does first: it reads the model and the queries, and warns of slips."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any, TypedDict, TypeVar
@@ -23,6 +25,8 @@ from eme_backends.errors import did_you_mean
 from eme_backends.scalars import Exact
 
 Result = TypeVar("Result")
+
+_names_in_options: ContextVar[frozenset[str]] = ContextVar("names in options", default=frozenset())
 
 
 class Limits(TypedDict, total=False):
@@ -73,7 +77,20 @@ def read_request(model: ModelLike | Specification, query: Any, way: Way = "exact
     texts = (" ".join(str(one).split()) for one in given)
     labels = [f"E[{text}]" if reader.is_bare(node) else text for text, node in zip(texts, nodes, strict=True)]
     wanted = [] if times is None else instants(times, loaded)
-    return Request(screened(loaded, nodes, way, _latest(wanted)), nodes, labels, is_list(query), wanted)
+    with also_reading(times):
+        return Request(screened(loaded, nodes, way, _latest(wanted)), nodes, labels, is_list(query), wanted)
+
+
+@contextmanager
+def also_reading(*options: object) -> Iterator[None]:
+    """Says that the enclosed request also reads these options, so that T is not idle where a time is "2 T"."""
+    parts = (part for option in options for part in (option if isinstance(option, list | tuple) else [option]))
+    names = (name for part in parts if isinstance(part, str) for name in re.findall(r"[^\W\d]\w*", part))
+    token = _names_in_options.set(_names_in_options.get().union(names))
+    try:
+        yield
+    finally:
+        _names_in_options.reset(token)
 
 
 def _latest(times: Sequence[Exact | None]) -> Exact | None:
@@ -85,7 +102,7 @@ def screened(
     model: Specification, asked: Sequence[Expression | Comparison], way: Way, until: Exact | None
 ) -> Specification:
     """Warns of slips, and returns the model to answer with up to a time, or for ever."""
-    warn_of_idle_names(model, {name.text for name in names_in(*asked)} if asked else None)
+    warn_of_idle_names(model, {name.text for name in names_in(*asked)} | _names_in_options.get() if asked else None)
     return admit(model, asked, way, until)
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from eme._api.request import screened
+from eme._api.request import also_reading, screened
 from eme._claims.verdict import Verdict
 from eme._errors import InputError, needs_arb, warn
 from eme._language.limits import checked_count
@@ -48,7 +48,8 @@ def verify(
     if first is None or (last is not None and sign(last - first) not in (0, 1)):
         raise InputError(f"the range from {time_text(first)} to {time_text(last)} is empty")
     written = QueryReader(loaded).parse_claim(claim)
-    loaded = screened(loaded, written, "exact", last)
+    with also_reading(start, end):
+        loaded = screened(loaded, written, "exact", last)
     comparisons = with_means(written, loaded)
     if comparisons != written:
         claim = claim_text(comparisons)

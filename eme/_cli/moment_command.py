@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import eme
+from eme._api.request import also_reading
 from eme._api.sweep import MAX_POINTS, grid_points
 from eme._cli.moment_table import MomentTable, moment_report
 from eme._cli.options import answer_options, assignments, digits_option, model_command
@@ -60,7 +61,8 @@ def moment(
     """
     checked_digits(digits)
     at = [] if times is None else time_list(times, specification_of(model), "--at")
-    points = grid_points({name: _values(spec, model) for name, spec in assignments(sweep, "--sweep").items()})
+    swept = assignments(sweep, "--sweep")
+    points = grid_points({name: _values(spec, model) for name, spec in swept.items()})
     if no_formula and not (at or plot):
         raise InputError("this leaves nothing to show; add --at TIMES or --plot FILE", Place("--no-formula"))
     wanted = Wanted.NEVER if no_formula else _wanted(bool(at), bool(plot), style, full=full)
@@ -69,6 +71,7 @@ def moment(
         local_workers(min(jobs, len(points) if sweep else len(queries))) as executor,
         watched_by(_Advice()),
         asked_at(at),
+        also_reading(times, *swept.values()),
     ):
         if sweep:
             rows = eme.sweep(model, list(queries), points, executor=executor, **options)

@@ -117,6 +117,7 @@ def test_a_sweep_has_one_deadline_for_all_its_points(clock):
         lambda result: result(3),
         lambda result: result([2.0, 3.0]),
         lambda result: result.value(3),
+        lambda result: result.function()(3.0),
         lambda result: result.subs(x_0=2)(3),
         lambda result: result.plot(times=[0, 3]),
     ],

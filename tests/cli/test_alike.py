@@ -51,3 +51,9 @@ def test_a_bad_option_is_named(command, way, options, message):
     outcome = command(way, "model.sde", "x", *options, model=DECAY)
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_a_constant_that_only_the_times_use_is_not_idle(command, way):
+    model = f"{DECAY}\nk = 2\nT = 1/2"
+    assert "'T'" in command(way, "model.sde", "x", "--at", "1/2", model=model).err
+    assert "'T'" not in command(way, "model.sde", "x", "--at", "0:2T:2").err

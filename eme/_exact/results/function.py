@@ -11,6 +11,7 @@ from eme._exact.side_conditions import formula_needs
 from eme._formulas.values.numpy_function import HasFloats, NumpyFunction
 from eme._saved import Saved
 from eme_backends.errors import BackendDeclinedError, LimitError, NoExactAnswerError, UndefinedError
+from eme_backends.progress import time_limit
 from eme_backends.scalars import symbols
 
 if TYPE_CHECKING:
@@ -35,6 +36,12 @@ class MomentFunction(NumpyFunction, Saved):
             if set(solution.parameters()) <= set(names)
         ]
         super().__init__(moment._solution, names, self._solved_at, open_needs, checks)
+
+    def __call__(self, /, *positional: Any, **named: Any) -> Any:
+        if (timeout := self._moment._question.settings.timeout) is None:  # a call at one point takes microseconds
+            return super().__call__(*positional, **named)
+        with time_limit(timeout):
+            return super().__call__(*positional, **named)
 
     def _solved_at(self, values: Mapping[str, Fraction]) -> HasFloats | None:
         try:

@@ -194,6 +194,7 @@ class Moment(Printed, Saved):
         warn(assumed([result]) if self.validity == "proved" else ())
         return result
 
+    @_timed
     def function(self, *parameters: Any) -> Callable[..., Any]:
         """A fast NumPy function f(t, *parameters), by default of `self.parameters`. It takes keywords too.
 
