@@ -1,69 +1,96 @@
-"""Compares the answers that are closed forms: runs each backend, hears the referees, and says who is wrong."""
+"""Compares the answers that are closed forms from one solve. All that a backend returns is kept for the referees."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations
+from dataclasses import dataclass, field, replace
 
-from eme._crosscheck.comparison import Comparison, Outcome, Status
+from eme._crosscheck.comparison import Comparison
 from eme._crosscheck.differences import in_equations, in_formulas
-from eme._crosscheck.evidence import Evidence
+from eme._crosscheck.evidence import Evidence, RecordingWorker, Solve
 from eme._crosscheck.points import NO_POINT, Point, points
-from eme._crosscheck.referees.exponential import ExponentialRuling, exponential_ruling
+from eme._crosscheck.referees.exponential import exponential_ruling
 from eme._crosscheck.referees.plain_ring import WithPlainRing
-from eme._crosscheck.referees.taylor import TaylorRuling, taylor_ruling
-from eme._crosscheck.runs import Run, raise_common_refusal, run, warn_of_doubts
+from eme._crosscheck.referees.taylor import taylor_ruling
+from eme._crosscheck.trials import Trial, judged
+from eme._exact.constant.assembly import formulas
+from eme._exact.constant.planning import ConstantPlan
 from eme._exact.question import Question
+from eme._exact.route import in_one_stage
 from eme._formulas.conditions import Condition
+from eme._formulas.formula import Formula
 from eme_backends import Backend
-from eme_backends.errors import BackendDeclinedError, EmeError, LimitError, NoExactAnswerError, UndefinedError
+from eme_backends.errors import BackendDeclinedError, EmeError, NoExactAnswerError, UndefinedError
+from eme_backends.forms import LinearSystem
+from eme_backends.printing import text
+from eme_backends.scalars import total
 
-Rulings = tuple[TaylorRuling, ExponentialRuling]
 
+@dataclass
+class _FormTrial(Trial):
+    planned: ConstantPlan | None = None
+    formulas: dict[str, Formula] = field(default_factory=dict)
+    solves: list[Solve] = field(default_factory=list)
 
-@dataclass(frozen=True)
-class _Trial:
-    run: Run
-    reference: Run
-    """The same equations, closed without the backend's ring."""
+    def evidence(self) -> Evidence:
+        solves = [replace(solve, names=self._names(solve.system)) for solve in self.solves]
+        return Evidence(solves, self.planned.systems if self.planned else None, self.formulas)
+
+    def conditions(self) -> list[Condition]:
+        """Returns what the parameters must meet for the answer to have a meaning."""
+        if not self.planned:
+            return []
+        return [*self.planned.stationary.conditions, *(Condition.of(lag.at, ">=") for lag in self.planned.systems.lags)]
+
+    def _names(self, system: LinearSystem) -> tuple[str, ...]:
+        """Returns what each output of a system means to the user."""
+        purpose = "the stationary start"
+        if self.planned and system is self.planned.systems.moments.system:
+            functions = self.planned.closed.functions
+            return tuple(f"E[{text(total(functions[j] * c for j, c in row.items()))}]" for row in system.outputs)
+        if self.planned and any(system is lag.system for lag in self.planned.systems.lags):
+            purpose = "the lag"
+        return tuple(f"output {output + 1} of the system for {purpose}" for output in range(len(system.outputs)))
 
 
 def compare_by_forms(question: Question, labels: Sequence[str], backends: Sequence[Backend]) -> Comparison:
-    trials = [_trial(question, labels, backend) for backend in backends]
-    runs = [trial.run for trial in trials]
-    conditions = [*question.model.dynamics.assumptions, *(c for one in runs for c in one.conditions())]
-    point, rulings, notes = _hear_referees([one.evidence() for one in runs], list(dict.fromkeys(conditions)))
-    outcomes = list(map(_outcome, trials, rulings))
-    raise_common_refusal([one.error for one in runs], outcomes)
-
-    first_difference = None
-    for one, other in combinations(range(len(runs)), 2):
-        if difference := _difference(runs[one], runs[other]):
-            first_difference = first_difference or difference
-            if {outcomes[one].status, outcomes[other].status} <= {"agrees", "differs"}:
-                reason = "no referee objects, so a form is not canonical or is wrong where the referees did not look"
-                for place in (one, other):
-                    outcomes[place] = replace(outcomes[place], status="differs", reason=reason)
-    closures = [planned.closed for trial in trials if (planned := trial.reference.planned)]
-    warn_of_doubts(next((trial.reference.validities for trial in trials if trial.reference.planned), []))
+    references: list[_FormTrial] = []
+    for backend in backends:
+        # The equations in plain arithmetic are the same for every backend, unless they took a solve.
+        is_shared = references and not references[0].solves and references[0].planned
+        references.append(references[0] if is_shared else _trial(question, WithPlainRing(backend)))
+    trials = [_trial(question, backend, labels) for backend in backends]
+    for trial, reference in zip(trials, references, strict=True):
+        trial.objections["equations"] = _objection_to_equations(trial, reference)
+    conditions = [*question.model.dynamics.assumptions, *(c for trial in trials for c in trial.conditions())]
+    point, notes = _hear_referees(trials, list(dict.fromkeys(conditions)))
+    outcomes, difference = judged(trials, _difference)
+    closed = next((reference.planned.closed for reference in references if reference.planned), None)
     return Comparison(
         queries=tuple(labels),
-        closure_size=closures[0].size(range(len(closures[0].outputs))) if closures else None,
-        backends=tuple(outcomes),
-        difference=first_difference,
+        closure_size=None if closed is None else closed.size(range(len(closed.outputs))),
+        backends=outcomes,
+        difference=difference,
         point=tuple((name, str(value)) for name, value in point.items()),
-        notes=tuple(notes),
+        notes=notes,
     )
 
 
-def _trial(question: Question, labels: Sequence[str], backend: Backend) -> _Trial:
-    reference = run(question, labels, WithPlainRing(backend), solve=False)
-    if reference.error and not reference.solves:
-        raise reference.error  # the backend had no part in it
-    return _Trial(run(question, labels, backend), reference)
+def _trial(question: Question, backend: Backend, labels: Sequence[str] = ()) -> _FormTrial:
+    """Closes the equations, and solves them if there are labels for the formulas."""
+    trial = _FormTrial(backend)
+    task = question.task(RecordingWorker(backend, question.settings.max_size, solves=trial.solves))
+    with trial.attempt():
+        with trial.timing("closure_seconds"):
+            trial.planned = in_one_stage(task)
+        if labels:
+            with trial.timing("solve_seconds"):
+                trial.formulas = dict(zip(labels, formulas(trial.planned.systems, task.worker), strict=True))
+    return trial
 
 
-def _hear_referees(evidence: list[Evidence], conditions: list[Condition]) -> tuple[Point, list[Rulings], list[str]]:
-    """Backends that asserted the same things share a hearing."""
+def _hear_referees(trials: Sequence[_FormTrial], conditions: list[Condition]) -> tuple[Point, tuple[str, ...]]:
+    """Enters the rulings in each trial, and returns the point that they were made at, with a note on it."""
+    evidence = [trial.evidence() for trial in trials]
+    # Backends that asserted the same things share a hearing.
     distinct = [one for place, one in enumerate(evidence) if one not in evidence[:place]]
     names = {name for one in distinct for name in one.parameters()}
     # A closed form solves its system wherever both are defined, so a point outside the assumptions still tests it.
@@ -74,44 +101,18 @@ def _hear_referees(evidence: list[Evidence], conditions: list[Condition]) -> tup
             except UndefinedError:
                 continue
             rulings = [(taylor_ruling(one.solves), exponential_ruling(one)) for one in numeric]
+            for trial, own in zip(trials, evidence, strict=True):
+                taylor, exponential = rulings[distinct.index(own)]
+                trial.objections |= {"Taylor": taylor.objection, "mpmath": exponential.objection}
+                trial.checks = {"taylor_coefficients": taylor.coefficients, "taylor_proves": taylor.proves}
+                trial.checks["mpmath_digits"] = exponential.digits
             values = ", ".join(f"{name} = {value}" for name, value in point.items())
             note = f"the referees checked at one seeded point, which {remark} the conditions and assumptions: {values}"
-            return point, [rulings[distinct.index(one)] for one in evidence], [note] if point else []
+            return point, (note,) if point else ()
     raise NoExactAnswerError(NO_POINT)
 
 
-def _outcome(trial: _Trial, rulings: Rulings) -> Outcome:
-    taylor, exponential = rulings
-    result = trial.run
-    objections = {
-        "the equations referee": _objection_to_equations(trial),
-        "the Taylor referee": taylor.objection,
-        "the mpmath referee": exponential.objection,
-    }
-    status: Status = "agrees"
-    if reason := "; ".join(f"{referee} finds that {found}" for referee, found in objections.items() if found):
-        status = "wrong"
-    elif isinstance(result.error, BackendDeclinedError) or (result.planned and isinstance(result.error, LimitError)):
-        status, reason = "declined", str(result.error)
-    elif result.error:
-        status, reason = "crashed", f"{type(result.error).__name__}: {result.error}"
-    outcome = Outcome(
-        backend=result.backend.name,
-        version=result.backend.version,
-        status=status,
-        reason=reason or None,
-        closure_seconds=result.closure_seconds,
-        solve_seconds=result.solve_seconds,
-    )
-    if status != "agrees":
-        return outcome
-    return replace(
-        outcome, taylor_coefficients=taylor.coefficients, taylor_proves=taylor.proves, mpmath_digits=exponential.digits
-    )
-
-
-def _objection_to_equations(trial: _Trial) -> str | None:
-    found, expected = trial.run, trial.reference
+def _objection_to_equations(found: _FormTrial, expected: _FormTrial) -> str | None:
     if found.planned and expected.planned:
         difference = in_equations(found.planned, expected.planned, (found.backend.name, "plain arithmetic"))
         return difference and f"they differ {difference}"
@@ -122,7 +123,7 @@ def _objection_to_equations(trial: _Trial) -> str | None:
     return None
 
 
-def _difference(left: Run, right: Run) -> str | None:
+def _difference(left: _FormTrial, right: _FormTrial) -> str | None:
     names = left.backend.name, right.backend.name
     if left.planned and right.planned and (difference := in_equations(left.planned, right.planned, names)):
         return difference

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from eme._exact.constant.systems import Systems
 from eme._formulas.formula import Formula, Leaf
+from eme._queries.worker import Worker
+from eme_backends import Backend, Solution
 from eme_backends.forms import ClosedForm, Exponents, LinearSystem, Mode, Row
 from eme_backends.graph import reachable
-from eme_backends.scalars import Exact, substitution, symbols
+from eme_backends.scalars import ONE, Exact, Symbolic, substitution, symbols
 
 Change = Callable[[Exact], Exact]
 
@@ -40,7 +42,7 @@ class Solve:
         return names if is_output else f"the expanded polynomial in {names}"
 
     def unknowns(self, output: int) -> int:
-        """How many equations an output depends on."""
+        """Returns how many equations an output depends on."""
         return len(reachable(self.system.outputs[output], self.system.rows.__getitem__))
 
     def scalars(self) -> Iterator[Exact]:
@@ -105,3 +107,38 @@ def mapped_form(form: ClosedForm, change: Change) -> ClosedForm:
         Mode(tuple(map(change, mode.polynomial)), tuple(tuple(map(change, weight)) for weight in mode.weights))
         for mode in form.modes
     )
+
+
+@dataclass
+class RecordingWorker(Worker):
+    """A worker that keeps each system that it solves, with every closed form that is read from the solution."""
+
+    solves: list[Solve] = field(default_factory=list)
+
+    def solve(self, system: LinearSystem) -> Solution:
+        self.solves.append(record := Solve(system, []))
+        return _RecordingSolution(super().solve(system), record)
+
+
+class _RecordingSolution(Solution):
+    def __init__(self, solution: Solution, record: Solve) -> None:
+        super().__init__(())
+        self._solution, self._record = solution, record
+
+    def form(self, output: int) -> ClosedForm:
+        powers = tuple(int(index == output) for index in range(len(self._record.system.outputs)))
+        return self._recorded({powers: ONE}, self._solution.form(output))
+
+    def expand(self, polynomial: Mapping[Exponents, Exact], backend: Backend) -> ClosedForm:
+        return self._recorded(dict(polynomial), self._solution.expand(polynomial, backend))
+
+    def _recorded(self, polynomial: Mapping[Exponents, Exact], form: ClosedForm) -> ClosedForm:
+        for scalar in form.scalars():
+            if not isinstance(scalar, int | Fraction | Symbolic):
+                raise TypeError(f"a closed form holds {scalar!r}, which is not exact")
+        for mode in form.modes:
+            if mode.polynomial[-1] != 1 or any(len(weight) != mode.degree for weight in mode.weights):
+                raise ValueError("a mode needs a monic polynomial, and weights as long as its degree")
+        if (identity := Identity(polynomial, form)) not in self._record.identities:
+            self._record.identities.append(identity)
+        return form

@@ -18,7 +18,7 @@ _MOVES = 50
 
 
 def points(names: Collection[str], conditions: Sequence[Condition]) -> Iterator[Point]:
-    """Points that meet the conditions, found by moving one symbol of a broken condition at a time."""
+    """Yields points that meet the conditions, found by moving one symbol of a broken condition at a time."""
     random = Random(0)
     every = sorted({*names, *symbols(*(condition.value for condition in conditions))})
     for attempt in range(_ATTEMPTS):
@@ -53,7 +53,7 @@ def _holds(condition: Condition, point: Point) -> bool:
 
 
 def _boundary(condition: Condition, name: str, point: Point) -> Fraction:
-    """Where the condition turns, if it is linear in the symbol; else 0."""
+    """Returns where the condition turns if it is linear in the symbol, and else 0."""
     try:
         value = substitute(condition.value, {other: c for other, c in point.items() if other != name})
     except UndefinedError:

@@ -71,13 +71,16 @@ class Question:
         return read_query(self.model, self.queries)
 
     def answers(self, worker: Worker) -> list[Answer]:
+        return answers_to(self.task(worker))
+
+    def task(self, worker: Worker) -> Task:
         model = self.model.with_values(dict.fromkeys(self.held), "symbolic")
         query = read_query(admit(model, self.queries) if self.held else model, self.queries)
         for expression in query.expressions:
             EXACT.require(Features(query, expression))
         values = self._held_values(query)
         has_real_roots = not any(map(_may_be_a_root, walk(*self.queries)))
-        return answers_to(Task(query, worker, self.model, self.derivatives, values, has_real_roots))
+        return Task(query, worker, self.model, self.derivatives, values, has_real_roots)
 
     def _held_values(self, query: Query) -> dict[str, Exact]:
         scope, values = self.model.scope, {}

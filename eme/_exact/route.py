@@ -149,7 +149,7 @@ def _staged_plan(task: Task, problem: Problem, worker: Worker) -> StagedPlan:
 def _by_stages(task: Task) -> StagedPlan | _Refusal | None:
     """Gives None where the plan shows that clocks serve too, since one stage then gives the shorter formula."""
     found = _attempt(_staged_plan, task, [task.worker])
-    if not isinstance(found, _Refusal) and found.suits_clocks and not _needs_stages(task, *task.expressions):
+    if not isinstance(found, _Refusal) and found.suits_clocks and not needs_stages(task, *task.expressions):
         return None
     return found
 
@@ -165,18 +165,18 @@ def _by_stages_after_all(task: Task) -> StagedPlan | None:
 
 def _mixes_clocks_and_functions(task: Task, expression: Exact) -> bool:
     """Tells whether clocks meet roots or the like, for which no weights say that the clocks close."""
-    if not task.query.dynamics.clocks or _needs_stages(task, expression):
+    if not task.query.dynamics.clocks or needs_stages(task, expression):
         return False
     dynamics = task.query.dynamics.upstream(task.query.states_behind(expression))
     return bool(dynamics.clocks and obstacle(dynamics, task.query.observables_in(expression).values()))
 
 
 def _suits_stages(task: Task, expression: Exact) -> bool:
-    return _needs_stages(task, expression) or _may_need_stages(task, expression)
+    return needs_stages(task, expression) or _may_need_stages(task, expression)
 
 
 def _suits_one_stage(task: Task, expression: Exact) -> bool:
-    return not _needs_stages(task, expression) or suits_transform(task.query, expression)
+    return not needs_stages(task, expression) or suits_transform(task.query, expression)
 
 
 class _Way(NamedTuple):
@@ -193,7 +193,7 @@ _WAYS = (
 )
 
 
-def _needs_stages(task: Task, expression: Exact) -> bool:
+def needs_stages(task: Task, expression: Exact) -> bool:
     """Tells whether one linear system in the states, the clocks and one lag cannot serve."""
     query, whole = task.query, task.query.dynamics
     if not (whole.clocks or whole.events or whole.given or query.later):

@@ -53,14 +53,14 @@ def exponential_ruling(evidence: Evidence) -> ExponentialRuling:
 
 
 def _time(evidence: Evidence) -> Fraction:
-    """Early enough for one step of the series."""
+    """Returns a time that is early enough for one step of the series."""
     numerics = Numerics(15)
     norm = max((numerics.norm(numerics.matrix(solve.system.rows)) for solve in evidence.solves), default=0)
     return _TIME / (1 << int(norm * numerics.scalar(_TIME) / STEP_NORM).bit_length())
 
 
 def _readings(evidence: Evidence, numerics: Numerics, time: Fraction) -> Iterator[tuple[str, Number, Number]]:
-    """What was checked, the backend's value, and the referee's."""
+    """Yields what was checked, the backend's value, and the referee's."""
     context, now = numerics.context, numerics.scalar(time)
     answered = (solve for solve in evidence.solves if solve.identities or evidence.formulas)
     solved = [(solve, numerics.outputs(solve.system, now)) for solve in answered]

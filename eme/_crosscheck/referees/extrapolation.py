@@ -14,12 +14,12 @@ Slope = Callable[[Number, Sequence[Number]], list[Number]]
 _MOST_COLUMNS = 18
 _MOST_ATTEMPTS = 400
 _MOST_WORK = 200_000
-"""Values of one unknown's slope: some seconds."""
+"""So many values of one unknown's slope take some seconds."""
 _SPARE_DIGITS = 8
 
 
 def integrated(numerics: Numerics, slope: Slope, vector: list[Number], start: Number, end: Number) -> list[Number]:
-    """y at the end, for y' = slope(time, y). Raises `TooStiffError` if that takes too many steps."""
+    """Returns y at the end, for y' = slope(time, y). Raises `TooStiffError` if that takes too many steps."""
     context = numerics.context
     tolerance = context.mpf(10) ** (_SPARE_DIGITS - context.dps)
     time, length, calls = start, end - start, count(1)

@@ -52,7 +52,7 @@ def _through(stage: Stage, vector: list[Number], start: Number, end: Number, num
 
 
 def formula_value(solution: TimeFunction, point: Mapping[str, Exact], t: Exact, numerics: Numerics) -> Number | None:
-    """None if the solution has no formula there. The point gives each unknown function as a scalar in t."""
+    """Returns None if the solution has no formula there. The point gives each unknown function as a scalar in t."""
     change = substitution({**point, "t": t})
     if isinstance(solution, Piecewise):
         is_begun = ((piece, sign(t - change(piece.start))) for piece in reversed(solution.pieces))
@@ -83,7 +83,7 @@ def _plain_value(
 
 
 def _integrals(written: WithIntegrals, point: Mapping[str, Exact], t: Exact, numerics: Numerics) -> dict[str, Number]:
-    """Also the values of the unknown functions. An integral with those nested in it is a system of equations."""
+    """Returns the values of the integrals and of the unknown functions. Nested integrals are solved together."""
     times = {text(at): substitute(at, {**point, "t": t}) for at in (TIME, *written.times)} | {NOW: symbol(NOW)}
     unknown = {
         f"{name}({label})": substitute(value, {"t": time})

@@ -70,7 +70,7 @@ class Numerics:
         return self.flow(companion, [c * unit ** (i - top) for i, c in enumerate(w)], time)[top]
 
     def flow(self, matrix: Matrix, vector: list[Number], time: Number) -> list[Number]:
-        """exp(A t) v"""
+        """Returns exp(A t) v."""
         context, size = self.context, len(matrix)
         steps = int(self.norm(matrix) * abs(time) / STEP_NORM) + 1
         if 0 < size <= (_LARGEST_STIFF if steps > _MOST_STEPS else _LARGEST_DENSE):
@@ -99,7 +99,7 @@ class Numerics:
 
 
 def height(scalars: Iterable[Exact]) -> int:
-    """About how many digits a difference of two can cancel: those of their longest integer, or of exp(5000)."""
+    """Returns about how many digits a difference of two can cancel: those of their longest integer, or of exp(5000)."""
     rough, bits = Numerics(15), 0
     for scalar in scalars:
         for monomial, c in numerator_terms(scalar).items():
@@ -110,7 +110,7 @@ def height(scalars: Iterable[Exact]) -> int:
 
 
 def is_nonzero(value: Exact) -> bool:
-    """For a constant whose exact form may hide a zero: rounding noise changes with the precision."""
+    """Tests a constant whose exact form may hide a zero. Rounding noise changes with the precision."""
     if isinstance(value, Fraction):
         return bool(value)
     digits = 100 + 2 * min(height([value]), MOST_DIGITS)

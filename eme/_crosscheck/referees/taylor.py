@@ -20,7 +20,7 @@ Derivatives = list[Exact]
 _FEWEST = 12
 _MOST_RATIONAL, _MOST_IRRATIONAL = 400, 30
 _WORK_RATIONAL, _WORK_IRRATIONAL = 400_000, 5_000
-"""Products of two scalars for one closed form: a few seconds."""
+"""So many products of two scalars, for one closed form, take a few seconds."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def _output_derivatives(system: LinearSystem, count: int) -> list[Derivatives]:
 
 
 def _composed(identity: Identity, outputs: Sequence[Derivatives], count: int) -> Derivatives:
-    """The derivatives of the polynomial in the outputs, by Leibniz's rule."""
+    """Returns the derivatives of the polynomial in the outputs, by Leibniz's rule."""
 
     def times(left: Derivatives, output: int) -> Derivatives:
         report("checking Taylor coefficients", count, count)
