@@ -1,4 +1,4 @@
-"""Exact polynomial arithmetic and exact matrix exponentials, on SymEngine, SymPy, FLINT or an engine of your own.
+"""Exact polynomial arithmetic and exact functions of a matrix, on SymEngine, SymPy, FLINT or an engine of your own.
 
 >>> from eme_backends import expm
 >>> expm([[0, 1], [-1, 0]])
@@ -14,8 +14,8 @@ from eme_backends.exact.closed_form import ClosedForm
 from eme_backends.exact.modes import Mode
 from eme_backends.exact.symbolic import symbol
 from eme_backends.exact.system import LinearSystem
-from eme_backends.exponential import expm, expm_action
 from eme_backends.interface import Backend, Solution
+from eme_backends.matrices.functions import expm, expm_action, matrix_power, resolvent
 from eme_backends.polynomials.ring import FactoringRing, Ring
 from eme_backends.registry import get_backend
 from eme_backends.saved import restore
@@ -38,6 +38,8 @@ __all__ = [
     "expm_action",
     "expm_values",
     "get_backend",
+    "matrix_power",
+    "resolvent",
     "restore",
     "symbol",
     "use_backend",

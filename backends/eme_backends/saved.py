@@ -12,6 +12,7 @@ from eme_backends.errors import EmeError
 from eme_backends.exact.closed_form import ClosedForm
 from eme_backends.exact.modes import Mode
 from eme_backends.exact.symbolic import Call, Exact, Placeholder, Symbolic
+from eme_backends.matrices.entries import ExponentialEntry, PowerEntry, ScalarEntry
 from eme_backends.polynomials.record import as_factor, factor_terms
 from eme_backends.polynomials.terms import Monomial, Terms
 
@@ -25,6 +26,12 @@ def restore(version: int, kind: str, data: Any) -> Any:
     reader = _Reader()
     if kind == "form":
         return ClosedForm(map(reader.mode, data))
+    if kind == "exponential entry":
+        return ExponentialEntry(map(reader.mode, data))
+    if kind == "power entry":
+        return PowerEntry(ClosedForm(map(reader.mode, data)))
+    if kind == "scalar entry":
+        return ScalarEntry(reader.scalar(data[0]), variable=data[1])
     return {"mode": reader.mode, "scalar": reader.scalar, "variable": reader.variable}[kind](data)
 
 
@@ -86,4 +93,11 @@ def register() -> None:
         copyreg.pickle(kind, lambda variable: (restore, (VERSION, "variable", _Writer().variable(variable))))
     copyreg.pickle(Symbolic, lambda value: (restore, (VERSION, "scalar", _Writer().scalar(value))))
     copyreg.pickle(Mode, lambda mode: (restore, (VERSION, "mode", _Writer().mode(mode))))
-    copyreg.pickle(ClosedForm, lambda form: (restore, (VERSION, "form", list(map(_Writer().mode, form.modes)))))
+    copyreg.pickle(ClosedForm, lambda form: _of_modes("form", form))
+    copyreg.pickle(ExponentialEntry, lambda entry: _of_modes("exponential entry", entry))
+    copyreg.pickle(PowerEntry, lambda entry: _of_modes("power entry", entry._form))
+    copyreg.pickle(ScalarEntry, lambda e: (restore, (VERSION, "scalar entry", (_Writer().scalar(e.value), e.variable))))
+
+
+def _of_modes(kind: str, form: ClosedForm) -> Any:
+    return restore, (VERSION, kind, list(map(_Writer().mode, form.modes)))

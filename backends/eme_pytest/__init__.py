@@ -1,4 +1,4 @@
-"""A pytest plugin: the fixture `eme_backend`, and the option `--eme-backend NAME`.
+"""A pytest plugin: the fixtures `eme_backend` and `eme_session_backend`, and the option `--eme-backend NAME`.
 
 Every pytest in the environment imports this. So it is a package of its own, and loads the backend layer only for a
 run that uses the fixture or the option.
@@ -8,9 +8,13 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Generator
+import warnings
+from collections.abc import Generator, Iterator
+from typing import Any
 
 import pytest
+
+_FIXTURES: dict[str, Any] = {"eme_session_backend": "session", "eme_backend": "function"}
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -51,38 +55,73 @@ def is_left_open(metafunc: pytest.Metafunc, fixture: str) -> bool:
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
-    if is_left_open(metafunc, "eme_backend"):
-        from eme_backends.registry import backend_names
+    for fixture, scope in _FIXTURES.items():
+        if is_left_open(metafunc, fixture):
+            from eme_backends.registry import backend_names
 
-        metafunc.parametrize("eme_backend", _named(metafunc.config) or list(backend_names()), indirect=True)
+            names = _named(metafunc.config) or list(backend_names())
+            metafunc.parametrize(fixture, names, indirect=True, scope=scope)
+            return
 
 
-@pytest.fixture
-def eme_backend(request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch) -> str:
-    """Runs the test once under each installed backend, and gives its name."""
+def _backend_of(request: pytest.FixtureRequest) -> str:
     from eme_backends.registry import check_name, load_failure
 
     if not hasattr(request, "param"):
-        pytest.fail("eme_backend must be an argument of the test or of one of its fixtures", pytrace=False)
+        pytest.fail(f"{request.fixturename} must be an argument of the test or of one of its fixtures", pytrace=False)
     name = check_name(request.param, "eme_backend")
     if name != "auto" and (failure := load_failure(name)):
         pytest.skip(f"the backend '{name}' {failure}")
-    monkeypatch.setenv("EME_BACKEND", name)  # which reaches threads and subprocesses too
     return name
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
-    """A test is skipped if the backend that this plugin imposed on it declines its problem."""
-    try:
-        return (yield)
-    except Exception as error:
-        errors = sys.modules.get("eme_backends.errors")
-        has_fixture = "eme_backend" in getattr(item, "fixturenames", ())
-        is_imposed = has_fixture or _named(item.config) == [os.environ.get("EME_BACKEND")]
-        if errors and isinstance(error, errors.BackendDeclinedError) and is_imposed:
-            pytest.skip(str(error))
-        raise
+@pytest.fixture(scope="session")
+def eme_session_backend(request: pytest.FixtureRequest) -> str:
+    """Gives the name of each installed backend to a fixture of any scope, which is then made once under each."""
+    return _backend_of(request)
 
 
-pytest_runtest_setup = pytest_runtest_call
+@pytest.fixture
+def eme_backend(request: pytest.FixtureRequest) -> Iterator[str]:
+    """Runs the test once under each installed backend, and gives its name."""
+    is_shared = "eme_session_backend" in request.fixturenames
+    name = request.getfixturevalue("eme_session_backend") if is_shared else _backend_of(request)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("EME_BACKEND", name)  # which reaches threads and subprocesses too
+        yield name
+
+
+# These hooks are wrappers in the old style, which every version of pluggy takes.
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_fixture_setup(fixturedef: Any, request: pytest.FixtureRequest) -> Generator[None, Any, None]:
+    """Makes a fixture that takes `eme_session_backend` under that backend. Warns of a wide one that lacks it."""
+    if "eme_session_backend" in fixturedef.argnames:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("EME_BACKEND", request.getfixturevalue("eme_session_backend"))
+            yield
+    elif fixturedef.scope != "function" and "eme_backend" in request.fixturenames:
+        from eme_backends.selection import watching_selections
+
+        with watching_selections() as sources:
+            yield
+        is_shared = "eme_session_backend" in request.fixturenames or len(_named(request.config)) == 1
+        if not is_shared and sources - {"the argument", "use_backend"}:
+            message = f"the {fixturedef.scope} fixture '{fixturedef.argname}' is made once, on one backend, for every"
+            message += " eme_backend; let it take eme_session_backend, and it is made under each"
+            warnings.warn(pytest.PytestWarning(message), stacklevel=1)
+    else:
+        yield
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, Any, None]:
+    """Skips a test if the backend that this plugin imposed on it declines its problem."""
+    errors = sys.modules.get("eme_backends.errors")
+    if errors and call.excinfo and isinstance(call.excinfo.value, errors.BackendDeclinedError):
+        has_fixture = not _FIXTURES.keys().isdisjoint(getattr(item, "fixturenames", ()))
+        if has_fixture or _named(item.config) == [os.environ.get("EME_BACKEND")]:
+            reason = str(call.excinfo.value)
+            call.excinfo = pytest.CallInfo.from_call(lambda: pytest.skip(reason), call.when).excinfo
+    yield

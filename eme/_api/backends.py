@@ -43,8 +43,8 @@ class Backends(Saved):
 
 def backends(*, backend: str | Backend | None = None) -> Backends:
     """Loads every backend, and says which one a call with this `backend` would use."""
-    choice, source = select(backend)
-    return Backends(choice if isinstance(choice, str) else choice.name, source, tuple(map(_status, backend_names())))
+    selection = select(backend)
+    return Backends(selection.name, selection.source, tuple(map(_status, backend_names())))
 
 
 def _status(name: str) -> BackendStatus:

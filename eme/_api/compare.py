@@ -48,7 +48,8 @@ def _chosen(backends: Iterable[str | Backend] | str | Backend | None) -> list[st
     if backends is None:
         return list(backend_names())
     listed = backends if isinstance(backends, Iterable) and not isinstance(backends, str) else [backends]
-    chosen = [select("auto" if backend is None else backend).choice for backend in listed]
-    if not chosen or "auto" in chosen:
+    selections = [select("auto" if backend is None else backend) for backend in listed]
+    chosen = [backend for selection in selections for backend in selection.candidates()]
+    if not chosen or any(selection.choice == "auto" for selection in selections):
         raise InputError(f"name the backends to compare, from {', '.join(backend_names())}; the default is all of them")
     return [backend for place, backend in enumerate(chosen) if backend not in chosen[:place]]

@@ -5,10 +5,8 @@ the caller then raises the precision.
 """
 
 import os
-import threading
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from types import MappingProxyType
@@ -17,6 +15,7 @@ from flint import acb, acb_poly, arb, ctx
 
 from eme._numbers.polynomials import horner
 from eme._numbers.roots import Roots
+from eme_backends.certified import precision as precision
 from eme_backends.errors import UndefinedError
 from eme_backends.forms import ClosedForm, Coefficients, Mode
 from eme_backends.scalars import Evaluator, Exact
@@ -27,28 +26,9 @@ Term = tuple[acb, list[acb]]
 _NO_VALUES: Mapping[str, arb] = MappingProxyType({})
 
 # Arb's precision is one setting for the whole process. The lock also guards the caches below.
-_lock = threading.RLock()
 
 # By the identity of the mode, because hashing its long fractions costs more than evaluating it.
 _known_terms: dict[int, dict[int, list[Term]]] = {}
-
-
-def _after_fork() -> None:
-    """The thread that held the lock is gone, and may have left its work half done."""
-    global _lock
-    _lock = threading.RLock()
-    _roots_of.cache_clear()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
-
-
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    """Work at this many bits. Blocks nest, and other threads wait."""
-    with _lock, ctx.workprec(bits):
-        yield
 
 
 def ball(value: Exact, values: Mapping[str, arb] = _NO_VALUES) -> arb:
@@ -151,3 +131,7 @@ def form_ball(form: ClosedForm, t: arb) -> arb:
 
 def modes_ball(modes: Iterable[Mode], t: arb) -> arb:
     return sum(((horner(factor, t) * (rate * t).exp()).real for rate, factor in real_terms(modes)), arb(0))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_roots_of.cache_clear)  # a thread that is gone may have left its work half done

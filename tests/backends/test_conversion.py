@@ -70,7 +70,6 @@ def test_a_sympy_vector_and_the_callers_own_symbols(eme_backend):
         ([K, sympy.Symbol("k", positive=True)], "two different symbols are named k"),
         ([sympy.Symbol("pi"), 0], "named pi"),
         ([T, 0], "stands for time"),
-        ([sympy.I, 0], "no exact real scalar"),
         ([sympy.Function("sin")(K), 0], "no exact real scalar"),
         ([sympy.oo, 0], "not a finite number"),
     ],

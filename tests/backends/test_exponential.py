@@ -108,7 +108,6 @@ def test_the_empty_matrix(backend):
         ([1, 2], [1, 2], "row 1 of the matrix must be a list"),
         (5, [1], "the matrix must be a list"),
         ([[float("nan")]], [1], "nan is not a finite number"),
-        ([[1j]], [1], "1j is not a finite number"),
         ([["1"]], [1], "'1' is not a finite number"),
         ([[symbol("t")]], [1], "stands for time"),
         ([[1]], {0: 5}, "the vector must be a list"),

@@ -189,3 +189,20 @@ def test_auto_moves_on_when_symengine_cannot_borrow_for_scalars(monkeypatch):
     k = symbol("k")
     quotient, provenance = run_on(select(), lambda _: (k**2 - 1) / (k - 1))
     assert (quotient, provenance.name) == (k + 1, "sympy")
+
+
+@pytest.mark.differential
+def test_an_order_of_preference_takes_the_first_that_accepts(tmp_path, monkeypatch):
+    import eme
+
+    hard = eme.parse("dx = -sqrt(2) x dt")
+    for order in ("symengine, sympy", ["symengine", get_backend("sympy")]):
+        assert eme.moment("ou-env", "x", backend=order).backend == "symengine"
+        assert [name for name, _ in eme.moment(hard, "x", backend=order).provenance.passed_over] == ["symengine"]
+    with pytest.raises(BackendDeclinedError, match=r"symengine: .*flint: "):
+        eme.moment(hard, "x", backend="symengine,flint")
+    with pytest.raises(BackendError, match="did you mean 'sympy'"):
+        select("flint,simpy")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "eme.toml").write_text('backend = ["symengine", "sympy"]')
+    assert (eme.backends().selected, eme.moment(hard, "x").backend) == ("symengine,sympy", "sympy")

@@ -9,10 +9,10 @@ from eme._errors import InputError
 from eme._formulas.formula import Formula, Leaf
 from eme._formulas.values import arrays
 from eme._formulas.values.arrays import evaluate_array
+from eme_backends import expm_action
 from eme_backends.exact.closed_form import ClosedForm, Mode
 from eme_backends.exact.functions import cos, log, sqrt
 from eme_backends.exact.symbolic import exp, symbol
-from eme_backends.exponential import expm_action
 
 A, B = symbol("#0"), symbol("#1")
 WAVE = expm_action([[-1, -5], [5, -1]], [1, 0])[1]

@@ -10,11 +10,11 @@ from flint import acb, acb_poly, arb, ctx, fmpz_poly
 from eme._numbers.balls import ball, form_ball, mode_terms, precision
 from eme._numbers.constants import sign
 from eme._numbers.roots import Roots
+from eme_backends import expm_action
 from eme_backends.errors import LimitError, UndefinedError
 from eme_backends.exact.closed_form import Mode
 from eme_backends.exact.functions import PI, cos, log, sin, sqrt
 from eme_backends.exact.symbolic import ONE, ZERO, exp
-from eme_backends.exponential import expm_action
 
 S = fmpz_poly([0, 1])
 
@@ -124,7 +124,7 @@ import sys
 from fractions import Fraction
 from eme._formulas.formula import Formula
 from eme._formulas.values.rounded import decimal_value
-from eme_backends.exponential import expm_action
+from eme_backends import expm_action
 form = expm_action([[0, 1, 0], [0, 0, 1], [-1, -3, -1]], [1, 0, 0], backend="flint")[0]
 decimal_value(Formula.of(form), Fraction(1), 20)
 print(sorted({"numpy", "mpmath", "sympy"} & sys.modules.keys()))

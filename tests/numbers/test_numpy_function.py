@@ -10,9 +10,9 @@ import pytest
 from eme._errors import InputError
 from eme._formulas.formula import Formula, Leaf
 from eme._formulas.values.numpy_function import NumpyFunction
+from eme_backends import expm_action
 from eme_backends.exact.functions import sqrt
 from eme_backends.exact.symbolic import symbol
-from eme_backends.exponential import expm_action
 
 MATRICES = {
     "cascade": lambda a, b: [[-a, 0], [1, -b]],

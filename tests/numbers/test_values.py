@@ -11,12 +11,12 @@ from eme._errors import InputError
 from eme._formulas.formula import Formula, Leaf
 from eme._formulas.values.rounded import decimal_value, float_value
 from eme._numbers.exact_values import exact_value
+from eme_backends import expm_action
 from eme_backends.errors import LimitError
 from eme_backends.exact.closed_form import ClosedForm, Mode
 from eme_backends.exact.functions import PI, cos, log, power, sin, sqrt
 from eme_backends.exact.products import multiply
 from eme_backends.exact.symbolic import ONE, ZERO, exp, symbol
-from eme_backends.exponential import expm_action
 
 A, B, C = map(symbol, ["#0", "#1", "#2"])
 HALF = Fraction(1, 2)

@@ -99,7 +99,7 @@ def test_what_is_stored_today_opens_whole(name):
     result = SAMPLES[name]()
     opened = saved_and_opened(result)
     assert USES[name](opened) and repr(opened) == repr(result)
-    assert type(stored(FOLDER / "format-2-samples.pickle").get(name, result)) is type(result)
+    assert isinstance(result, type(stored(FOLDER / "format-2-samples.pickle").get(name, result)))
 
 
 @pytest.mark.parametrize("kind", kinds.PLACES)

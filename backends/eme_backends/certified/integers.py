@@ -13,10 +13,11 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb, ctx, fmpq
+from flint import arb, fmpq
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from eme_backends.certified.precision import precision
 from eme_backends.errors import UndefinedError
 from eme_backends.exact.calculus import Evaluator
 
@@ -55,7 +56,7 @@ def scaled(values: Sequence[Any], bits: int) -> Scaled:
     if (common := _common_denominator(values, bits)) is not None:
         exact = [value.numerator * (common // value.denominator) for value in values]
         return Scaled(np.array(exact, dtype=object), Fraction(common), 0)
-    with ctx.workprec(bits + _WIDEST_RANGE_BITS + 32):
+    with precision(bits + _WIDEST_RANGE_BITS + 32):
         balls = list(map(as_ball, values))
         if not all(ball.is_finite() for ball in balls):
             raise UndefinedError("an entry of the linear system is not a finite real number")

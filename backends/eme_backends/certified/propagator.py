@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from eme_backends.certified.precision import precision
 from eme_backends.certified.pruning import pruned
 from eme_backends.errors import LimitError
 from eme_backends.exact.system import LinearSystem
@@ -44,14 +45,14 @@ class Propagator:
 
         It aims at an error of 2^-bits of the largest unknown. An output that is far smaller takes more bits.
         """
-        from flint import arb, ctx
+        from flint import arb
 
         from eme_backends.certified.integers import as_ball
         from eme_backends.certified.series import Series, whole_vector
         from eme_backends.certified.squaring import Squares, suits_limbs
 
         system = self._system
-        with ctx.workprec(bits + 32):
+        with precision(bits + 32):
             t = as_ball(time).abs_upper()
             if not system.rows or as_ball(time).is_zero():
                 return self._outputs(list(map(as_ball, system.start)), bits)
@@ -91,14 +92,14 @@ class Propagator:
         return (float(self._rates[0]), float(self._rates[1])) if self._system.rows else (0.0, 0.0)
 
     def _outputs(self, vector: list[arb], bits: int) -> list[arb]:
-        from flint import arb, ctx
+        from flint import arb
 
         from eme_backends.certified.integers import as_ball
 
         def value(output: Mapping[int, Any]) -> arb:
             return sum((vector[j] if c == 1 else as_ball(c) * vector[j] for j, c in output.items()), arb(0))
 
-        with ctx.workprec(bits + 32):
+        with precision(bits + 32):
             return list(map(value, self._system.outputs))
 
     def _matrix(self, bits: int) -> IntegerMatrix:

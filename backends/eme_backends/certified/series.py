@@ -13,7 +13,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_poly, ctx
+from flint import arb, arb_poly
 from scipy.sparse import vstack
 
 from eme_backends.certified.integers import (
@@ -27,6 +27,7 @@ from eme_backends.certified.integers import (
     split,
     whole,
 )
+from eme_backends.certified.precision import precision
 from eme_backends.progress import report
 
 _WIDEST_LIMB, _NARROWEST_LIMB = 44, 24
@@ -121,7 +122,7 @@ class Series:
         self.bits = bits
         self._outputs = IntegerMatrix(outputs, len(start), bits)
         room = WORD_BITS - self._outputs.longest_row.bit_length()
-        with ctx.workprec(bits + _GUARD_BITS):
+        with precision(bits + _GUARD_BITS):
             self._orbit = Orbit(matrix, start, bits, min(room - _OUTPUT_LIMB, _WIDEST_LIMB))
             self._part_width = room - self._orbit.width
             self._parts = vstack(self._outputs.parts(self._part_width), format="csr")
@@ -144,7 +145,7 @@ class Series:
 
     def at(self, time: Any, expected_steps: int) -> list[arb]:
         orbit = self._orbit
-        with ctx.workprec(self.bits + _GUARD_BITS):
+        with precision(self.bits + _GUARD_BITS):
             t = as_ball(time)
             while (tail := orbit.tail(t)) is None:
                 self._polynomials = []
@@ -159,7 +160,7 @@ class Series:
 
 def whole_vector(matrix: IntegerMatrix, start: Sequence[Any], time: Any, bits: int, expected_steps: int) -> list[arb]:
     """At one time, in memory that does not grow with the number of terms."""
-    with ctx.workprec(bits + _GUARD_BITS):
+    with precision(bits + _GUARD_BITS):
         t, orbit = as_ball(time), Orbit(matrix, start, bits)
         total = _WeightedSum(len(start), bits)
         total.add(orbit, orbit.factor)

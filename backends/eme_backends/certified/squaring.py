@@ -5,10 +5,11 @@ from itertools import accumulate, chain
 from operator import mul
 from typing import Any
 
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
 
 from eme_backends.certified.dense import Dense
 from eme_backends.certified.integers import as_ball, exponent_of, whole
+from eme_backends.certified.precision import precision
 from eme_backends.graph import components
 from eme_backends.progress import report
 
@@ -29,7 +30,7 @@ class Squares:
         self.bits, self._size, self._in_limbs = bits, len(rows), in_limbs
         order = list(chain.from_iterable(components(range(len(rows)), rows.__getitem__)))  # block triangular
         self._places = {old: new for new, old in enumerate(order)}
-        with ctx.workprec(bits):
+        with precision(bits):
             balls = [{self._places[j]: as_ball(c) for j, c in rows[i].items()} for i in order]
             norm = max(sum(map(abs, row.values()), arb(0)).abs_upper() for row in balls)
             self._step = arb(2) ** -(exponent_of(norm) + _HALVINGS)
@@ -45,7 +46,7 @@ class Squares:
         self._powers: list[Any] = []
 
     def at(self, time: Any) -> list[arb]:
-        with ctx.workprec(self.bits):
+        with precision(self.bits):
             steps = as_ball(time) / self._step
             count = max(whole(steps), 0)
             if not abs(fraction := steps - count) < 2:

@@ -1,13 +1,14 @@
-"""`expm_values`, for use without the rest of `eme`."""
+"""Values of exp(A t) v and A^n v, for use without the rest of `eme`."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+from eme_backends.certified.precision import precision
 from eme_backends.certified.propagator import Propagator
 from eme_backends.errors import EmeError
 from eme_backends.exact.calculus import symbols
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from flint import arb
 
 _SPARE_BITS = (8, 64, 256, 1024, 4096)
+_FLOAT_DIGITS = 18
 
 
 def expm_values(matrix: Any, vector: Iterable[Any], t: Any = 1, *, digits: int = 15, outputs: Any = None) -> list[arb]:
@@ -30,8 +32,6 @@ def expm_values(matrix: Any, vector: Iterable[Any], t: Any = 1, *, digits: int =
     >>> [x.str(10, radius=False) for x in expm_values([[0, 1], [-1, 0]], [0, 1], 1)]
     ['0.8414709848', '0.5403023059']
     """
-    from flint import arb
-
     from eme_backends.certified.integers import as_ball
 
     if not isinstance(digits, Integral) or digits < 1:
@@ -43,9 +43,42 @@ def expm_values(matrix: Any, vector: Iterable[Any], t: Any = 1, *, digits: int =
     if as_ball(time) < 0:
         rows, time = [{j: -c for j, c in row.items()} for row in rows], -time
     wanted = [{i: ONE} for i in range(len(rows))] if outputs is None else _rows(outputs, len(start), "outputs")
-    propagator, bits = Propagator(LinearSystem(rows, start, wanted)), math.ceil(digits * math.log2(10))
+    return output_values(LinearSystem(rows, start, wanted), time, digits)
+
+
+def output_values(system: LinearSystem, time: Exact, digits: int = _FLOAT_DIGITS) -> list[arb]:
+    """Returns the outputs of a system without symbols at a time from 0 on."""
+    propagator = Propagator(system)
+    return _tightened(lambda bits: propagator.at(time, bits), digits)
+
+
+def power_values(system: LinearSystem, n: int) -> list[arb]:
+    """Returns the outputs of A^n v, for a small system without symbols."""
+    from flint import arb_mat
+
+    from eme_backends.certified.integers import as_ball
+
+    def dense(rows: Sequence[Row]) -> arb_mat:
+        return arb_mat([[as_ball(row.get(j, 0)) for j in range(len(system.rows))] for row in rows])
+
+    def at(bits: int) -> list[arb]:
+        # Each squaring may widen the balls by as much as the size of the matrix.
+        with precision(bits + n.bit_length() * (1 + len(system.rows))):
+            vector, square = dense([dict(enumerate(system.start))]).transpose(), dense(system.rows)
+            for place in range(n.bit_length()):
+                vector = square * vector if n >> place & 1 else vector
+                square *= square
+            return list((dense(system.outputs) * vector).entries())
+
+    return _tightened(at, _FLOAT_DIGITS)
+
+
+def _tightened(balls_at: Callable[[int], list[arb]], digits: int) -> list[arb]:
+    from flint import arb
+
+    bits = math.ceil(digits * math.log2(10))
     for spare in _SPARE_BITS:
-        balls = propagator.at(time, bits + spare)
+        balls = balls_at(bits + spare)
         allowed = max((ball.abs_lower() for ball in balls), default=arb(0)) * arb(2) ** -bits
         if all(ball.rad() <= allowed for ball in balls):
             break

@@ -7,6 +7,7 @@ It checks only what the interface promises. A system that the backend declines i
 but a backend that declines them all fails.
 """
 
+import math
 import pickle
 import random
 from collections.abc import Iterable, Sequence
@@ -17,7 +18,18 @@ from typing import Any, ClassVar
 
 import pytest
 
-from eme_backends.conformance.cases import CASES, HALF, LARGE, Case, Entry, Matrix, exponential
+from eme_backends.conformance.at_size import (
+    FACTORED,
+    SHAPES,
+    Factored,
+    Shape,
+    Terms,
+    monic,
+    plain_derivative,
+    plain_product,
+    plain_sum,
+)
+from eme_backends.conformance.cases import CASES, HALF, LARGE, LARGE_MATRICES, Case, Entry, Matrix, exponential
 from eme_backends.errors import BackendDeclinedError
 from eme_backends.exact.closed_form import ClosedForm
 from eme_backends.exact.conversion import as_exact
@@ -30,6 +42,8 @@ from eme_backends.selection import solve_or_decline
 
 __all__ = ["BackendConformance"]
 
+_LONGEST_SHOWN = 2000
+
 _IRREDUCIBLES: list[dict[Exponents, Fraction]] = [
     {(1, 1, 0): HALF, (0, 0, 1): -ONE},
     {(2, 0, 0): ONE, (0, 2, 0): Fraction(-2)},
@@ -38,6 +52,8 @@ _IRREDUCIBLES: list[dict[Exponents, Fraction]] = [
 ]
 
 _each_case = pytest.mark.parametrize("case", CASES.values(), ids=list(CASES))
+_each_shape = pytest.mark.parametrize("shape", SHAPES.values(), ids=list(SHAPES))
+_each_factored = pytest.mark.parametrize("known", FACTORED.values(), ids=list(FACTORED))
 _each_seed = pytest.mark.parametrize("seed", range(4))
 
 
@@ -60,7 +76,28 @@ def _random_terms(generator: random.Random) -> dict[Exponents, Fraction]:
 def _expect(found: object, expected: object) -> None:
     # Spelled out, since pytest explains a bare `assert` only in the modules that it rewrites.
     if found != expected:
-        raise AssertionError(f"expected {expected!r}, but the backend gave {found!r}")
+        raise AssertionError(f"expected {_shown(expected)}, but the backend gave {_shown(found)}")
+
+
+def _expect_terms(ring: Ring[Any], polynomial: Any, expected: Terms) -> None:
+    """Names the first term that differs, since these polynomials are too long to read."""
+    if polynomial is None:
+        raise AssertionError("expected a polynomial, but the backend gave None")
+    found = ring.terms(polynomial)
+    for powers in found.keys() | expected.keys():
+        _expect((powers, found.get(powers)), (powers, expected.get(powers)))
+
+
+def _some_variables(shape: Shape) -> list[int]:
+    """Returns the first dozen variables, and then a few up to the last."""
+    return sorted({*range(min(shape.variables, 12)), *range(shape.variables - 1, 0, -17)})
+
+
+def _shown(value: object) -> str:
+    try:
+        return repr(value)[:_LONGEST_SHOWN]
+    except ValueError:  # Python refuses to write a very long integer
+        return "a value that is too long to show"
 
 
 class BackendConformance:
@@ -78,8 +115,8 @@ class BackendConformance:
         except BackendDeclinedError as refusal:
             pytest.skip(f"{self._engine.name} declines: {refusal}")
 
-    def _factoring_ring(self) -> FactoringRing[Any]:
-        if not isinstance(ring := self._engine.ring(3), FactoringRing):
+    def _factoring_ring(self, variables: int = 3) -> FactoringRing[Any]:
+        if not isinstance(ring := self._engine.ring(variables), FactoringRing):
             pytest.skip(f"the ring of {self._engine.name} neither divides nor factors")
         return ring
 
@@ -163,6 +200,72 @@ class BackendConformance:
         shared = multiplied(ONE, [(irreducibles[n], 1) for n in (0, 3) if powers[n]])
         _expect(list(ring.terms(ring.divide(common, shared))), [(0, 0, 0)])
 
+    @_each_shape
+    def test_arithmetic_at_size(self, shape: Shape) -> None:
+        ring, generator = self._engine.ring(shape.variables), random.Random(0)
+        long, other, short = shape.draw(generator), shape.draw(generator), shape.draw(generator, 4)
+        opposite = {powers: -c for powers, c in list(long.items())[1:]}
+        p, q, r, minus = map(ring.polynomial, map(dict, (long, other, short, opposite)))
+        _expect_terms(ring, ring.add([p, q]), plain_sum([long, other]))
+        _expect_terms(ring, ring.add([p, minus]), plain_sum([long, opposite]))
+        _expect_terms(ring, ring.add([ring.polynomial({powers: c}) for powers, c in long.items()]), long)
+        _expect_terms(ring, ring.add([r, r, r]), plain_sum([short] * 3))
+        _expect_terms(ring, ring.multiply(p, r), plain_product(long, short))
+        _expect_terms(ring, ring.multiply(r, q), plain_product(short, other))
+        _expect_terms(ring, ring.multiply(r, r), plain_product(short, short))
+        _expect_terms(ring, ring.multiply(p, ring.add([])), {})
+        for variable in _some_variables(shape):
+            _expect_terms(ring, ring.differentiate(p, variable), plain_derivative(long, variable))
+        for polynomial, terms in ((p, long), (q, other), (r, short)):  # no operation may have changed them
+            _expect_terms(ring, polynomial, terms)
+
+    def test_product_of_long_polynomials(self) -> None:
+        ring, generator = self._engine.ring(4), random.Random(0)
+        left, right = (SHAPES["many terms"].draw(generator, 120) for _ in range(2))
+        _expect_terms(ring, ring.multiply(ring.polynomial(left), ring.polynomial(right)), plain_product(left, right))
+
+    @_each_shape
+    def test_division_at_size(self, shape: Shape) -> None:
+        ring, generator = self._factoring_ring(shape.variables), random.Random(1)
+        constant = (0,) * shape.variables
+        quotient, divisor = shape.draw(generator, min(shape.terms, 300)), shape.draw(generator, 2) | {constant: HALF}
+        whole = plain_product(quotient, divisor)
+        p, q = ring.polynomial(whole), ring.polynomial(divisor)
+        _expect_terms(ring, ring.divide(p, q), quotient)
+        _expect_terms(ring, ring.divide(p, ring.polynomial({constant: HALF})), plain_sum([whole, whole]))
+        for powers in (constant, max(whole), (*constant[1:], 1)):
+            remainder = {powers: Fraction(1, 10**400)}
+            _expect(ring.divide(ring.polynomial(plain_sum([whole, remainder])), q) is None, True)
+            _expect(ring.is_zero(ring.polynomial(remainder)), False)
+        for variable in _some_variables(shape):
+            _expect_terms(ring, ring.at_zero(p, variable), {m: c for m, c in whole.items() if not m[variable]})
+        _expect_terms(ring, p, whole)
+        _expect_terms(ring, q, divisor)
+
+    @_each_factored
+    def test_factors_at_size(self, known: Factored) -> None:
+        ring, whole = self._factoring_ring(known.variables), known.expanded()
+        number, factors = ring.factor(polynomial := ring.polynomial(whole))
+        found = Factored(known.variables, number, [(ring.terms(factor), power) for factor, power in factors])
+        _expect(*(sorted((monic(factor), power) for factor, power in one.factors) for one in (found, known)))
+        _expect_terms(ring, ring.polynomial(found.expanded()), whole)
+        _expect_terms(ring, polynomial, whole)
+        _expect(isinstance(number, Fraction), True)
+
+    @_each_factored
+    def test_common_divisors_at_size(self, known: Factored) -> None:
+        ring, constant = self._factoring_ring(known.variables), (0,) * known.variables
+        shared = known._replace(factors=[(factor, (power + 1) // 2) for factor, power in known.factors[-2:]])
+        stranger = {constant: Fraction(12345), (*constant[1:], 1): Fraction(7)}
+        whole, other = known.expanded(), plain_product(shared.expanded(), stranger)
+        for left, right, common in [
+            (whole, other, shared.expanded()),
+            (other, whole, shared.expanded()),
+            (whole, whole, whole),
+            (whole, stranger, {constant: ONE}),
+        ]:
+            _expect(monic(ring.terms(ring.gcd(ring.polynomial(left), ring.polynomial(right)))), monic(common))
+
     def test_solves_something(self) -> None:
         """Skips alone are no pass."""
         for case in CASES.values():
@@ -201,11 +304,37 @@ class BackendConformance:
             return [Fraction(generator.randint(-2, 2), generator.randint(1, 2)) for _ in range(count)]
 
         matrix = [entries(size if shape == "full" else i + 1) for i in range(size)]
-        vector, output = entries(size), entries(size)
-        form = self._solve(matrix, vector, [output]).form(0)
-        for found in form.derivatives_at_zero(form.order + size):
-            expected, *vector = (total(c * vector[j] for j, c in enumerate(row)) for row in (output, *matrix))
-            _expect(found, expected)
+        self._check_taylor_coefficients(matrix, entries(size), [entries(size)])
+
+    @pytest.mark.parametrize("matrix", LARGE_MATRICES.values(), ids=list(LARGE_MATRICES))
+    def test_taylor_coefficients_at_size(self, matrix: Matrix) -> None:
+        size = len(matrix)
+        units = [[int(i == j) for j in range(size)] for i in (0, size // 2, size - 1)]
+        self._check_taylor_coefficients(matrix, [LARGE, *[0] * (size - 2), HALF], [*units, [1] * size])
+
+    def _check_taylor_coefficients(self, matrix: Matrix, start: Sequence[Entry], outputs: Matrix) -> None:
+        """Two solutions of equations of the orders m and n are equal if their first m + n derivatives at 0 are."""
+        solution, vector = self._solve(matrix, start, outputs), list(map(as_exact, start))
+        forms = list(map(solution.form, range(len(outputs))))
+        count = max(form.order for form in forms) + len(matrix)
+        rows = list(map(_sparse, [*outputs, *matrix]))
+        for found in zip(*(form.derivatives_at_zero(count) for form in forms), strict=True):
+            images = [total(c * vector[j] for j, c in row.items()) for row in rows]
+            _expect(list(found), images[: len(outputs)])
+            vector = images[len(outputs) :]
+
+    def test_equal_rates_are_merged_and_unlike_ones_are_split(self) -> None:
+        """Equal closed forms must be equal records, so each mode's polynomial must be irreducible."""
+        size = 6
+        # The eigenvalues of Sylvester and Kac's matrix are -5, -3, ..., 5, and its first entry is cosh(t)^5.
+        matrix = [[{i + 1: size - j, i - 1: i}.get(j, 0) for j in range(size)] for i in range(size)]
+        terms = (exponential(5 - 2 * k, Fraction(math.comb(5, k), 32)) for k in range(size))
+        _expect(self._solve(matrix, [1, 0, 0, 0, 0, 0], [[1]]).form(0), sum(terms, ClosedForm()))
+
+    def test_expands_a_high_power(self) -> None:
+        solution = self._solve([[-1, 0], [1, 0]], [1, 0], [[1, 0], [0, 1]])
+        terms = (exponential(-k - 2, (-1) ** k * math.comb(12, k)) for k in range(13))
+        _expect(solution.expand({(2, 12): ONE}, self._engine), sum(terms, ClosedForm()))
 
     def test_outputs_are_linear_combinations(self) -> None:
         solution = self._solve([[-1, 0], [1, -1]], [1, 0], [[0, 0], [HALF, 3], [0, 1]])

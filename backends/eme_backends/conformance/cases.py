@@ -1,6 +1,6 @@
 """Small systems of every kind, each with its known solution."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -62,3 +62,27 @@ CASES = {
     "irrational forcing": Case([[0, _ROOT], [0, 0]], [0, _ROOT], exponential(0, 0, 2)),
     "irrational rates": Case([[0, 1], [-2, -2 * _ROOT]], [0, 1], exponential(-_ROOT, 0, 1)),
 }
+
+
+def _matrix(size: int, entry: Callable[[int, int], Entry]) -> Matrix:
+    return [[entry(i, j) for j in range(size)] for i in range(size)]
+
+
+def _chain(size: int, rate: Callable[[int], Entry], link: Callable[[int], Entry] = lambda _: 1) -> Matrix:
+    """Returns a matrix in which each unknown feeds the next."""
+    return _matrix(size, lambda i, j: rate(i) if i == j else link(j) if i == j + 1 else 0)
+
+
+LARGE_MATRICES = {
+    "a long chain": _chain(70, lambda i: -(i % 4)),
+    "many rates": _chain(18, lambda i: Fraction(-i, 3)),
+    "a long Jordan block": _chain(20, lambda _: -HALF),
+    "a dense block": _matrix(11, lambda i, j: (i * i + 3 * j + i * j) % 5 - 2),
+    "a repeated complex pair": _matrix(10, lambda i, j: (1 if i % 2 else -2) if j == i ^ 1 else int(i == j + 2)),
+    "long entries": _chain(4, lambda i: Fraction(10**50 + i, 3**80), lambda i: -(2**200) - i),
+    "long entries in a block": _matrix(3, lambda i, j: Fraction(2**70 + i * j + j, 10**20 + i)),
+    "many symbols": _chain(13, lambda _: -1, lambda i: symbol(f"k{i}")),
+    "a repeated symbolic rate": _chain(7, lambda i: -_A if i else -_B),
+    "high powers of symbols": _chain(3, lambda i: -(_A**130) * i, lambda _: (_A + _B) ** 4),
+}
+"""Each is large in one way. Its solution is checked by its derivatives at 0."""

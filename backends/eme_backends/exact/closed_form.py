@@ -79,6 +79,11 @@ class ClosedForm:
                         weight = mode.times_root(weight)
         return [total(terms) for terms in summands]
 
+    def derivative_at_zero(self, n: int) -> Exact:
+        """Returns the n-th derivative at 0, in about log n products for each mode."""
+        terms = ((mode, k, weight) for mode in self.modes for k, weight in enumerate(mode.weights[: n + 1]))
+        return total(mode.times(weight, mode.root_power(n - k))[-1] * math.perm(n, k) for mode, k, weight in terms)
+
     def __add__(self, other: ClosedForm) -> ClosedForm:
         return ClosedForm(self.modes + other.modes) if isinstance(other, ClosedForm) else NotImplemented
 
@@ -89,7 +94,9 @@ class ClosedForm:
         return bool(self.modes)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ClosedForm) and (self.modes == other.modes or not self - other)
+        if not isinstance(other, ClosedForm):
+            return NotImplemented
+        return self.modes == other.modes or not self - other
 
     def __hash__(self) -> int:
         return hash(frozenset(mode.polynomial for mode in self.modes))

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping, Set
 from contextlib import suppress
 from fractions import Fraction
+from numbers import Complex, Real
 from typing import Any
 
 from eme_backends.errors import EmeError
 from eme_backends.exact.functions import FUNCTIONS, PI, cos, power, sin, step
+from eme_backends.exact.imaginary import IMAGINARY_UNIT, complex_parts
 from eme_backends.exact.numbers import as_fraction
 from eme_backends.exact.symbolic import ONE, Exact, Symbolic, exp, product, symbol, total
 
@@ -28,7 +30,7 @@ def as_exact(value: object) -> Exact:
 def rows_of(matrix: Any, place: str) -> list[Any]:
     """Of a list, a NumPy array or a SymPy matrix."""
     dtype: Any = getattr(matrix, "dtype", None)
-    if getattr(dtype, "kind", "") == "f" and dtype.itemsize < 8 and hasattr(matrix, "__array__"):
+    if getattr(dtype, "char", "") in ("e", "f", "F") and hasattr(matrix, "__array__"):
         matrix = matrix.__array__()  # `tolist` would turn a float32 0.1 into 0.10000000149
     elif hasattr(matrix, "tolist"):
         matrix = matrix.tolist()
@@ -56,12 +58,20 @@ def check_symbol_name(name: object) -> None:
 class Conversion:
     """Converts values that belong together, in which one name must mean one symbol."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, takes_complex: bool = False) -> None:
         self._symbols: dict[str, Any] = {}
+        self._takes_complex = takes_complex
+
+    @property
+    def symbols(self) -> tuple[Any, ...]:
+        """Returns the SymPy symbols that were met so far."""
+        return tuple(self._symbols.values())
 
     def __call__(self, value: object) -> Exact:
         if isinstance(value, Fraction | Symbolic):
             return value
+        if self._takes_complex and isinstance(value, Complex) and not isinstance(value, Real):
+            return as_fraction(value.real) + IMAGINARY_UNIT * as_fraction(value.imag)
         return self._from_sympy(value) if hasattr(value, "is_Pow") else as_fraction(value)
 
     def _from_sympy(self, node: Any) -> Exact:
@@ -74,6 +84,11 @@ class Conversion:
             return self._symbol(node)
         if node in (sympy.pi, sympy.E):
             return PI if node == sympy.pi else exp(ONE)
+        if node == sympy.I and self._takes_complex:
+            return IMAGINARY_UNIT
+        if isinstance(node, sympy.exp) and self._takes_complex:
+            size, angle = complex_parts(self._from_sympy(node.args[0]))
+            return exp(size) * (cos(angle) + IMAGINARY_UNIT * sin(angle))
         if node.is_Add or node.is_Mul:
             return (total if node.is_Add else product)(map(self._from_sympy, node.args))
         if node.is_Pow:

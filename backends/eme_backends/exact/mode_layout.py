@@ -5,17 +5,19 @@ the parameters decide which it is, they show as cosh and sinh. From the third de
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 
 from eme_backends.exact.calculus import Evaluator, symbols
 from eme_backends.exact.functions import split_square, sqrt
+from eme_backends.exact.imaginary import IMAGINARY_UNIT
 from eme_backends.exact.modes import Mode
 from eme_backends.exact.symbolic import ONE, Exact
 from eme_backends.polynomials.record import numerator_terms
 from eme_backends.printing.layout import ScalarLayout
-from eme_backends.printing.tree import Apply, Name, Node, Product, RootSum, Sum, plus, raised, times
+from eme_backends.printing.tree import Apply, Name, Node, Product, Raised, RootSum, Sum, plus, raised, times
 
 _scalar = ScalarLayout().factored
 
@@ -29,12 +31,54 @@ def _mode(mode: Mode, time: Node) -> Iterable[Node]:
         return [_exponential([c for (c,) in mode.weights], mode.centre, time)]
     if mode.degree == 2:
         return _root_pair(mode, time)
+    return [_root_sum(mode, time, lambda root: Apply("exp", times(root, time)))]
+
+
+def _root_sum(mode: Mode, variable: Node, growth: Callable[[Name], Node]) -> Node:
     taken = symbols(*mode.polynomial, *(c for weight in mode.weights for c in weight))
     root = Name(next(name for n in range(len(taken) + 1) if (name := f"r{n or ''}") not in taken))
-    weight = _in_powers([_polynomial(w, root) for w in mode.weights], time)
+    weight = _in_powers([_polynomial(w, root) for w in mode.weights], variable)
     slope = _polynomial([c * n for n, c in enumerate(mode.polynomial)][1:], root)
-    body = times(weight, raised(slope, -1), Apply("exp", times(root, time)))
-    return [RootSum(root, _polynomial(mode.polynomial, root), body)]
+    return RootSum(root, _polynomial(mode.polynomial, root), times(weight, raised(slope, -1), growth(root)))
+
+
+def powers_layout(modes: Iterable[Mode], n: Node) -> Node:
+    """Arranges the n-th derivative at 0, in which t^k exp(r t) has become n (n - 1) ... (n - k + 1) r^(n - k)."""
+    return plus(term for mode in modes for term in _powers(mode, n))
+
+
+def _powers(mode: Mode, n: Node) -> Iterable[Node]:
+    if mode.degree == 1:
+        return _powers_of_root(mode.centre, [c for (c,) in mode.weights], n)
+    if mode.degree == 2:
+        outside, inside = split_square(mode.spread)
+        width = outside * (IMAGINARY_UNIT * sqrt(-inside) if _apparent_sign(inside) < 0 else sqrt(inside))
+        pairs = list(zip(*mode.split_pair(), strict=True))
+        roots = ((mode.centre + d, [(a + b / d) / 2 for a, b in pairs]) for d in (width, -width))
+        return [term for root, coefficients in roots for term in _powers_of_root(root, coefficients, n)]
+    return [
+        times(_falling(n, k), _root_sum(Mode(mode.polynomial, (weight,)), n, partial(Raised, exponent=_less(n, k))))
+        for k, weight in enumerate(mode.weights)
+        if any(weight)
+    ]
+
+
+def _powers_of_root(root: Exact, coefficients: Sequence[Exact], n: Node) -> Iterable[Node]:
+    if not root:
+        return [times(_scalar(c * math.factorial(k)), Apply("delta", _less(n, k))) for k, c in enumerate(coefficients)]
+    if symbols(root):  # which may be 0, so nothing is divided by it
+        powers = (times(_falling(n, k), Raised(_scalar(root), _less(n, k))) for k in range(len(coefficients)))
+        return [times(_signed(_scalar(c)), power) for c, power in zip(coefficients, powers, strict=True)]
+    factor = _signed(plus(times(_scalar(c / root**k), _falling(n, k)) for k, c in enumerate(coefficients)))
+    return [factor if root == 1 else times(factor, Raised(_scalar(root), n))]
+
+
+def _less(n: Node, k: int) -> Node:
+    return plus([n, Product(Fraction(-k))])
+
+
+def _falling(n: Node, k: int) -> Node:
+    return times(*(_less(n, j) for j in range(k)))
 
 
 def _root_pair(mode: Mode, time: Node) -> Iterable[Node]:

@@ -50,3 +50,18 @@ class Mode:
         """r w(r), reduced modulo q."""
         shifted = (ZERO, *weight[:-1])
         return tuple(c - weight[-1] * q for c, q in zip(shifted, self.polynomial, strict=False))
+
+    def times(self, left: Coefficients, right: Coefficients) -> Coefficients:
+        """Returns the product of two polynomials in r, reduced modulo q."""
+        result: Coefficients = (ZERO,) * self.degree
+        for c in reversed(left):
+            result = tuple(shifted + c * w for shifted, w in zip(self.times_root(result), right, strict=True))
+        return result
+
+    def root_power(self, exponent: int) -> Coefficients:
+        """Returns r to this power, reduced modulo q."""
+        if not exponent:
+            return (ONE, *(ZERO,) * (self.degree - 1))
+        half = self.root_power(exponent // 2)
+        square = self.times(half, half)
+        return self.times_root(square) if exponent % 2 else square

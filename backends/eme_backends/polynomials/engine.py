@@ -10,8 +10,9 @@ from itertools import chain
 from typing import Any
 
 from eme_backends.polynomials import terms as poly
+from eme_backends.polynomials.checks import require_product
 from eme_backends.polynomials.quotients import Field
-from eme_backends.polynomials.record import Factor, Record, variables
+from eme_backends.polynomials.record import Factor, Record, factor_terms, variables
 from eme_backends.polynomials.ring import FactoringRing
 from eme_backends.polynomials.terms import Monomial, Terms
 
@@ -70,7 +71,10 @@ def divide(dividend: Terms, divisor: Terms, longest: float = math.inf) -> Terms 
         return None
     field = _field(dividend)
     quotient = field.ring.divide(field.polynomial(dividend), field.polynomial(divisor))
-    return None if quotient is None or len(terms := field.terms(quotient)) > longest else terms
+    if quotient is None or len(terms := field.terms(quotient)) > longest:
+        return None
+    require_product(dividend, [(terms, 1), (divisor, 1)], "a quotient and a divisor")
+    return terms
 
 
 def divide_out(terms: Terms, factors: Mapping[Factor, int]) -> tuple[Terms, dict[Factor, int]]:
@@ -89,13 +93,18 @@ def divide_out(terms: Terms, factors: Mapping[Factor, int]) -> tuple[Terms, dict
         return terms, remaining
     field = _field(terms)
     result = field.as_written(Record(terms, trials)).cancelled()
-    return terms if result.denominator == trials else field.terms(result.numerator), {**remaining, **result.denominator}
+    if result.denominator == trials:
+        return terms, remaining | trials
+    quotient = field.terms(result.numerator)
+    divisors = [(factor_terms(f), power - result.denominator.get(f, 0)) for f, power in trials.items()]
+    require_product(terms, [(quotient, 1), *divisors], "a quotient and divisors")
+    return quotient, {**remaining, **result.denominator}
 
 
 def factor(terms: Terms) -> tuple[Fraction, dict[Factor, int]]:
     """A nonzero polynomial as a number times powers of irreducible factors."""
     field = _field(terms)
-    return field.factors(field.polynomial(terms))
+    return field.factors(field.polynomial(terms), terms)
 
 
 def gcd(left: Terms, right: Terms) -> Terms:
@@ -127,7 +136,7 @@ def square_root(terms: Terms) -> Terms | None:
     if _rational_root(sum(c * math.prod(point[v] ** n for v, n in m) for m, c in terms.items())) is None:
         return None
     field = _field(terms)
-    factors = field.factors(field.polynomial(terms))[1]
+    factors = field.factors(field.polynomial(terms), terms)[1]
     if any(power % 2 for power in factors.values()):
         return None
     root = field.terms(field.expanded({f: power // 2 for f, power in factors.items()}))

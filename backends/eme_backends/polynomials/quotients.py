@@ -14,6 +14,7 @@ from operator import getitem
 from typing import Any
 
 from eme_backends.polynomials import terms as poly
+from eme_backends.polynomials.checks import require_product
 from eme_backends.polynomials.record import (
     Factor,
     Record,
@@ -102,13 +103,17 @@ class Field:
     def expanded(self, factors: Mapping[Factor, int]) -> Any:
         return reduce(self.ring.multiply, (self.power(*pair) for pair in factors.items()), self.one.numerator)
 
-    def factors(self, polynomial: Any) -> tuple[Fraction, dict[Factor, int]]:
+    def factors(self, polynomial: Any, terms: Terms | None = None) -> tuple[Fraction, dict[Factor, int]]:
+        """Returns the engine's factors, once they are seen to multiply back to the polynomial, or to its `terms`."""
         constant, irreducibles = self.ring.factor(polynomial)
         factors: dict[Factor, int] = {}
         for irreducible, power in irreducibles:
             content, monomial, rest = poly.split_content(self.terms(irreducible))
             constant *= content**power
             factors[as_factor({monomial: Fraction(1)} if monomial else rest)] = power
+        parts = [(factor_terms(factor), power) for factor, power in factors.items()]
+        parts.append(({(): constant}, 1))
+        require_product(self.terms(polynomial) if terms is None else terms, parts, "factors")
         return constant, factors
 
     def terms(self, polynomial: Any) -> Terms:

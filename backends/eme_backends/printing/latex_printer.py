@@ -5,6 +5,7 @@ import unicodedata
 from fractions import Fraction
 
 from eme_backends.printing.tree import (
+    IMAGINARY,
     Apply,
     Integral,
     Name,
@@ -32,6 +33,8 @@ def write_latex(node: Node) -> str:
             return typeset or latex_name(text)
         case Apply("exp", argument):
             return f"e^{{{write_latex(argument)}}}"
+        case Apply() if node is IMAGINARY:
+            return r"\mathrm{i}"
         case Apply(function, argument):
             command = f"mathrm{{{function}}}" if function in ("step", "floor") else function.replace("atan", "arctan")
             return rf"\{command}\left({write_latex(argument)}\right)"

@@ -23,7 +23,7 @@ from eme_backends.polynomials.record import (
 from eme_backends.polynomials.terms import Monomial, Terms
 from eme_backends.printing.grouping import Part, is_worth_grouping, shorter_grouping
 from eme_backends.printing.powers import powers_within
-from eme_backends.printing.tree import Apply, Name, Node, Power, Product, Raised, Sum, plus, raised, times
+from eme_backends.printing.tree import IMAGINARY, Apply, Name, Node, Power, Product, Raised, Sum, plus, raised, times
 
 HALF = Fraction(1, 2)
 
@@ -107,6 +107,8 @@ class ScalarLayout:
         for variable, power in sorted(monomial, key=lambda pair: (pair[0] != "pi", isinstance(pair[0], FunctionValue))):
             if not isinstance(variable, FunctionValue):
                 powers.append(raised(self._stand_ins.get(variable, Name(variable)), power))
+            elif is_root_of_number(variable) and variable.argument == -1:
+                powers.append(IMAGINARY)
             elif is_root_of_number(variable):
                 radicand *= numerator_terms(variable.argument)[()]
             elif variable.function == "sqrt":

@@ -33,6 +33,8 @@ def _built(node: Node) -> Any:
             return sympy.pi if text == "pi" else sympy.Symbol(text)
         case Apply("step", argument):
             return sympy.Heaviside(_built(argument), 1)
+        case Apply("delta", argument):
+            return sympy.KroneckerDelta(_built(argument), 0)
         case Apply(function, argument):
             return getattr(sympy, function)(_built(argument))
         case Raised(base, exponent):
@@ -45,7 +47,12 @@ def _built(node: Node) -> Any:
             return sympy.Piecewise(*(_case(*case) for case in cases))
         case RootSum(variable, polynomial, body):
             root = _built(variable)
-            return sympy_root_sum.RootSum(_built(polynomial), sympy.Lambda(root, _built(body)), root)
+            q, summand = _built(polynomial), _built(body)
+            # Our sums are real, which their code for NumPy and C relies on.
+            real = summand.subs(sympy.I, 0) if summand.has(sympy.I) else summand
+            imaginary = summand.subs(sympy.I, 1) - real if summand.has(sympy.I) else sympy.S.Zero
+            first, second = (sympy_root_sum.RootSum(q, sympy.Lambda(root, part), root) for part in (real, imaginary))
+            return first + sympy.I * second
         case Sum(terms):
             return sympy.Add(*map(_built, terms))
     assert isinstance(node, Product)

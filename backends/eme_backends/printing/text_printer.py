@@ -4,6 +4,7 @@ import re
 from fractions import Fraction
 
 from eme_backends.printing.tree import (
+    IMAGINARY,
     Apply,
     Integral,
     Name,
@@ -41,6 +42,10 @@ class TextPrinter:
                 return f"Symbol({text!r})" if self.for_sympy and not _PLAIN_IN_SYMPY.fullmatch(text) else text
             case Apply("step", argument) if self.for_sympy:
                 return f"Heaviside({self.write(argument)}, 1)"
+            case Apply("delta", argument) if self.for_sympy:
+                return f"KroneckerDelta({self.write(argument)}, 0)"
+            case Apply() if node is IMAGINARY:
+                return "I"
             case Apply(function, argument):
                 return f"{function}({self.write(argument)})"
             case Raised(base, exponent):

@@ -86,12 +86,17 @@ class Product:
             if exponent < 0:
                 below.append((base, -exponent))
             else:
-                (after if isinstance(base, Apply | Raised | RootSum | Integral) else above).append((base, exponent))
+                is_written_last = isinstance(base, Apply | Raised | RootSum | Integral) and base is not IMAGINARY
+                (after if is_written_last else above).append((base, exponent))
         return above, below, after
 
 
 Node: TypeAlias = Name | Apply | Raised | Unknown | Integral | Piecewise | RootSum | Sum | Product
 Power: TypeAlias = tuple[Node, Fraction]
+
+
+IMAGINARY = Apply("sqrt", Product(Fraction(-1)))
+"""The imaginary unit. It is no `Name`, since a parameter may be called I."""
 
 
 def times(*nodes: Node) -> Product:
@@ -133,7 +138,7 @@ def is_atom(node: Node) -> bool:
             return is_atom(base)
         case Product(coefficient=number, factors=[]):
             return number > 0 and number.denominator == 1
-    return isinstance(node, Name)
+    return isinstance(node, Name) or node is IMAGINARY
 
 
 def digits(number: int) -> str:
