@@ -3,7 +3,8 @@
 from collections.abc import Container, Iterable, Iterator
 
 from eme._model.dynamics import Dynamics
-from eme_backends.printing import text
+from eme._reasons.closing import Obstacle
+from eme._reasons.reason import Reason
 from eme_backends.scalars import (
     Call,
     Exact,
@@ -16,27 +17,25 @@ from eme_backends.scalars import (
 )
 from eme_backends.terms import Monomial, degree
 
-NOT_POLYNOMIAL = ", which is not polynomial"
 
-
-def obstacle(dynamics: Dynamics, observables: Iterable[Exact] = ()) -> str | None:
+def obstacle(dynamics: Dynamics, observables: Iterable[Exact] = ()) -> Reason | None:
     """What keeps the generator from mapping polynomials to polynomials, or an observable from being one."""
     if dynamics.events:
-        return f"the model has an event at t = {text(dynamics.events[0].time)}"
+        return Obstacle.EVENT(time=dynamics.events[0].time)
     return _first_obstacle(_roles(dynamics), dynamics) or query_obstacle(dynamics, observables)
 
 
-def query_obstacle(dynamics: Dynamics, observables: Iterable[Exact]) -> str | None:
+def query_obstacle(dynamics: Dynamics, observables: Iterable[Exact]) -> Reason | None:
     return _first_obstacle(((observable, "the query") for observable in observables), dynamics)
 
 
-def _first_obstacle(roles: Iterable[tuple[Exact, str]], dynamics: Dynamics) -> str | None:
+def _first_obstacle(roles: Iterable[tuple[Exact, str]], dynamics: Dynamics) -> Reason | None:
     changing = {"t", *dynamics.starts, *dynamics.laws, *dynamics.stationary}
     for value, role in roles:
         if dynamics.given and (unknown := symbols(value).intersection(dynamics.given)):
-            return f"{role} holds the unknown function {min(unknown)}"
+            return Obstacle.UNKNOWN_FUNCTION(role=role, name=min(unknown))
         if part := non_polynomial_part(value, changing):
-            return f"{role} holds {text(substitute(part, dynamics.clocks))}{NOT_POLYNOMIAL}"
+            return Obstacle.NOT_POLYNOMIAL(role=role, part=substitute(part, dynamics.clocks))
     return None
 
 

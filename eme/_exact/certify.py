@@ -53,7 +53,7 @@ def _for_constant_model(dynamics: Dynamics, worker: Worker) -> Certificate:
             all_moments_close=None,
             validity=validity.word,
             validity_reason=str(validity),
-            explanation=cause,
+            explanation=str(cause),
         )
     offence = find_offence(dynamics)
     weights = find_weights(dynamics) if offence else None

@@ -13,8 +13,6 @@ from eme._language.syntax import Call, Expression, Number, Power, names_in, walk
 from eme._language.values import expression_of, settable_name
 from eme._model.specification import Specification
 from eme._queries.admission import admit
-from eme._queries.features import Features
-from eme._queries.methods import EXACT
 from eme._queries.query import Query
 from eme._queries.reader import read_query
 from eme._queries.worker import Settings, Worker
@@ -76,8 +74,6 @@ class Question:
     def task(self, worker: Worker) -> Task:
         model = self.model.with_values(dict.fromkeys(self.held), "symbolic")
         query = read_query(admit(model, self.queries) if self.held else model, self.queries)
-        for expression in query.expressions:
-            EXACT.require(Features(query, expression))
         values = self._held_values(query)
         has_real_roots = not any(map(_may_be_a_root, walk(*self.queries)))
         return Task(query, worker, self.model, self.derivatives, values, has_real_roots)

@@ -27,6 +27,8 @@ from eme._exact.problem import ONE_MEAN, Problem
 from eme._exact.time.running import NOW
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
+from eme._queries.features import Features
+from eme._queries.methods import EXACT
 from eme._queries.query import Query
 from eme._queries.worker import Worker
 from eme._solvability.closing import GrowsForEverError
@@ -55,6 +57,8 @@ _Plan = TypeVar("_Plan")
 
 def answers_to(task: Task) -> list[Answer]:
     """Returns the answer for each expression of a task."""
+    for expression in task.expressions:
+        EXACT.require(Features(task.query, expression))
     found: dict[Exact, Answer] = {}
     for plan in plans_for(task):
         if isinstance(plan, ConstantPlan):

@@ -10,6 +10,7 @@ class NotClosed(Code):
     MAY_GROW = "{equations} may not close: {cause}{remarks}"
     TOO_LARGE = "{limit}"
     FUNCTIONS = "the moment equations were not seen to close: {cause}"
+    NOR_A_TRANSFORM = "{reason}; {failure}"
     INFINITE_MEAN = "the equations of this moment hold an infinite mean, since {cause}"
 
 
@@ -24,7 +25,15 @@ class Detail(Code):
     SUSPECT = "{cause}; {term} may keep raising the degree"
     MANY_STATES = "; and the process has more than {limit:,} reachable states (see --max-size)"
     SYMBOLIC_START = "; with numbers for the starts, a finite set of reachable states would be solved"
-    FURTHER = "{reason}; {more}"
+
+
+class Obstacle(Code):
+    """What keeps the generator from mapping polynomials to polynomials, or an observable from being one."""
+
+    EVENT = "the model has an event at t = {time}"
+    UNKNOWN_FUNCTION = "{role} holds the unknown function {name}"
+    NOT_POLYNOMIAL = "{role} holds {part}, which is not polynomial"
+    HOLDS = "{role} holds {part}"
 
 
 class NoSystem(Code):

@@ -15,12 +15,12 @@ from eme._closure.chain import Indicator, states_in
 from eme._closure.finite_states import MAX_STATES, can_be_finite, finite_chain
 from eme._closure.generator import Factors, Generator, Polynomial
 from eme._closure.monomials import close_monomials
-from eme._closure.polynomial import NOT_POLYNOMIAL, degree_in, obstacle
+from eme._closure.polynomial import degree_in, obstacle
 from eme._closure.span import close_span
 from eme._closure.system import DEFAULT_MAX_SIZE, ClosedSystem, ClosureTooLargeError, joined
 from eme._errors import InfiniteMeanError, InputError, MethodError, NotClosedError
 from eme._model.dynamics import Dynamics
-from eme._reasons.closing import Detail, NotClosed
+from eme._reasons.closing import Detail, NotClosed, Obstacle
 from eme._reasons.reason import Code, Reason
 from eme._solvability.growth import Growth, GrowthSearch, has_related_clocks
 from eme._solvability.partition import find_offence
@@ -42,19 +42,11 @@ class GrowsForEverError(NotClosedError):
     growth: Growth
 
 
-class FunctionsDoNotCloseError(NotClosedError):
-    """Functions other than polynomials were not seen to close."""
-
-    def because(self, more: str) -> FunctionsDoNotCloseError:
-        """Returns this refusal with a further cause, unless it would only repeat itself."""
-        return self if more in str(self) else FunctionsDoNotCloseError(Detail.FURTHER(reason=self.reason, more=more))
-
-
 _ERRORS: dict[Code, type[MethodError]] = {
     NotClosed.GROWS: GrowsForEverError,
     NotClosed.MAY_GROW: ClosureTooLargeError,
     NotClosed.TOO_LARGE: ClosureTooLargeError,
-    NotClosed.FUNCTIONS: FunctionsDoNotCloseError,
+    NotClosed.FUNCTIONS: NotClosedError,
     NotClosed.INFINITE_MEAN: InfiniteMeanError,
 }
 
@@ -99,7 +91,7 @@ class _Problem:
     max_size: int | None
 
     @cached_property
-    def obstacle(self) -> str | None:
+    def obstacle(self) -> Reason | None:
         return obstacle(self.dynamics, self.observables)
 
     @property
@@ -179,11 +171,12 @@ def _by_lifting(problem: _Problem) -> ClosedSystem | Reason:
     """Powers, logarithms, exponentials and waves of the states take the place of monomials."""
     from eme._solvability.lifted import close_lifted  # slow to load
 
-    cause = problem.obstacle or str(Detail.CHANGING_COEFFICIENTS())
+    cause = problem.obstacle or Detail.CHANGING_COEFFICIENTS()
     if problem.dynamics.events or problem.has_indicators:
         return NotClosed.FUNCTIONS(cause=cause)
+    brief = Obstacle.HOLDS(**dict(cause.details)) if cause.code is Obstacle.NOT_POLYNOMIAL else cause
     try:
-        return close_lifted(problem.dynamics, problem.observables, problem.max_size, cause.removesuffix(NOT_POLYNOMIAL))
+        return close_lifted(problem.dynamics, problem.observables, problem.max_size, brief)
     except InfiniteMeanError as error:
         return NotClosed.INFINITE_MEAN(cause=error.reason)
     except NotClosedError as error:

@@ -28,7 +28,7 @@ from eme._reasons.closing import NoSystem, NotClosed
 from eme._reasons.exact import Refusal
 from eme._reasons.methods import Advice
 from eme._reasons.reason import Reason
-from eme._solvability.closing import FunctionsDoNotCloseError, refusal_for, try_to_close
+from eme._solvability.closing import refusal_for, try_to_close
 from eme_backends.scalars import Exact, substitution, symbol, symbols
 
 if TYPE_CHECKING:
@@ -138,8 +138,8 @@ def _closed(problem: Problem, worker: Worker) -> tuple[Problem, ClosedSystem | R
     if isinstance(closed := closed or closure(problem), Reason) and failure:
         if isinstance(failure, InfiniteMeanError):
             raise failure
-        if isinstance(refusal := refusal_for(closed), FunctionsDoNotCloseError):
-            raise refusal.because(str(failure))
+        if closed.code is NotClosed.FUNCTIONS and reason_of(failure) not in closed.walk():
+            raise NotClosedError(NotClosed.NOR_A_TRANSFORM(reason=closed, failure=reason_of(failure)))
     return problem, closed
 
 
