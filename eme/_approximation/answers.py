@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eme._approximation.approximator import Approximator, BreakdownError, Values
-from eme._approximation.readout import statistic_of
+from eme._approximation.approximator import Approximator, BreakdownError, Values, statistic_of
 from eme._approximation.result import Approximation
 from eme._closure.polynomial import obstacle
 from eme._errors import MethodError

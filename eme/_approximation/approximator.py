@@ -1,7 +1,7 @@
 """Solves for some queries under one closure, and then under the next two orders for the gaps."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -16,16 +16,35 @@ from eme._approximation.equations.moments import Moments
 from eme._approximation.equations.structure import find_structure
 from eme._approximation.integration.refinement import Solution, scales_of, solve
 from eme._approximation.integration.run import NOISE, Run, Stop
-from eme._approximation.readout import Readout, Statistic
 from eme._approximation.result import method_name
+from eme._closure.polynomial import degree_in
 from eme._errors import MethodError
-from eme._model.domains import Domain, breach, lasting_guards
+from eme._language.syntax import Expression
+from eme._model.domains import Domain, breach, is_of_branches, lasting_guards
 from eme._model.dynamics import Dynamics
+from eme._model.specification import Specification
 from eme._model.timeline import Timeline, require_no_pole, require_numbers, without_clocks
-from eme._numbers.tape import Floats
+from eme._numbers.jets import Expansion, Jet
+from eme._numbers.precise import precise
+from eme._numbers.tape import Floats, Value
+from eme._queries.admission import LinearisingReader
+from eme._queries.query import Query
 from eme._reasons.approximation import Halt, NoApproximation
 from eme_backends.errors import NoExactAnswerError
-from eme_backends.scalars import ONE, Exact, Placeholder, substitution, symbol, symbols
+from eme_backends.progress import report
+from eme_backends.scalars import (
+    FUNCTIONS,
+    ONE,
+    Exact,
+    Placeholder,
+    differentiate,
+    non_polynomial_part,
+    step,
+    substitution,
+    symbol,
+    symbols,
+    total,
+)
 
 _EQUATIONS_FOR_A_GAP = 500
 _WORK_FOR_A_GAP = 4e8
@@ -35,6 +54,8 @@ _POINTS_OF_A_CURVE = 241
 _MEAN = Placeholder("mean")
 _UNSURE, _LOST = 1e-3, 0.1
 """The last two runs may differ by these shares of a moment's size and of its peak."""
+_DIGITS = (80, 100)
+_DOMAIN = Placeholder("domain")
 
 
 @dataclass(frozen=True)
@@ -43,6 +64,78 @@ class Values:
 
     asked: Floats
     curve: Floats
+
+
+@dataclass(frozen=True)
+class Statistic:
+    expression: Exact
+    observables: Mapping[str, Exact]
+    """The function of the states behind each expectation in it."""
+    is_of_means: bool = False
+    """Whether the linear noise approximation reads it off the rate equations."""
+
+
+def statistic_of(query: Query, expression: Exact, node: Expression) -> Statistic:
+    observables = query.observables_in(expression)
+    branches = (guard.value for guard in query.guards_of(expression) if is_of_branches(guard.value))
+    if undefined := total(FUNCTIONS["log"](step(value)) for value in branches):  # 0 wherever a branch holds
+        observables[_DOMAIN] = undefined
+        expression += symbol(_DOMAIN)
+    return Statistic(expression, observables, _is_of_means(query.model, node))
+
+
+def _is_of_means(model: Specification, node: Expression) -> bool:
+    """A quantity that the model names, as an assignment rule does, follows the rate equations like any species."""
+    reader = LinearisingReader(model)
+    reader.read(node)
+    pairs = ((f, reader.query.random_in(f)) for f in reader.query.observables.values())
+    return all(not non_polynomial_part(f, random) and degree_in(f, random) <= 1 for f, random in pairs)
+
+
+class _Readout:
+    """Gives the values of statistics from the moments that were integrated."""
+
+    def __init__(self, system: MomentSystem, queries: Sequence[Statistic]) -> None:
+        self._system = system
+        values = [self._value(query) for query in queries]
+        self._precise = {digits: system.moments.tape.program(values, precise(digits)) for digits in _DIGITS}
+        self._quick = system.moments.tape.program(values)
+        self._count = len(values)
+        self.read = {key: system.position[key] for key in self._quick.keys if isinstance(key, tuple)}
+        """The unknowns that the queries need, with their positions."""
+
+    def _value(self, query: Statistic) -> Value:
+        moments, expression = self._system.moments, query.expression
+        # In E[f²] - E[f]², the square of a series reaches twice its order.
+        is_linear = not any(symbols(differentiate(expression, name)) - {"t"} for name in query.observables)
+        order = None if is_linear else 2 * moments.order
+        on_rates = self._system.has_rate_equations and query.is_of_means
+        means: dict[str, Jet] = {
+            name: {(): moments.expect((moments.expansion(0) if on_rates else moments.expansion_for([f], order))(f))}
+            for name, f in query.observables.items()
+        }
+        return Expansion(moments.tape, means).value(expression)
+
+    def values(self, times: Floats, unknowns: Floats) -> Floats:
+        """Returns a row for each query. A variance is E[x²] - E[x]² here, so the arithmetic has digits to spare."""
+        found = np.full((self._count, len(times)), np.nan)
+        for column, time in enumerate(times.tolist()):
+            report("reading the queries", column, len(times))
+            if np.isfinite(unknowns[:, column]).all():
+                rough, fine = (self._at(time, unknowns[:, column], digits) for digits in _DIGITS)
+                found[:, column] = np.where(abs(fine) < 1e-10 * abs(rough), 0, fine)  # rounding shrinks with digits
+        return np.where(np.isfinite(found), found, np.nan)
+
+    def _at(self, time: float, unknowns: Floats, digits: int) -> Floats:
+        number = precise(digits).number
+        inputs = {key: number(Fraction(unknowns[place])) for key, place in self.read.items()}
+        return np.array(self._precise[digits]({"t": number(Fraction(repr(min(time, 1e300)))), **inputs}), float)
+
+    def rough_values(self, times: Floats, unknowns: Floats) -> Floats:
+        """These are quick, and good enough to draw."""
+        inputs = {key: unknowns[place].astype(np.longdouble) for key, place in self.read.items()}
+        found = np.array([np.broadcast_to(row, times.shape) for row in self._quick({"t": times, **inputs})], float)
+        return np.where(np.isfinite(found), found, np.nan)
 
 
 class Approximator:
@@ -60,7 +153,7 @@ class Approximator:
 
     def solve(self, closure: str, order: int, max_size: int | None) -> Values:
         self.system = system = make_system(self.dynamics, closure, order, max_size)
-        readout = Readout(system, self._queries)
+        readout = _Readout(system, self._queries)
         read = list(readout.read.values())
         solution = solve(system, self._start(system, closure), self._all_times, self._times, read)
         self._run = run = solution.run
@@ -85,7 +178,7 @@ class Approximator:
                 run = self._rough_run(system, closure)
             except NoExactAnswerError as error:
                 return Values(asked + np.nan, curve + np.nan), f"at order {higher}, {error}"
-            other = self._values(Readout(system, self._queries), run)
+            other = self._values(_Readout(system, self._queries), run)
             asked = np.maximum(asked, abs(other.asked - found.asked))
             curve = np.maximum(curve, abs(other.curve - found.curve))
             if run.stop and not reason:
@@ -107,7 +200,7 @@ class Approximator:
                 break
         return run
 
-    def _values(self, readout: Readout, run: Run) -> Values:
+    def _values(self, readout: _Readout, run: Run) -> Values:
         unknowns = np.where(abs(run.values) < NOISE * run.absolute[:, None], 0, run.values)
         asked, curve = (unknowns[:, np.searchsorted(self._all_times, t)] for t in (self._times, self.curve_times))
         return Values(readout.values(self._times, asked), readout.rough_values(self.curve_times, curve))
@@ -132,7 +225,7 @@ class Approximator:
 
         def mean(value: Exact) -> float:
             query = Statistic(symbol(_MEAN), {_MEAN: value}, system.moments.order == 1)
-            return float(Readout(system, [query]).values(never, run.values)[0, 0])
+            return float(_Readout(system, [query]).values(never, run.values)[0, 0])
 
         return mean
 

@@ -18,7 +18,7 @@ T = TypeVar("T")
 Key = tuple[str, Exact | None]
 """The name of a mean, and its time. None is the long run."""
 
-EXACT, TRUNCATION, SQUARES = "exact", "truncation", "sums of squares"
+EXACT, SQUARES = "exact", "sums of squares"
 
 _LATE = Fraction(1000)
 """What holds at all times from here on holds in the long run."""

@@ -117,7 +117,7 @@ def _groups(query: Query, means: Means) -> Iterator[_Group]:
 def _at_the_start(group: _Group) -> Iterator[Mapping[Key, Enclosure]]:
     dynamics = group.dynamics
     at, laws = {**dynamics.starts, "t": ZERO}, dynamics.laws
-    guards = (guard for own in dynamics.guards.values() for guard in own)
+    guards = [*group.guards, *(guard for own in dynamics.guards.values() for guard in own if guard.relation != ">")]
     if all(event.time for event in dynamics.events) and all(guard.substituted(at).holds() for guard in guards):
         starts = {name: substitute(function, at) for name, function in group.functions.items()}
         means = {name: expectation(f, laws) for name, f in starts.items() if not non_polynomial_part(f, laws)}

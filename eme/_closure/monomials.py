@@ -10,6 +10,8 @@ from typing import Any
 
 from eme._closure.generator import Factors, Generator, Polynomial, lexicographic
 from eme._closure.system import DEFAULT_MAX_SIZE, MAX_SIZE_FOR_VALUES, ClosedSystem, ClosureTooLargeError
+from eme._reasons.closing import Detail
+from eme._wording import counted
 from eme_backends.forms import Row
 from eme_backends.progress import report
 from eme_backends.scalars import Exact
@@ -50,8 +52,7 @@ class Closure:
                 watch(monomial, image)
             # A watch may yet find a better reason to stop in the monomials that are waiting.
             if len(self.rows if watch else self.monomials) - (() in self._numbers) > max_size:
-                most = "1 monomial" if max_size == 1 else f"{max_size:,} monomials"
-                raise ClosureTooLargeError(f"the closure is beyond the limit of {most} (see --max-size)")
+                raise ClosureTooLargeError(Detail.MANY_MONOMIALS(limit=counted(max_size, "monomial")))
 
     def _row(self, polynomial: Mapping[Factors, Exact]) -> Row:
         """Returns the row of a polynomial. New monomials are numbered, first those whose coefficients are rational."""

@@ -19,6 +19,7 @@ class Detail(Code):
 
     EQUATIONS = "the moment equations"
     EQUATIONS_FOR = "the equations for E[{observable}]"
+    MANY_MONOMIALS = "the closure is beyond the limit of {limit} (see --max-size)"
     HIGHEST_DEGREE = "the closure is beyond the limit of degree {degree}"
     MIXED_CHAIN = "two times mix a finite chain with states that are not part of it"
     CHANGING_COEFFICIENTS = "the coefficients change with time"

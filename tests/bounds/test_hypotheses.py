@@ -135,6 +135,12 @@ def test_a_logarithm_must_be_defined_outside_the_truncation_too(shift, doubt):
     assert orthant(f"{OPEN}; {AT_ONE}; 0 -> Y @ 2 + atan(log(X + {shift}))", 1).doubt == doubt
 
 
+def test_a_logarithm_that_cancels_is_not_proved_at_a_start_of_zero():
+    with pytest.warns(eme.EmeWarning, match="assumed, not proved"):
+        bound = eme.bound(eme.parse("X -> Y @ X^2; X(0) = 2; Y(0) = 0"), "log(Y) - log(Y) + X", times=0, digits=3)
+    assert bound.validity == "assumed"
+
+
 def test_a_logarithm_that_cancels_still_needs_its_argument():
     model = eme.parse("X -> Y @ X^2; X(0) = 2; Y(0) = 0")
     with pytest.raises(eme.NoExactAnswerError, match="X > 0, which fails at X = 0"):

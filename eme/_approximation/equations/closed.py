@@ -92,8 +92,11 @@ class Closed(MomentSystem):
         steps = 1e-7 * np.maximum(abs(y), sizes)
         points = y[:, None] + np.diag(steps)
         batches = np.array_split(points, min(len(y), 1 + len(y) * self.right_side.cost // _NUMBERS_IN_A_BATCH), axis=1)
-        moved = np.hstack([self.right_side(time, batch) for batch in batches])
-        return np.asarray(np.nan_to_num((moved - self.slope(time, y)[:, None]) / steps, posinf=0, neginf=0))
+        moved: list[Floats] = []
+        for batch in batches:
+            report("integrating", len(moved), len(batches))
+            moved.append(self.right_side(time, batch))
+        return np.asarray(np.nan_to_num((np.hstack(moved) - self.slope(time, y)[:, None]) / steps, posinf=0, neginf=0))
 
     def expansion_of_map(self, values: list[Exact]) -> Expansion:
         return self.moments.expansion_for(values)

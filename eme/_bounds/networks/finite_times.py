@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from eme._bounds.enclosure import Key
-from eme._bounds.networks.network import Network
+from eme._bounds.networks.network import Network, reported
 from eme._bounds.networks.orthant import Orthant
 from eme._bounds.networks.stages import Stage
 from eme._bounds.networks.tails import tail_of
@@ -100,7 +100,7 @@ class TruncatedStage:
     def _propagator(self, outputs: Sequence[Row]) -> Propagator:
         rows = self.truncation.master_equation(self.truncation.losses)
         if any(self.truncation.losses):  # a rate may have been rounded down to 0
-            rows = [{source: rate for source, rate in row.items() if rate} for row in rows]
+            rows = [{source: rate for source, rate in row.items() if rate} for row in reported(rows)]
         start = [self.chances.get(point, ZERO) for point in self.truncation.points]
         return Propagator(LinearSystem(rows, start, outputs))
 

@@ -6,7 +6,7 @@ A bound on T comes from a function U >= 0 with L U <= -(1 + W^n) off z, which al
 It is built on the power V of W for which the network is recurrent.
 
 Hypotheses: the truncation holds every point that the process can visit up to the level of the recurrence, and the size
-of a jump reads no state. `lattice` sees to both. That U exists is checked here, in rationals.
+of a jump reads no state. `long_run` sees to both. That U exists is checked here, in rationals.
 """
 
 from __future__ import annotations

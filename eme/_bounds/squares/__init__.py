@@ -15,8 +15,7 @@ from operator import or_
 
 from eme._bounds.enclosure import SQUARES, Enclosure
 from eme._bounds.squares.prover import SquaresProver, Times
-from eme._bounds.squares.search.problems import MeshPlanner, is_affordable, long_run
-from eme._bounds.squares.search.shape import Shape
+from eme._bounds.squares.search.problems import MeshPlanner, Shape, is_affordable, long_run
 from eme._errors import InputError, NotApplicableError
 from eme._model.dynamics import Dynamics
 from eme._numbers.intervals import Interval

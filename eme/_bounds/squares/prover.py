@@ -15,8 +15,7 @@ from eme._bounds.squares.checker.theorems import Checker
 from eme._bounds.squares.search.guess import Guess
 from eme._bounds.squares.search.lyapunov import candidates
 from eme._bounds.squares.search.model import SearchModel
-from eme._bounds.squares.search.problems import Problem
-from eme._bounds.squares.search.shape import Shape
+from eme._bounds.squares.search.problems import Problem, Shape
 from eme._closure.conservation import determined_states
 from eme._errors import NotApplicableError
 from eme._model.dynamics import Dynamics
