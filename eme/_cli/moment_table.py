@@ -17,11 +17,13 @@ from eme._cli.report import (
     tabulated,
     time_column,
 )
-from eme._errors import warn
+from eme._errors import reason_of, warn
 from eme._exact.results.limit import Limit
 from eme._exact.results.moment import Moment
 from eme._queries.labels import label_latex
 from eme._queries.times import time_text
+from eme._reasons.premises import Unmet
+from eme._reasons.reason import Reason
 from eme._wording import aligned, counted
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.printing import latex, latex_name
@@ -66,7 +68,9 @@ class MomentTable(Table):
             return _UNDETERMINED
 
     def _located(self, error: NoExactAnswerError, time: Exact | None) -> str:
-        is_named = str(error).startswith(self.moment.query)
+        """Returns the message of an error with the query and the time, unless it names them itself."""
+        reason = reason_of(error)
+        is_named = isinstance(reason, Reason) and reason.code is Unmet.IMPOSSIBLE_VALUE
         return str(error) if is_named else f"{self.moment.query} at t = {time_text(time)}: {error}"
 
     @cached_property

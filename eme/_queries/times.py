@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 from itertools import islice
+from numbers import Integral
 from typing import Any
 
 from eme._errors import InputError, Place
@@ -19,13 +20,14 @@ from eme_backends.scalars import Exact, symbols
 MAX_DIGITS = 100_000
 MAX_TIMES = 1_000_000
 _MAX_INSTANTS = 10_000
+_LONGEST_RANGE = 10_000_000
 
 TIMES, START, END = "the times", "the start of the range", "the end of the range"
 """The places of errors in arguments, for which a command names its options."""
 
 
 def as_time(value: object, model: Specification, source: str = "the time") -> Exact | None:
-    """None is infinity. Text may use pi and the model's values."""
+    """Reads one time, and gives None for infinity. Text may use pi and the model's values."""
     if str(value).strip().lower() in ("inf", "+inf", "infinity", "oo", "∞"):
         return None
     time = QueryReader(model)(expression_of(value, source))
@@ -65,6 +67,30 @@ def few_times(given: Any, limit: int = MAX_TIMES) -> list[Any]:
     return listed
 
 
+def time_array(times: Any) -> tuple[Any, dict[int, Any]]:
+    """Returns an array of floats, and by their flat places the times that no float stands for, such as "pi" and inf."""
+    import numpy as np
+
+    if isinstance(times, range) and times[_LONGEST_RANGE:]:  # unlike an array, it has not had to fit in memory
+        raise TooMuchWorkError(f"a range of times is beyond the limit of {_LONGEST_RANGE:,}")
+    try:
+        given = np.asarray(times, dtype=object if isinstance(times, list | tuple) else None)
+        if given.dtype.kind not in "iufOU":
+            raise TypeError
+        if given.dtype.kind == "f":
+            floats = given.astype(float) if given.dtype == float else given.astype(str).astype(float)
+            is_plain = np.isfinite(floats)
+        else:
+            flags = [isinstance(x, float | Integral) and not isinstance(x, bool) and abs(x) < 2**53 for x in given.flat]  # type: ignore[operator]
+            is_plain = np.array(flags, dtype=bool).reshape(given.shape)
+            floats = np.where(is_plain, given.astype(object), 0).astype(float)
+    except (TypeError, ValueError):
+        raise InputError("times must be numbers") from None
+    if not (floats >= 0).all():
+        raise InputError("a time cannot be negative or nan")
+    return np.where(is_plain, floats, 0.0), {int(place): given.flat[place] for place in np.flatnonzero(~is_plain)}
+
+
 def listed_values(spec: str, source: str, read: Callable[[str], Exact | None], limit: int) -> list[Exact | None]:
     """Reads a list with commas, in which start:stop:count is an even grid. The values are counted first."""
     parts = spec.split(",")
@@ -100,7 +126,7 @@ def _no_grid(part: str, source: str) -> InputError:
 
 
 def time_text(time: Exact | None) -> str:
-    """A decimal where one is exact."""
+    """Writes a time, as a decimal where one is exact."""
     if isinstance(time, Fraction):
         places = max(_multiplicity(time.denominator, prime) for prime in (2, 5))
         if 0 < places <= 200 and 10**places % time.denominator == 0:

@@ -19,8 +19,7 @@ from eme._formulas.formula import Formula
 from eme._formulas.time_function import Style, TimeFunction, formula_or_cause, numeric
 from eme._queries.labels import label_latex
 from eme._queries.methods import EXACT, Method, advice, advising
-from eme._queries.time_arrays import time_array
-from eme._queries.times import as_time, checked_digits, time_list
+from eme._queries.times import as_time, checked_digits, time_array, time_list
 from eme._saved import Saved
 from eme_backends.progress import time_limit
 from eme_backends.scalars import Exact
