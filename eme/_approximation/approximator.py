@@ -20,10 +20,11 @@ from eme._approximation.result import method_name
 from eme._closure.polynomial import degree_in
 from eme._errors import MethodError
 from eme._language.syntax import Expression
+from eme._model.clocks import without_clocks
 from eme._model.domains import Domain, breach, is_of_branches, lasting_guards
 from eme._model.dynamics import Dynamics
 from eme._model.specification import Specification
-from eme._model.timeline import Timeline, require_no_pole, require_numbers, without_clocks
+from eme._model.timeline import Timeline, require_no_pole, require_numbers
 from eme._numbers.jets import Expansion, Jet
 from eme._numbers.precise import precise
 from eme._numbers.tape import Floats, Value

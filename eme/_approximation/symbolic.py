@@ -9,8 +9,8 @@ from eme._approximation.equations.structure import Structure
 from eme._approximation.hierarchy import Hierarchy
 from eme._closure.generator import monomials_up_to, splits
 from eme._closure.ito import derivatives, summands
+from eme._model.clocks import without_clocks
 from eme._model.dynamics import Dynamics
-from eme._model.timeline import without_clocks
 from eme._numbers.jets import Index
 from eme._numbers.tape import Tape, Value
 from eme._reasons.approximation import NoApproximation

@@ -7,8 +7,8 @@ from eme._bounds.networks import is_network
 from eme._bounds.sources import means_in
 from eme._claims.inequality import domain_of
 from eme._closure.ito import continuous_parts
+from eme._model.clocks import without_clocks
 from eme._model.laws import expectation
-from eme._model.timeline import without_clocks
 from eme._queries.query import MeanTable, Query
 from eme_backends.scalars import (
     ZERO,

@@ -31,7 +31,6 @@ from eme_backends.scalars import (
     calls,
     differentiate,
     step,
-    substitution,
     symbol,
     symbols,
     variables,
@@ -42,11 +41,6 @@ _SAMPLES = 8192
 _LATEST = 1e18
 _ROUNDING = 2e-15
 """At this relative distance from its time, a linear switch has the right value in floating point."""
-
-
-def without_clocks(dynamics: Dynamics) -> Dynamics:
-    """Returns the process with each function of time in the place of the state that stood for it."""
-    return dynamics.without(dynamics.clocks).map(substitution(dynamics.clocks)) if dynamics.clocks else dynamics
 
 
 def require_numbers(dynamics: Dynamics, method: str, more: Iterable[str] = ()) -> None:
@@ -83,8 +77,8 @@ def _near_zeros(value: Exact, end: float) -> Floats:
     return np.array([*(jump.time for jump in (*inner, *crossings)), *turns])
 
 
-class Piece(NamedTuple):
-    """A span over which nothing jumps in time, and the events at its end."""
+class Span(NamedTuple):
+    """A piece of time over which nothing jumps in time, and the events at its end."""
 
     start: float
     end: float
@@ -147,7 +141,7 @@ class Timeline:
         """Returns the events at time 0."""
         return tuple(self._events.get(0.0, ()))
 
-    def pieces(self, start: float, end: float) -> Iterator[Piece]:
+    def pieces(self, start: float, end: float) -> Iterator[Span]:
         """Yields the pieces between two times. An event at `end` is included, and one at `start` is not."""
         self.look_ahead(end)
         nearby = slice(
@@ -167,7 +161,7 @@ class Timeline:
         for previous, stop in pairwise(groups):
             here = [time for time in self._events_within(start, min(stop.after, end)) if time >= stop.before]
             time = end if stop.after >= end else here[0] if here else stop.time
-            yield Piece(start, time, previous.after, stop.before, tuple(e for at in here for e in self._events[at]))
+            yield Span(start, time, previous.after, stop.before, tuple(e for at in here for e in self._events[at]))
             start = time
 
     def _events_within(self, start: float, end: float) -> list[float]:

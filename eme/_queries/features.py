@@ -12,6 +12,7 @@ from functools import cached_property
 
 from eme._closure.conservation import determined_states
 from eme._closure.polynomial import obstacle
+from eme._model.clocks import without_clocks
 from eme._model.dynamics import Dynamics
 from eme._queries.query import Query
 from eme._reasons.methods import Feature
@@ -70,8 +71,6 @@ class Features:
 
     @cached_property
     def without_clocks(self) -> Dynamics:
-        from eme._model.timeline import without_clocks  # which loads NumPy
-
         return without_clocks(self.dynamics)
 
     @cached_property

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.random import Generator
 
-from eme._model.timeline import Piece
+from eme._model.timeline import Span
 from eme._numbers.tape import Floats
 from eme._simulation.edges import onto_edges
 from eme._simulation.field import VectorField
@@ -39,7 +39,7 @@ class ImplicitPaths(Paths):
         super().__init__(field, count, random, settled)
         self._stiffness = stiffness
 
-    def _cycles(self, piece: Piece, step: float) -> Iterable[tuple[float, float]]:
+    def _cycles(self, piece: Span, step: float) -> Iterable[tuple[float, float]]:
         stiffness, span = self._stiffness, piece.end - piece.start
         shortest = min(max(_SHORTEST_CYCLE / stiffness.fastest, 1e-13 * piece.end), span)
         # Lengths that grow in proportion to the time that is left, from the shortest.
@@ -51,7 +51,7 @@ class ImplicitPaths(Paths):
         require_steps(self.tally.steps + len(COPIES_DUE) * parts * len(knots))
         return ((a + (b - a) * part / parts, (b - a) / parts) for a, b in pairwise(knots) for part in range(parts))
 
-    def _cycle(self, piece: Piece, start: float, step: float) -> None:
+    def _cycle(self, piece: Span, start: float, step: float) -> None:
         field, values, size = self.field, self.values, len(self.values)
         pending = np.zeros_like(values)
         matrices = np.empty((size, *values.shape))

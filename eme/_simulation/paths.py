@@ -15,7 +15,7 @@ from numpy.random import Generator
 
 from eme._model.domains import Domain, guards_at
 from eme._model.dynamics import Event
-from eme._model.timeline import Piece
+from eme._model.timeline import Span
 from eme._numbers.tape import Floats
 from eme._reasons.simulation import Unreachable
 from eme._simulation.edges import onto_edges
@@ -85,7 +85,7 @@ class Paths:
                     values[is_spoiled] = np.nan  # an infinite rate would pass for an explosion
                     self.tally.spoiled.setdefault(state, self.time)
 
-    def _cycles(self, piece: Piece, step: float) -> Iterable[tuple[float, float]]:
+    def _cycles(self, piece: Span, step: float) -> Iterable[tuple[float, float]]:
         """Returns the start and the length of each cycle."""
         span = piece.end - piece.start
         steps = span / min(step, piece.end / _FEWEST_STEPS_TO_A_TIME)
@@ -116,7 +116,7 @@ class Paths:
             raise NoExactAnswerError(Unreachable.STEEP_POLE())
         return bool(is_pole.any())
 
-    def _cycle(self, piece: Piece, start: float, step: float) -> None:
+    def _cycle(self, piece: Span, start: float, step: float) -> None:
         field, values = self.field, self.values
         drift = np.empty((len(field.drift.places), *values.shape[1:]))
         noise = np.empty((len(field.noise.places), *values.shape[1:]))
@@ -142,7 +142,7 @@ class Paths:
                 for (row, driver), held in zip(field.noise.places, noise, strict=True):
                     values[row] += held * increments[driver]
 
-    def _middles(self, piece: Piece, start: float, step: float, done: int) -> Floats:
+    def _middles(self, piece: Span, start: float, step: float, done: int) -> Floats:
         """Returns the time in the middle of each copy's present step."""
         return np.asarray(np.clip(start + step * LENGTHS * (done // LENGTHS + 0.5), piece.first, piece.last))
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.random import Generator
 
+from eme._model.clocks import without_clocks
 from eme._model.dynamics import Dynamics
-from eme._model.timeline import Timeline, require_numbers, without_clocks
+from eme._model.timeline import Timeline, require_numbers
 from eme._numbers.tape import Floats
 from eme._reasons.simulation import Unreachable
 from eme._simulation.field import VectorField

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eme._model.clocks import without_clocks
 from eme._model.domains import OVERSHOOT, Domain, breach, lasting_guards
-from eme._model.timeline import require_numbers, without_clocks
+from eme._model.timeline import require_numbers
 from eme._numbers.jets import program
 from eme._numbers.precise import precise
 from eme._numbers.tape import Arithmetic, Floats, Program

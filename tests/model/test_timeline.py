@@ -6,9 +6,10 @@ from fractions import Fraction
 import pytest
 
 import eme
+from eme._model.clocks import without_clocks
 from eme._model.loading import specification_of
 from eme._model.switches import Switches
-from eme._model.timeline import Timeline, without_clocks
+from eme._model.timeline import Timeline
 from eme_backends.errors import LimitError
 from eme_backends.scalars import substitute
 

@@ -203,3 +203,18 @@ def test_a_floor_is_followed_from_jump_to_jump_and_too_many_are_refused():
     assert moment(100.5) == 99 * 100 / 2 + 50
     with pytest.raises(eme.EmeError, match="jump 1,000,000,001 times"):
         eme.moment(eme.parse("dx = floor(t) dt; x(0) = 0"), "x")(10**9)
+
+
+@pytest.mark.slow
+def test_too_many_events_are_refused_before_they_are_ordered():
+    doses = "".join(f"; at t = {n + 1}: x = x + 1" for n in range(5001))
+    with pytest.raises(eme.EmeError, match="5,002 pieces, and the limit is 5,000"):
+        eme.moment(eme.parse(f"dx = -x dt + dW; x(0) = 0{doses}"), "x")
+
+
+def test_a_long_table_beside_a_symbolic_switch():
+    """With a rate of n on (n, n + 1] up to 12, and one more from T on, the mean at 13 is 66 + 13 - T."""
+    table = "piecewise(" + "".join(f"{n}, t <= {n + 1}, " for n in range(12)) + "0)"
+    moment = eme.moment(eme.parse(f"0 -> X @ {table} + piecewise(0, t < T, 1); X(0) = 0"), "X(13)")
+    assert moment.subs(T=2.5)(0) == 76.5
+    assert moment.diff("T").subs(T=2.5)(0) == -1

@@ -10,7 +10,7 @@ from eme._approximation.equations.moment_system import MomentSystem
 from eme._approximation.integration.steppers import steps
 from eme._model.domains import Domain, breach, guards_at
 from eme._model.dynamics import Event
-from eme._model.timeline import Piece, Timeline
+from eme._model.timeline import Span, Timeline
 from eme._numbers.integration import integrating
 from eme._numbers.tape import Floats
 from eme._reasons.approximation import Halt
@@ -73,7 +73,7 @@ class Run:
         self._time, self._y, self._lowest, self._highest = 0.0, start, start, start
         try:
             with integrating():
-                self._arrive(Piece(0, 0, 0, 0, self._timeline.at_start()))
+                self._arrive(Span(0, 0, 0, 0, self._timeline.at_start()))
                 if least_early_steps:
                     self._advance(first, first / least_early_steps)
                 self._advance(times[np.isfinite(times)].max(initial=0))
@@ -101,7 +101,7 @@ class Run:
                 self._accept(solver, piece)
             self._arrive(piece)
 
-    def _steps(self, piece: Piece, longest: float) -> Iterator[Any]:
+    def _steps(self, piece: Span, longest: float) -> Iterator[Any]:
         first = piece.first
         if not np.isfinite(self.system.slope(first, self._y)).all():
             # A pole at 0 such as t^(-1/2) is entered where the part of its integral that is left out is negligible.
@@ -139,7 +139,7 @@ class Run:
             return Stop(Halt.BLOW_UP(), self._time)
         return Stop(cause, self._time, is_stall=True)
 
-    def _accept(self, solver: Any, piece: Piece) -> None:
+    def _accept(self, solver: Any, piece: Span) -> None:
         now = min(piece.start + solver.t, piece.end)
         if self._time < self._first:
             self.early_steps += 1
@@ -158,7 +158,7 @@ class Run:
             raise stop
         self._note(now, solver.y.copy())
 
-    def _arrive(self, piece: Piece) -> None:
+    def _arrive(self, piece: Span) -> None:
         y = self._y
         for event in piece.events:
             self._check_domain(event, piece.end, y)

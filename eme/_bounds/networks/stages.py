@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from eme._errors import NotApplicableError
+from eme._model.clocks import without_clocks
 from eme._model.dynamics import Dynamics, Event, Jump
 from eme._model.switches import Switches, switches_in
-from eme._model.timeline import without_clocks
 from eme._reasons.bounds import ByTruncation
 from eme_backends.errors import UndefinedError
 from eme_backends.printing import text

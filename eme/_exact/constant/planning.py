@@ -21,7 +21,7 @@ from eme._exact.constant.lags import LAGS, LAGS_AND_FIXED_TIMES
 from eme._exact.constant.systems import Readout, Systems
 from eme._exact.problem import Problem, Reduction, reduced
 from eme._exact.stationary import StationaryStart, stationary_start
-from eme._model.reading.clocks import Clocks
+from eme._model.clocks import Clocks
 from eme._queries.query import MeanTable, Query
 from eme._queries.worker import Wanted, Worker
 from eme._reasons.closing import NoSystem, NotClosed
@@ -29,6 +29,7 @@ from eme._reasons.exact import Refusal
 from eme._reasons.methods import Advice
 from eme._reasons.reason import Reason
 from eme._solvability.closing import refusal_for, try_to_close
+from eme._solvability.weights import find_weights
 from eme_backends.scalars import Exact, substitution, symbol, symbols
 
 if TYPE_CHECKING:
@@ -176,7 +177,8 @@ def _refusal(reason: Reason, task: Task) -> Exception:
     needed = task.query.dynamics.upstream(task.query.states_behind(*task.expressions))
     wants_formula = task.worker.formula is Wanted.ALWAYS and not task.worker.max_size
     is_numeric = task.values.keys() >= set(needed.parameters)
-    if reason.code is NotClosed.TOO_LARGE and wants_formula and is_numeric and not obstacle(needed):
+    is_finite = reason.code is NotClosed.TOO_LARGE and not obstacle(needed) and find_weights(needed) is not None
+    if is_finite and wants_formula and is_numeric:
         return ClosureTooLargeError(Refusal.TOO_LARGE_FOR_A_FORMULA(limit=reason))
     return refusal_for(reason)
 

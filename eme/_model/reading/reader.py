@@ -25,10 +25,10 @@ from eme._language.syntax import (
     start_name,
     walk,
 )
+from eme._model.clocks import Clocks, has_phase
 from eme._model.dynamics import Dynamics, Event, Jump
 from eme._model.laws import FAMILIES, Law
 from eme._model.reading import checks
-from eme._model.reading.clocks import Clocks, has_phase
 from eme._model.reading.equations import increments
 from eme._model.reading.noise import NoiseReader, stratonovich_terms
 from eme._model.scope import Scope

@@ -1,6 +1,7 @@
 """Functions of time as further states, so that a forced system is a polynomial one.
 
 `dx = sin(2 t) dt` gains the states s = sin(2 t) and c = cos(2 t), with ds = 2 c dt and dc = -2 s dt.
+A model is read into this form, in which t is never mistaken for a parameter. `without_clocks` is the way back.
 """
 
 from dataclasses import replace
@@ -19,6 +20,7 @@ from eme_backends.scalars import (
     rewriting,
     sin,
     substitute,
+    substitution,
     symbol,
     symbols,
 )
@@ -27,6 +29,7 @@ _TIME = symbol("t")
 
 
 def has_phase(angle: Exact) -> bool:
+    """Tells whether an angle in t is more than a multiple of t, as 2 t + 1 is."""
     return "t" in symbols(angle) and angle != differentiate(angle, "t") * _TIME
 
 
@@ -80,3 +83,8 @@ class Clocks:
         name = text(meaning)
         self.meanings[name] = meaning
         return name
+
+
+def without_clocks(dynamics: Dynamics) -> Dynamics:
+    """Returns the process with each function of time in the place of the state that stood for it."""
+    return dynamics.without(dynamics.clocks).map(substitution(dynamics.clocks)) if dynamics.clocks else dynamics
