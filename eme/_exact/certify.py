@@ -45,8 +45,8 @@ def certify(model: Specification, worker: Worker) -> Certificate:
 
 
 def _for_constant_model(dynamics: Dynamics, worker: Worker) -> Certificate:
-    validity = validity_of_all_moments(dynamics, max_states=worker.max_size)
     if cause := obstacle(dynamics):
+        validity = validity_of_all_moments(dynamics, max_states=worker.max_size)
         return Certificate(
             pro_solvable=False,
             offending_term=EVENT if dynamics.events else "a coefficient",
@@ -58,6 +58,7 @@ def _for_constant_model(dynamics: Dynamics, worker: Worker) -> Certificate:
     offence = find_offence(dynamics)
     weights = find_weights(dynamics) if offence else None
     closes = not offence or weights is not None
+    validity = validity_of_all_moments(dynamics, max_states=worker.max_size, has_weights=closes)
     certificate = Certificate(
         pro_solvable=not offence,
         partition=None if offence else blocks(dynamics),

@@ -262,11 +262,15 @@ def without_equations(query: Query, expression: Exact) -> Obligations:
 
 
 def validity_of_all_moments(
-    dynamics: Dynamics, functions: Sequence[Exact] = (), max_states: int | None = None
+    dynamics: Dynamics, functions: Sequence[Exact] = (), max_states: int | None = None, has_weights: bool | None = None
 ) -> Validity:
-    """Returns why the states and these functions have every moment, and why those obey their equations."""
+    """Returns why the states and these functions have every moment, and why those obey their equations.
+
+    A caller that knows whether the process is polynomial and has weights saves the search for them.
+    """
     polynomials = [f for f in functions if not non_polynomial_part(f, dynamics.starts)]
-    validity = _Process(dynamics, {}, polynomials, max_states).prove(_Goal((), tuple(functions), are_closed=False))
+    process = _Process(dynamics, {}, polynomials, max_states, has_weights)
+    validity = process.prove(_Goal((), tuple(functions), are_closed=False))
     return validity.given([Need.STATIONARY_LAW()] if _reads_stationary_law(dynamics) else [])
 
 
@@ -277,7 +281,12 @@ class _Process:
     """
 
     def __init__(
-        self, dynamics: Dynamics, meanings: Mapping[str, Exact], energies: Iterable[Exact], max_states: int | None
+        self,
+        dynamics: Dynamics,
+        meanings: Mapping[str, Exact],
+        energies: Iterable[Exact],
+        max_states: int | None,
+        has_weights: bool | None = None,
     ) -> None:
         # A guard on the time alone ends the answer where it fails, and so is no concern of a proof.
         guards = {
@@ -287,7 +296,9 @@ class _Process:
         self.dynamics, self._meanings, self._max_states = replace(dynamics, guards=guards), meanings, max_states
         self._energies = list(map(substitution(meanings), energies))
         self._as_jumps = with_events_as_jumps(self.dynamics) if dynamics.events else self.dynamics
-        self._has_weights = not obstacle(self._as_jumps) and find_weights(self._as_jumps) is not None
+        if has_weights is None:
+            has_weights = not obstacle(self._as_jumps) and find_weights(self._as_jumps) is not None
+        self._has_weights = has_weights
         self._found: dict[object, Validity] = {}
 
     def prove(self, goal: _Goal) -> Validity:
