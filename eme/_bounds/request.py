@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from time import monotonic
 
 from eme._bounds.bound import Bound, as_bound, outward
@@ -31,7 +32,7 @@ from eme._reasons.reason import Reason, clauses
 from eme_backends import Backend
 from eme_backends.errors import BackendDeclinedError, LimitError, NoExactAnswerError
 from eme_backends.progress import offer, time_limit, until_deadline
-from eme_backends.scalars import ZERO, Exact
+from eme_backends.scalars import ZERO, Exact, symbols
 
 _SHARE_FOR_EXACT = 1 / 3
 _STATES_LISTED_FIRST = 30_000
@@ -74,6 +75,9 @@ class _Search:
         self._turns = Turns(seconds_to_search())
         self._settings = replace(question.settings, timeout=None)
         self._known = Enclosures(4 * digits + 32)
+        self._reached: set[Exact | None] = set()
+        """The times at which some mean has a bound."""
+        self._without_bounds = cache(lambda expression: Enclosures(4 * digits + 32).of(expression, ZERO))
         self._refusal: object | None = None
         """Why the search could not run."""
         seconds = self._turns.left * _SHARE_FOR_EXACT / max(len(question.queries), 1)
@@ -99,7 +103,12 @@ class _Search:
     def _best(self, place: int, time: Exact | None) -> Enclosure:
         if exact := self._exact[place].found.get(time):
             return exact
-        return Enclosure() if self._refusal else self._known.of(self._query.expressions[place], time)
+        expression = self._query.expressions[place]
+        if self._refusal:
+            return Enclosure()
+        if time in self._reached or "t" in symbols(expression):
+            return self._known.of(expression, time)
+        return self._without_bounds(expression)  # the same at every time, of which there may be thousands
 
     def reason(self, place: int) -> object:
         """Returns why the work ended, at the times when it fell short of the digits."""
@@ -118,6 +127,7 @@ class _Search:
         for step in self._turns.steps(sources, lambda source: not keys.isdisjoint(source.keys)):
             self._known.add(step)
             times = {time for _, time in step}
+            self._reached |= times
             for place, time in [(place, time) for place, time in loose if time in times or not step]:
                 if (found := self._best(place, time)).is_enough(self._digits):
                     del loose[place, time]
