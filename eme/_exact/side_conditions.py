@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from eme._exact.answer import Answer
+from eme._exact.time.running import is_running
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._model.dynamics import Dynamics
@@ -17,6 +18,7 @@ from eme_backends.scalars import (
     ZERO,
     Exact,
     Factor,
+    Placeholder,
     Symbolic,
     calls,
     denominator_factors,
@@ -42,7 +44,9 @@ def side_conditions(formula: Formula, more: Iterable[Condition], assumptions: Se
         holds = condition.holds([*assumptions, *(given if condition not in given else ())])
         if not holds and (holds is False or not symbols(condition.value)):
             raise NoExactAnswerError(Unmet.PREMISE(condition=condition))
-        if not holds:
+        # A divisor that holds an integral or the running time is no condition on the parameters.
+        is_internal = is_running(condition.value) or any(isinstance(x, Placeholder) for x in symbols(condition.value))
+        if not holds and not is_internal:
             stated.append(str(condition))
     stated.sort(key=lambda line: (len(line), line))
     return (*stated, *root_conditions(formula))

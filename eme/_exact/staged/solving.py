@@ -80,7 +80,7 @@ def staged_answer(plan: StagedPlan) -> Answer:
         stated.append(str(Caveat.ENDS(time=end)))
     stated += kinks_in_time(plan.task.expressions[0], task)
     for formula in solver.formulas if solution.why_no_formula() is None else ():
-        stated += (line for line in side_conditions(formula, (), _with_sums([*known, *needed])) if "#" not in line)
+        stated += side_conditions(formula, (), _with_sums([*known, *needed]))
     return Answer(solution, plan.closure_size, plan.validity, tuple(dict.fromkeys(stated)), premises)
 
 
