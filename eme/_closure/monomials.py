@@ -6,7 +6,6 @@ are closed.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
 
 from eme._closure.generator import Factors, Generator, Polynomial, lexicographic
 from eme._closure.system import DEFAULT_MAX_SIZE, MAX_SIZE_FOR_VALUES, ClosedSystem, ClosureTooLargeError
@@ -56,14 +55,12 @@ class Closure:
 
     def _row(self, polynomial: Mapping[Factors, Exact]) -> Row:
         """Returns the row of a polynomial. New monomials are numbered, first those whose coefficients are rational."""
-        places: list[Any] = list(map(self._numbers.get, polynomial))
-        if None in places:
-            new = [monomial for monomial, place in zip(polynomial, places, strict=True) if place is None]
+        numbers = self._numbers
+        if new := [monomial for monomial in polynomial if monomial not in numbers]:
             if len(new) > 1:
                 new.sort(key=lambda monomial: (type(polynomial[monomial]) is not Fraction, lexicographic(monomial)))
             self._number(new)
-            places = list(map(self._numbers.get, polynomial))
-        return dict(zip(places, polynomial.values(), strict=True))
+        return {numbers[monomial]: c for monomial, c in polynomial.items()}
 
     def _number(self, monomials: Iterable[Factors]) -> None:
         for monomial in monomials:

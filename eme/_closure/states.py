@@ -29,7 +29,8 @@ Point = tuple[Any, ...]
 """A value for each state. Whole numbers are ints, which add and hash many times faster than exact scalars."""
 
 _MOVES_BETWEEN_REPORTS = 100
-_REMEMBERED = 1 << 16
+_REMEMBERED = 1 << 12
+"""A larger memory of results costs more in garbage collection than it saves."""
 
 
 def values_at(point: Point, states: Sequence[str]) -> dict[str, Exact]:
