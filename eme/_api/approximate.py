@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any, NotRequired, Unpack, overload
 
 from eme._api.request import Limits, read_request
@@ -10,7 +11,7 @@ from eme._approximation.result import CLOSURE_NAMES, Approximation
 from eme._errors import InputError, warn
 from eme._language.limits import checked_count
 from eme._model.loading import ModelLike
-from eme._queries.methods import CLOSURES
+from eme._queries.methods import CLOSURES, LINEAR_NOISE
 from eme._queries.worker import Settings, within_timeout
 from eme_backends import Backend
 from eme_backends.errors import did_you_mean
@@ -19,7 +20,7 @@ MAX_ORDER = 40
 
 
 class _Options(Limits):
-    times: Any
+    times: NotRequired[Any]
     closure: NotRequired[str]
     order: NotRequired[int]
     gap: NotRequired[bool]
@@ -40,7 +41,7 @@ def approximate(
     model: ModelLike,
     query: Any,
     *,
-    times: Any,
+    times: Any = None,
     closure: str = "normal",
     order: int = 2,
     gap: bool = True,
@@ -53,6 +54,7 @@ def approximate(
     `times` is a time, a list, or text such as "0:5:11,inf". The closures are normal, zero, poisson, log-normal, gamma,
     derivative-matching, conditional-normal, conditional-derivative-matching, and lna, the linear noise approximation.
     Unless `gap` is false, the next two orders are solved too where that is cheap, to estimate the error.
+    A spectrum takes lna, and needs no times.
     """
     import numpy as np
 
@@ -61,11 +63,16 @@ def approximate(
 
     check_closure(closure, order)
     settings = Settings.of(backend, max_size, timeout)
-    request = read_request(model, query, "lna" if closure == "lna" else "closure", [] if times is None else times)
+    request = read_request(model, query, "lna" if closure == "lna" else "closure", times)
     if not request.queries:
         return []
-    with np.errstate(all="ignore"), request.answered_by(CLOSURES):
-        request.require(CLOSURES)
+    if times is None:
+        if not request.query.is_timeless:
+            raise InputError("an approximation needs times: give --at, or times= in Python")
+        request = replace(request, times=[None])
+    method = LINEAR_NOISE if closure == "lna" else CLOSURES
+    with np.errstate(all="ignore"), request.answered_by(method):
+        request.require(method)
         floats = np.array([math.inf if time is None else number(time) for time in request.times])
         asked = list(zip(request.queries, request.labels, strict=True))
         results = approximations(request.query, asked, floats, closure, int(order), settings, with_gaps=gap)

@@ -7,6 +7,7 @@ import numpy as np
 
 from eme._approximation.approximator import Approximator, BreakdownError, Values, statistic_of
 from eme._approximation.result import Approximation
+from eme._approximation.spectra import spectra_by_linear_noise
 from eme._closure.polynomial import obstacle
 from eme._errors import MethodError
 from eme._exact.discharge import validity_of_all_moments
@@ -23,9 +24,10 @@ from eme._solvability.closing import close
 from eme._solvability.domains.region import behind
 from eme._solvability.weights import find_weights
 from eme_backends.errors import EmeError, NoExactAnswerError
-from eme_backends.scalars import Exact, switches, symbols
+from eme_backends.scalars import Exact, substitute, switches, symbols
 
 _STATES_FOR_A_SEARCH, _EQUATIONS_FOR_A_SEARCH = 8, 300
+_NO_OTHER_SPECTRUM = "no other closure gives a spectrum"
 
 
 def approximations(
@@ -40,6 +42,8 @@ def approximations(
 ) -> list[Approximation]:
     model = whole.model
     queries = [statistic_of(whole, value, node) for value, (node, _) in zip(whole.expressions, asked, strict=True)]
+    if spectra := spectra_by_linear_noise(whole, settings.max_size):
+        queries = [replace(query, expression=substitute(query.expression, spectra)) for query in queries]
     dynamics = whole.dynamics
     approximator = Approximator(dynamics, queries, times)
     needs_only_rates = closure == "lna" and all(query.is_of_means for query in queries)
@@ -65,6 +69,8 @@ def approximations(
         reason = "only the rate equations were solved"
         if is_noise_known:
             reason += "; --closure normal gives one"
+    elif all(map(whole.spectra_in, whole.expressions)):
+        reason = _NO_OTHER_SPECTRUM
     elif _switching_states(approximator.dynamics, approximator.dynamics.coefficients()):
         reason = _blind_to_switch("the model", whole)
     elif not with_gaps:
@@ -77,6 +83,9 @@ def approximations(
         if _switching_states(approximator.dynamics, query.observables.values()):
             gaps.asked[row] = gaps.curve[row] = np.nan
             reasons[row] = _blind_to_switch("the query", whole)
+        elif whole.spectra_in(whole.expressions[row]):
+            gaps.asked[row] = gaps.curve[row] = np.nan
+            reasons[row] = _NO_OTHER_SPECTRUM
 
     warnings = list(approximator.doubts)
     if states := _switching_states(approximator.dynamics, [*approximator.dynamics.coefficients(), *observables]):

@@ -167,6 +167,11 @@ class Approximator:
         # What is no larger than its own error of integration is 0, as far as can be told.
         return Values(np.where(abs(found.asked) <= 2 * abs(found.asked - rougher), 0, found.asked) + 0.0, found.curve)
 
+    @property
+    def last(self) -> Floats:
+        """The unknowns at the last of the times, once they are solved for."""
+        return self._run.values[:, -1]
+
     def gaps(self, found: Values, closure: str, order: int) -> tuple[Values, str | None]:
         """Returns the larger distance to the next two orders, as symmetry can fool one, and why any are missing."""
         asked, curve, reason = np.zeros_like(found.asked), np.zeros_like(found.curve), None

@@ -106,7 +106,7 @@ def _groups(query: Query, means: Means) -> Iterator[_Group]:
         part = replace(whole, guards=guards).upstream(symbols(function, *(guard.value for guard in needs)))
         group = groups.setdefault((part.states, needs), _Group(query, needs, part))
         group.functions[name] = function
-        if Feature.SEVERAL_TIMES in (features := group.features(name)):
+        if Feature.SEVERAL_TIMES in (features := group.features(name)) or Feature.SPECTRUM in features:
             SQUARES.require(features)  # no method takes it, so the reason is given once
     for group in groups.values():
         names = symbols(*group.functions.values()) - {"t", *group.dynamics.starts}

@@ -26,6 +26,7 @@ from eme._numbers.intervals import Interval, evaluated, rational_ends
 from eme._queries.query import MeanTable, Query
 from eme._queries.times import time_text
 from eme._reasons.claims import Proved, Refuted, Unknown
+from eme._reasons.methods import Feature
 from eme._reasons.reason import Reason, clauses
 from eme_backends import Backend
 from eme_backends.errors import NoExactAnswerError, UndefinedError
@@ -66,6 +67,8 @@ def decide_by_bounds(gap: Gap, query: Query, inquiry: Inquiry, cause: Reason, sh
     """Returns a proof or a refutation. Else it raises an error that gives the `cause` of the need for bounds first."""
     search = _Search(MeanTable(query), inquiry.start, inquiry.end, inquiry.worker.backend, inquiry.turns(share))
     try:
+        if query.spectra_in(gap.value, *gap.parts):
+            raise NoExactAnswerError(Feature.SPECTRUM(label="the claim"))
         finding = search.decide(gap)
     except (InputError, NoExactAnswerError) as error:
         raise NotExactError(clauses(cause, Unknown.NO_BOUNDS(reason=reason_of(error)))) from None

@@ -14,7 +14,7 @@ from eme._wording import counted
 
 
 @model_command
-@answer_options(needs_times=True)
+@answer_options()
 @click.option("--closure", default="normal", metavar="NAME", help=f"{', '.join(CLOSURE_NAMES)}.  [default: normal]")
 @click.option("--order", default=2, metavar="N", help="Of the highest moments that are kept.  [default: 2]")
 @click.option("--no-gap", is_flag=True, help="Save the time that the estimate of the error takes.")

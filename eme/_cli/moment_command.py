@@ -51,8 +51,8 @@ def moment(
 ) -> Report:
     """Closed forms of moments, and their values.
 
-    A QUERY is E[p], Var[p], Std[p], Cov[p, q], Corr[p, q], Skew[p], Kurt[p], Central[p, n] or Cumulant[p, n], or
-    arithmetic on them. A bare polynomial means its expectation.
+    A QUERY is E[p], Var[p], Std[p], Cov[p, q], Corr[p, q], Skew[p], Kurt[p], Central[p, n], Cumulant[p, n] or
+    Spectrum[p, w], or arithmetic on them. A bare polynomial means its expectation.
 
     \b
     Examples:
@@ -79,6 +79,8 @@ def moment(
             rows = [eme.moment(model, list(queries), executor=executor, **options)]
     for parameter in diff:
         rows = [[result.diff(parameter) for result in row] for row in rows]
+    if not at and not any(result.parameters for row in rows for result in row) and all(r._is_timeless for r in rows[0]):
+        at = [None]  # It has the same number at every time.
     tables = [MomentTable(result, point, at, digits) for point, row in zip(points, rows, strict=True) for result in row]
     if plot:
         from eme._exact.results.picture import plot_moments

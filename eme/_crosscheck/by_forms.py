@@ -14,7 +14,7 @@ from eme._crosscheck.trials import Trial, judged
 from eme._exact.constant.assembly import formulas
 from eme._exact.constant.planning import ConstantPlan
 from eme._exact.question import Question
-from eme._exact.route import in_one_stage
+from eme._exact.route import in_one_stage, without_spectra
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme_backends import Backend
@@ -80,7 +80,7 @@ def _trial(question: Question, backend: Backend, labels: Sequence[str] = ()) -> 
     task = question.task(RecordingWorker(backend, question.settings.max_size, solves=trial.solves))
     with trial.attempt():
         with trial.timing("closure_seconds"):
-            trial.planned = in_one_stage(task)
+            trial.planned = in_one_stage(without_spectra(task))
         if labels:
             with trial.timing("solve_seconds"):
                 trial.formulas = dict(zip(labels, formulas(trial.planned.systems, task.worker), strict=True))

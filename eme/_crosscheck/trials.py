@@ -11,6 +11,7 @@ from eme._crosscheck.comparison import Outcome
 from eme._errors import InputError
 from eme._exact.answer import Task
 from eme._exact.question import Question
+from eme._exact.route import without_spectra
 from eme._queries.worker import Worker
 from eme_backends import Backend
 from eme_backends.errors import BackendDeclinedError, LimitError, NoExactAnswerError, UndefinedError
@@ -83,4 +84,6 @@ def judged(
 
 
 def task_on(backend: Backend, question: Question) -> Task:
-    return question.task(Worker(backend, question.settings.max_size, formula=question.settings.formula))
+    return without_spectra(
+        question.task(Worker(backend, question.settings.max_size, formula=question.settings.formula))
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from eme._closure.obligations import Obligations
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TimeFunction
 from eme._model.specification import Specification
@@ -27,6 +28,8 @@ class Task:
     """The late values, which are put in once the derivatives are taken."""
     has_real_roots: bool = False
     """Whether every root of expectations is known to be that of a variance."""
+    assumed: Mapping[Exact, Obligations] = field(default_factory=dict)
+    """What was taken for granted in reducing the question to each of these expressions."""
 
     @property
     def expressions(self) -> Sequence[Exact]:
@@ -47,3 +50,5 @@ class Answer:
     conditions: tuple[str, ...]
     premises: tuple[Condition, ...]
     """The conditions that the question itself needs, whatever form its answer takes."""
+    implied: tuple[Condition, ...] = ()
+    """Divisors that the premises keep from 0, though the sign prover may not see it."""

@@ -15,6 +15,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from eme._closure.obligations import Obligations
+from eme._exact.answer import Task
 from eme._model.dynamics import Dynamics
 from eme._queries.query import MeanTable, Query
 from eme._queries.worker import Worker
@@ -39,9 +40,9 @@ class Problem:
     """The means that an affine transform gives, under their names in the expressions."""
 
     @classmethod
-    def of(cls, query: Query) -> Problem:
+    def of(cls, task: Task) -> Problem:
         """Returns the problem as it was written."""
-        return cls(query, query.dynamics, ((),) * len(query.expressions))
+        return cls(task.query, task.query.dynamics, tuple(task.assumed.get(own, ()) for own in task.expressions))
 
     @property
     def expressions(self) -> tuple[Exact, ...]:

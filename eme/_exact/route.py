@@ -48,6 +48,7 @@ from eme_backends.scalars import (
 )
 
 if TYPE_CHECKING:
+    from eme._exact.spectra import Spectra
     from eme._exact.staged.planning import StagedPlan
 
 _NotClosed = NotClosedError | ClosureTooLargeError
@@ -59,6 +60,8 @@ def answers_to(task: Task) -> list[Answer]:
     """Returns the answer for each expression of a task."""
     for expression in task.expressions:
         EXACT.require(Features(task.query, expression))
+    if spectra := _spectra_of(task):
+        return list(map(spectra.restored, task.expressions, answers_to(spectra.task)))
     found: dict[Exact, Answer] = {}
     for plan in plans_for(task):
         if isinstance(plan, ConstantPlan):
@@ -68,6 +71,19 @@ def answers_to(task: Task) -> list[Answer]:
 
             found[plan.task.expressions[0]] = staged_answer(plan)
     return [found[expression] for expression in task.expressions]
+
+
+def without_spectra(task: Task) -> Task:
+    """Returns the task with the value of each spectrum in its place, which is what a plan takes."""
+    return spectra.task if (spectra := _spectra_of(task)) else task
+
+
+def _spectra_of(task: Task) -> Spectra | None:
+    if not task.query.spectra_in(*task.expressions):
+        return None
+    with needs_arb():
+        from eme._exact.spectra import Spectra
+    return Spectra(task, answers_to)
 
 
 def plans_for(task: Task) -> list[StagedPlan | ConstantPlan]:
@@ -126,7 +142,7 @@ def _attempt(plan: Callable[[Task, Problem, Worker], _Plan], task: Task, workers
         except (NotClosedError, ClosureTooLargeError, MayNotExistError) as refusal:
             return refusal
 
-    written = Problem.of(task.query)
+    written = Problem.of(task)
     for worker in workers:
         found = outcome(written, worker)
         if isinstance(found, _NotClosed) and not is_only_too_large(found) and ONE_MEAN.accepts(written):

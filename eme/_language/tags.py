@@ -22,7 +22,7 @@ _NAME = r"(?<![^\W\d])[^\W\d](?:_\{\w+\}|\w){0,200}(?:['″]+(?:_t)?)?"
 _BEFORE_BRACKET = re.compile(rf"(?P<name>{_NAME})(?P<gap> *)(?P<bracket>[(\[])")
 _NOW_OR_START = re.compile(r"\s*[t0]\s*\)")
 _LATER = re.compile(r"\s*t\s*[-+]|[^()]*\+\s*t\s*\)")
-_STATISTICS = ("E", "Var", "var", "Cov", "cov", "Std", "Corr", "Skew", "Kurt")
+_STATISTICS = ("E", "Var", "var", "Cov", "cov", "Std", "Corr", "Skew", "Kurt", "Spectrum")
 _CONNECTIVES = {"and": "∧", "or": "∨", "not": "¬"}
 
 

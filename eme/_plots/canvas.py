@@ -37,12 +37,12 @@ def check_file(file: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def canvas(file: File, ax: Any) -> Iterator[Any]:
+def canvas(file: File, ax: Any, variable: str = "$t$") -> Iterator[Any]:
     """Yields the given axes or new ones. Once the block has drawn on them, they get their legend and are saved."""
     path = None if file is None else check_file(file)
     drawn = _new_axes(is_shown=path is None) if ax is None else ax
     yield drawn
-    drawn.set_xlabel("$t$")
+    drawn.set_xlabel(variable)
     _add_legend(drawn, is_below=ax is None)
     if path is not None:
         _save(drawn.figure.figure, path)

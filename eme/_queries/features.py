@@ -82,7 +82,8 @@ class Features:
     def parameters(self) -> tuple[str, ...]:
         """The symbols that have no value."""
         query = self.query
-        asked = symbols(self.expression, *self.functions, *query.times_behind(self.expression))
+        frequencies = (spectrum.frequency for spectrum in query.spectra_in(self.expression).values())
+        asked = symbols(self.expression, *self.functions, *frequencies, *query.times_behind(self.expression))
         known = {"t", *query.observables, *query.later, *query.dynamics.starts, *query.dynamics.given}
         return tuple(sorted(self.dynamics.own_parameters() | (asked - known)))
 
@@ -181,6 +182,7 @@ def _lacks_weights(of: Features) -> bool:
 
 
 _FINDERS: dict[Feature, Callable[[Features], object]] = {
+    Feature.SPECTRUM: lambda of: bool(of.query.spectra_in(of.expression)),
     Feature.SEVERAL_TIMES: _reads_other_times,
     Feature.PROBABILITY: lambda of: of.expression in of.query.probabilities,
     Feature.NONPOLYNOMIAL_QUERY: lambda of: any(non_polynomial_part(f, of.states) for f in of.functions),

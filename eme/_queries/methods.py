@@ -56,6 +56,7 @@ _TABLE = {
     Feature.SWITCHES:                (TRY,  YES,        TRY,     TRY,      YES),
     Feature.PROBABILITY:             (TRY,  YES,        TRY,     NO,       YES),
     Feature.SEVERAL_TIMES:           (YES,  NO,         NO,      NO,       YES),
+    Feature.SPECTRUM:                (YES,  NO,         NO,      NO,       NO),
     Feature.LONG_RUN:                (YES,  YES,        YES,     YES,      YES),  # a simulation, at a late time
     Feature.LONG_RUN_AFTER_EVENTS:   (YES,  NO,         NO,      YES,      YES),
     Feature.LONG_RUN_WITH_FORCING:   (TRY,  TRY,        NO,      TRY,      YES),
@@ -70,8 +71,12 @@ class Method:
     column: int
     wording: Mapping[Feature, Code] = field(default_factory=dict)
     """What it says when it refuses these features, in the place of their own wording."""
+    besides: frozenset[Feature] = frozenset()
+    """What it takes, unlike the other methods of its column."""
 
     def _support(self, feature: Feature) -> _Support:
+        if feature in self.besides:
+            return YES
         return _TABLE[feature][self.column] if feature in _TABLE else NO
 
     def require(self, features: Features, label: str = "the query") -> None:
@@ -98,6 +103,7 @@ CLOSURES = Method(
         Feature.LONG_RUN_OF_TIME: Limit.APPROXIMATION_OF_TIME,
     },
 )
+LINEAR_NOISE = Method("linear noise", 3, CLOSURES.wording, besides=frozenset({Feature.SPECTRUM}))
 SIMULATION = Method("simulation", 4)
 
 Times = Sequence[Exact | None]
@@ -129,6 +135,8 @@ def advice(query: Query, *failed: Method, is_in_doubt: bool = False) -> Reason |
     estimates: list[object] = []
     if can_answer(CLOSURES):
         estimates.append(Advice.APPROXIMATE())
+    elif any(Feature.SPECTRUM in part for part in parts) and can_answer(LINEAR_NOISE):
+        estimates.append(Advice.LINEAR_NOISE())
     if can_answer(SIMULATION):
         estimates.append(Advice.SIMULATE_LATE() if is_long_run else Advice.SIMULATE())
     found = [Advice.ENCLOSE()] if can_answer(TRUNCATION, SQUARES) else []

@@ -44,6 +44,13 @@ class Later(NamedTuple):
         return self.time - TIME
 
 
+class Spectrum(NamedTuple):
+    """The Fourier transform over h of the long-run covariance of a function at t and at t + h."""
+
+    function: Exact
+    frequency: Exact
+
+
 @dataclass(frozen=True, eq=False)
 class Query:
     """One or more expressions in the means of one model. A method that needs further means uses a `MeanTable`."""
@@ -61,6 +68,8 @@ class Query:
     """For each value that was read, what its roots, logarithms and quotients need of the states, as written."""
     probabilities: frozenset[Exact] = frozenset()
     """The expressions that were written with P(...)."""
+    spectra: Mapping[str, Spectrum] = field(default_factory=dict)
+    """Each of these names is also that of the mean of its function's square, which reads the same part of the model."""
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -84,6 +93,16 @@ class Query:
         """Returns the function behind each mean that these expressions hold."""
         used = symbols(*expressions)
         return {name: function for name, function in self.observables.items() if name in used}
+
+    def spectra_in(self, *expressions: Exact) -> dict[str, Spectrum]:
+        return {name: spectrum for name, spectrum in self.spectra.items() if name in symbols(*expressions)}
+
+    @property
+    def is_timeless(self) -> bool:
+        """Whether the expressions hold a spectrum, and no other statistic or function of time."""
+        names = symbols(*self.expressions)
+        others = (symbol(name) for name in names - self.spectra.keys())
+        return not names.isdisjoint(self.spectra) and not any(map(self.varies_in_time, others))
 
     def random_in(self, value: Exact) -> set[str]:
         """Returns the symbols of a value that stand for a state, at any time."""
@@ -113,7 +132,7 @@ class MeanTable:
 
     def __init__(self, query: Query) -> None:
         self.query = query
-        self._names = {function: name for name, function in query.observables.items()}
+        self._names = {function: name for name, function in query.observables.items() if name not in query.spectra}
 
     def expectation(self, function: Exact) -> Exact:
         """Returns the one symbol that stands for the mean of this function as a whole."""
@@ -123,6 +142,14 @@ class MeanTable:
             name = self._names[function] = f"E#{len(self._names)}"
             self.query = replace(self.query, observables={**self.query.observables, name: function})
         return symbol(self._names[function])
+
+    def spectrum(self, function: Exact, frequency: Exact) -> Exact:
+        """Returns the symbol that stands for a spectrum."""
+        query, spectrum = self.query, Spectrum(function, frequency)
+        name = next((name for name, known in query.spectra.items() if known == spectrum), f"S#{len(query.spectra)}")
+        observables = {**query.observables, name: function**2}
+        self.query = replace(query, observables=observables, spectra={**query.spectra, name: spectrum})
+        return symbol(name)
 
     def mean(self, value: Exact) -> Exact:
         """Returns the mean of any value. A factor that varies in time, as E[x] does in (x - E[x])^2, comes outside."""
@@ -135,7 +162,7 @@ class MeanTable:
     def as_one_mean(self, expression: Exact) -> Exact:
         """Returns the same value, with the means at the time t that have constant coefficients put together."""
         query, terms = self.query, []
-        for monomial, c in collect(expression, query.observables).items():
+        for monomial, c in collect(expression, query.observables.keys() - query.spectra.keys()).items():
             match monomial:
                 case [(name, 1)] if not query.varies_in_time(c) and not query.times_behind(symbol(name)):
                     terms.append((symbol(name) * c, query.observables[name] * c))

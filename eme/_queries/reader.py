@@ -74,7 +74,7 @@ class QueryReader(Evaluator):
         self._names = (self._free | self._processes | {*model.scope.values, *model.scope.draws}) - {"t"}
         self._statistics_read = 0
         self._variances: list[Exact] = []
-        self._is_reading_time = False
+        self._takes_new_names = False
 
     @property
     def query(self) -> Query:
@@ -189,7 +189,7 @@ class QueryReader(Evaluator):
         if name in scope.values or name in scope.draws:
             with scope.guarded(self.guards):
                 return self._of_model(scope.name(Name(name, node.place)), node.place)
-        if name in self.states or name in self._free or self._is_reading_time:
+        if name in self.states or name in self._free or self._takes_new_names:
             self._free.add(name)
             return symbol(name)
         if later := self._at_subscript(node):
@@ -250,12 +250,29 @@ class QueryReader(Evaluator):
         if len(node.arguments) != ARGUMENTS[node.name].count(",") + 1:
             raise InputError(f"this statistic is written {node.name}[{ARGUMENTS[node.name]}]", node.place)
         self._statistics_read += 1
+        if node.name == "Spectrum":
+            return self._spectrum(*node.arguments)
         statistics = Statistics(self.means.mean, self, node.place)
         arguments = [self(argument) for argument in node.arguments]
         with self.guarded({}):  # a statistic takes no root but that of a variance
             value = statistics.of(node.name, *arguments)
         if node.name == "Var":
             self._variances.append(value)
+        return value
+
+    def _spectrum(self, of: Expression, at: Expression) -> Exact:
+        function, frequency = self(of), self._with_new_names(at)
+        if self.query.varies_in_time(function) or symbols(function) & self.query.later.keys():
+            raise InputError("a spectrum is of a function of the present states, without t or a statistic", of.place)
+        if self.query.random_in(frequency) or self.query.varies_in_time(frequency):
+            raise InputError("the frequency of a spectrum must be a constant, such as 2 or a new name", at.place)
+        return self.means.spectrum(function, frequency) if self.query.random_in(function) else ZERO
+
+    def _with_new_names(self, node: Expression) -> Exact:
+        """Reads a time or a frequency, in which any new name is a parameter."""
+        took_new_names, self._takes_new_names = self._takes_new_names, True
+        value = self(node)
+        self._takes_new_names = took_new_names
         return value
 
     def _start(self, state: str) -> Exact:
@@ -271,9 +288,7 @@ class QueryReader(Evaluator):
         return symbol(name)
 
     def _state_at(self, state: str, node: Expression) -> Exact:
-        was_reading_time, self._is_reading_time = self._is_reading_time, True
-        time = self(node)
-        self._is_reading_time = was_reading_time
+        time = self._with_new_names(node)
         if self.query.random_in(time) or symbols(time) & {*self.query.observables, *self.model.dynamics.given}:
             raise InputError(f"the time in {state}(...) must not depend on the process", node.place)
         if non_polynomial_part(time, {"t"}) or len(powers_of(time, "t")) > 2:

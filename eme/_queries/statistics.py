@@ -19,6 +19,7 @@ ARGUMENTS = {
     "Kurt": "p",
     "Central": "p, n",
     "Cumulant": "p, n",
+    "Spectrum": "p, w",
 }
 """The name of each statistic, with its arguments as a hint shows them."""
 

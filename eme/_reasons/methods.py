@@ -6,6 +6,7 @@ from eme._reasons.reason import Code
 class Feature(Code):
     """Its wording is the refusal of a method that does not take it. Where there are several, the first is given."""
 
+    SPECTRUM = "{label} holds a spectrum"
     SEVERAL_TIMES = "{label} reads the states at several times"
     PROBABILITY = "{label} holds a probability"
     NONPOLYNOMIAL_QUERY = "the query must be polynomial in the states"
@@ -54,6 +55,7 @@ class Advice(Code):
     ENCLOSE = "eme bound can enclose it"
     ESTIMATE = "{commands} can estimate it"
     APPROXIMATE = "eme approximate"
+    LINEAR_NOISE = "eme approximate --closure lna"
     SIMULATE = "eme simulate"
     SIMULATE_LATE = "eme simulate, at a late time,"
     EITHER = "{first} or {second}"

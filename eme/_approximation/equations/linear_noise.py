@@ -79,6 +79,13 @@ class LinearNoise(MomentSystem):
         matrices[places] = values[self._count :]
         return values[: self._count], matrices[0], matrices[1]
 
+    def linearised(self, function: Exact, time: float, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """Returns the gradient of a function, J and C."""
+        jet, covariance = self.moments.expansion(1)(function), self.unpacked(y[self._count :])
+        slopes = [jet.get(index, self.moments.tape.number(0)) for index in self._means]
+        gradient = self.at_limit(self.layers(slopes, self._means), time, y[: self._count])
+        return gradient, self.drift_jacobian(time, y), covariance
+
     def unpacked(self, triangle: Floats) -> Floats:
         """Returns the symmetric matrix that has this upper triangle."""
         return triangle.take(self._in_triangle)

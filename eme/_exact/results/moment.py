@@ -17,6 +17,7 @@ from eme._exact.results.printed import Printed
 from eme._exact.side_conditions import divisor_conditions, root_conditions
 from eme._formulas.formula import Formula
 from eme._formulas.time_function import Style, TimeFunction, formula_or_cause, numeric
+from eme._language.syntax import Call, walk
 from eme._queries.labels import label_latex
 from eme._queries.methods import EXACT, Method, advice, advising
 from eme._queries.times import as_time, checked_digits, time_array, time_list
@@ -90,6 +91,12 @@ class Moment(Printed, Saved):
         return tuple(self._solution.parameters())
 
     @property
+    def _is_timeless(self) -> bool:
+        """Whether it is made of spectra and constants. A look at the syntax spares other queries a second reading."""
+        calls = (node.name for node in walk(*self._question.queries) if isinstance(node, Call))
+        return "Spectrum" in calls and self._question.read().is_timeless
+
+    @property
     def _solution(self) -> TimeFunction:
         return self._answer.solution
 
@@ -154,7 +161,7 @@ class Moment(Printed, Saved):
         question = self._question
         assumptions = question.model.dynamics.assumptions
         with working_on(self.backend):
-            found = solution.long_run(assumptions, question.settings.forms)
+            found = solution.long_run([*assumptions, *self._answer.implied], question.settings.forms)
             needed = Facts(assumptions, [*self._answer.premises, *found.conditions])
             value = found.value
             if isinstance(value, Formula):
@@ -162,7 +169,8 @@ class Moment(Printed, Saved):
                 expression, needed = with_roots_cancelled(value.expression, needed, provisos)
                 value = replace(value, expression=expression)
                 for divisor in divisor_conditions(value):
-                    needed.require(divisor.value, "!=")
+                    if divisor not in self._answer.implied:
+                        needed.require(divisor.value, "!=")
             roots = root_conditions(value) if isinstance(value, Formula) else ()
             conditions = [*map(str, needed.conditions()), *roots]
             return Limit(found.kind, value, conditions, self._own_symbols, question.settings.timeout)
@@ -205,7 +213,7 @@ class Moment(Printed, Saved):
 
     @_timed
     def plot(self, file: str | os.PathLike[str] | None = None, *, times: Any = None, ax: Any = None) -> Any:
-        """Draw it against time, and save the picture if a file is given. Returns matplotlib's axes."""
+        """Draw it against time, or a spectrum against its frequency, and save it to any file. Returns the axes."""
         from eme._exact.results.picture import plot_moments
 
         return plot_moments([self], file, times=times, ax=ax)

@@ -13,7 +13,7 @@ _GROUP = r"\{(?:[^{}\n]|\{(?:[^{}\n]|\{[^{}\n]*\})*\})*\}"
 SUBSCRIPT = re.compile(rf"{_GROUP}|\\(?:{'|'.join(FONTS)}){_GROUP}|\\[A-Za-z]+|[0-9]+|[-+]|{RUN}")
 
 _WORDS = {*LETTERS, *ELEMENTARY, *UNRESERVED, "and", "or", "not", "with", "corr", "eps", "Pr"}
-_WORDS |= {"Var", "Cov", "Std", "Corr", "Skew", "Kurt", "Beta"}
+_WORDS |= {"Var", "Cov", "Std", "Corr", "Skew", "Kurt", "Spectrum", "Beta"}
 _LONGEST_PRODUCT = 40
 _SHORT_WORDS = ("on", "in", "ex", "eq", "ss", "th")
 _NAME = r"[^\W\d][\w']*"
