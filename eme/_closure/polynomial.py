@@ -22,7 +22,11 @@ def obstacle(dynamics: Dynamics, observables: Iterable[Exact] = ()) -> Reason | 
     """What keeps the generator from mapping polynomials to polynomials, or an observable from being one."""
     if dynamics.events:
         return Obstacle.EVENT(time=dynamics.events[0].time)
-    return _first_obstacle(_roles(dynamics), dynamics) or query_obstacle(dynamics, observables)
+    return dynamics.analysed(_model_obstacle) or query_obstacle(dynamics, observables)
+
+
+def _model_obstacle(dynamics: Dynamics) -> Reason | None:
+    return _first_obstacle(_roles(dynamics), dynamics)
 
 
 def query_obstacle(dynamics: Dynamics, observables: Iterable[Exact]) -> Reason | None:

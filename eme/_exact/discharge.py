@@ -293,7 +293,8 @@ class _Process:
             state: tuple(g for g in own if not is_running(g.value) or symbols(g.value) & dynamics.starts.keys())
             for state, own in dynamics.guards.items()
         }
-        self.dynamics, self._meanings, self._max_states = replace(dynamics, guards=guards), meanings, max_states
+        self.dynamics = dynamics if guards == dynamics.guards else replace(dynamics, guards=guards)
+        self._meanings, self._max_states = meanings, max_states
         self._energies = list(map(substitution(meanings), energies))
         self._as_jumps = with_events_as_jumps(self.dynamics) if dynamics.events else self.dynamics
         if has_weights is None:

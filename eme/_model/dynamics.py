@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 from eme._formulas.conditions import Condition
 from eme._model.laws import Law
@@ -15,6 +15,8 @@ from eme_backends.scalars import ONE, ZERO, Exact, calls, substitution, symbol, 
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,16 @@ class Dynamics:
         for state, guards in (*self.guards.items(), *self.smooth_where.items()):
             names[state] |= symbols(*(guard.value for guard in guards))
         return {state: sorted(name for name in found if name in self.starts) for state, found in names.items()}
+
+    @cached_property
+    def _analyses(self) -> dict[object, Any]:
+        return {}
+
+    def analysed(self, analysis: Callable[[Dynamics], _Result]) -> _Result:
+        """Returns what a function finds of this process. It is found once, however many stages ask."""
+        if analysis not in self._analyses:
+            self._analyses[analysis] = analysis(self)
+        return cast(_Result, self._analyses[analysis])
 
     def upstream(self, names: Iterable[str]) -> Dynamics:
         """Returns the smallest process within this one that holds the states among these names."""

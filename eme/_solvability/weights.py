@@ -27,13 +27,13 @@ def find_weights(dynamics: Dynamics, doubled: Container[str] = ()) -> dict[str, 
     The demands on one state are monotone, and they imply those on two since a covariance is positive semidefinite.
     The states in `doubled` weigh at least 2.
     """
-    weights, troubled = _search(dynamics, doubled)
-    return None if troubled else weights
+    weights, troubled = _search(dynamics, doubled) if doubled else dynamics.analysed(_search)
+    return None if troubled else dict(weights)
 
 
 def troubled_states(dynamics: Dynamics) -> list[str]:
     """Returns the first states whose demands could not be met."""
-    return _search(dynamics)[1]
+    return list(dynamics.analysed(_search)[1])
 
 
 def _search(dynamics: Dynamics, doubled: Container[str] = ()) -> tuple[dict[str, int], list[str]]:
