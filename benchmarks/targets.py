@@ -23,7 +23,7 @@ _GIGABYTE = 1e9
 
 def against_maxima(cases: Sequence[Case], cap: float) -> Iterator[Row]:
     for case in cases:
-        for backend, target in [(None, 1500), ("symengine", 100)]:
+        for backend, target in [(None, 2000 if case == GENE_SQUARE else 1500), ("symengine", 100)]:
             label = f"{case} on {backend}" if backend else str(case)
             yield Row(label, moment_seconds(case, backend), "Maxima", maxima.solve(case, cap), target)
 

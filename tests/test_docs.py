@@ -84,3 +84,10 @@ def test_docstrings(package):
 def test_the_manual_names_the_whole_public_api():
     manual = (ROOT / "docs" / "python.md").read_text("utf-8")
     assert [name for name in eme.__all__ if not re.search(rf"`(eme\.)?{name}\b", manual)] == []
+
+
+def test_the_architecture_names_real_files_and_every_package():
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    paths = set(re.findall(r"`((?:_[a-z]|eme_)[\w/]*(?:\.py)?)`", page))
+    assert [path for path in paths if not any((ROOT / top / path).exists() for top in ("eme", "backends"))] == []
+    assert {path.name for path in (ROOT / "eme").glob("_[a-z]*")} <= paths
