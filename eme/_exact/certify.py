@@ -22,6 +22,8 @@ from eme._model.specification import Specification
 from eme._queries.query import MeanTable, Query
 from eme._queries.reader import read_query
 from eme._queries.worker import Worker
+from eme._reasons.closing import Rise
+from eme._reasons.reason import Joint
 from eme._solvability.certificate import EVENT, Certificate, shortened
 from eme._solvability.closing import GrowsForEverError
 from eme._solvability.domains.events import with_events_as_jumps
@@ -62,7 +64,7 @@ def _for_constant_model(dynamics: Dynamics, worker: Worker) -> Certificate:
     certificate = Certificate(
         pro_solvable=not offence,
         partition=None if offence else blocks(dynamics),
-        offending_term=str(offence) if offence else None,
+        offending_term=str(offence.term) if offence else None,
         cycle=list(offence.cycle) if offence else None,
         all_moments_close=closes or None,
         weights=weights,
@@ -163,11 +165,10 @@ def _weights_in_words(weights: Mapping[str, int]) -> str:
 
 
 def _with_growth(certificate: Certificate, growth: Growth) -> Certificate:
-    coefficients = ", ".join(map(text, growth.coefficients))
-    rounds = f"each round {growth.round} = 0, 1, ... multiplies by {text(growth.factor)}"
+    rounds = Rise.ROUNDS(round=growth.round, factor=growth.factor, values=Joint.COMMA.between(growth.coefficients))
     return replace(
         certificate,
         chain=list(map(text, growth.chain)),
-        conditions=list(growth.conditions),
-        explanation=f"{growth}\n{rounds}, through coefficients that never vanish: {coefficients}",
+        conditions=list(map(str, growth.conditions)),
+        explanation=f"{growth.reason}\n{rounds}",
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -22,6 +22,9 @@ class Condition(Inequality):
         """Drops the numeric factor, so that 2 k > 0 and k > 0 are one condition."""
         content = split_content(numerator_terms(value))[0] if value else Fraction(1)
         return cls(value / (content if relation == "!=" else abs(content)), relation)
+
+    def mapped(self, change: Callable[[Exact], Exact]) -> Condition:
+        return Condition(change(self.value), self.relation)
 
     def substituted(self, values: Mapping[str, Exact]) -> Condition:
         return Condition.of(substitute(self.value, values), self.relation)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from eme._formulas.time_function import TIME, Style, TimeFunction, write
 from eme._numbers.constants import sign
+from eme._reasons.exact import Refusal
 from eme_backends.errors import LimitError, UndefinedError
-from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, as_exact, symbols
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ class Piecewise(TimeFunction):
     def piece_at(self, t: Exact) -> Piece:
         for piece in reversed(self.pieces[1:]):
             if (side := sign(t - piece.start)) is None:
-                raise LimitError(f"it cannot be decided whether t = {text(t)} lies before {text(piece.start)}")
+                raise LimitError(Refusal.UNDECIDED_SIDE(time=t, start=piece.start))
             if side > 0 or (side == 0 and piece.includes_start):
                 return piece
         return self.pieces[0]

@@ -9,7 +9,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from eme._errors import InputError
+from eme._errors import require_values
+from eme._reasons.exact import Refusal
 from eme._reasons.long_run import NoLimit
 from eme_backends import printing
 from eme_backends.errors import NoExactAnswerError
@@ -43,7 +44,7 @@ class TimeFunction(ABC):
 
     def layout(self, time: Exact = TIME) -> Node:
         """Returns the formula, with `time` in the place of t."""
-        raise NoExactAnswerError(f"there is no closed form: {self.why_no_formula()}")
+        raise NoExactAnswerError(Refusal.NO_FORMULA(cause=self.why_no_formula()))
 
     def written(self, style: Style, time: Exact = TIME) -> Any:
         """A formula that no layout can hold, such as one in pieces, is written here instead."""
@@ -117,7 +118,5 @@ def formula_or_cause(solution: TimeFunction, style: Style) -> Any:
 
 
 def numeric(solution: SomeFunction) -> SomeFunction:
-    if missing := solution.parameters():
-        example = f"--set {missing[0]}=1, or in Python .subs({missing[0]}=1)"
-        raise InputError(f"a number needs a value for {', '.join(missing)}; give one as in {example}")
+    require_values(solution.parameters(), "a number")
     return solution

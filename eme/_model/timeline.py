@@ -22,8 +22,8 @@ from eme._model.switches import LinearSwitch, Switches, switches_in
 from eme._model.symbols import bare_name
 from eme._numbers.jets import number, program
 from eme._numbers.tape import Floats, Program
+from eme._reasons.exact import Refusal
 from eme_backends.errors import LimitError, NoExactAnswerError
-from eme_backends.printing import text
 from eme_backends.scalars import (
     FUNCTIONS,
     Call,
@@ -63,8 +63,7 @@ def require_no_pole(dynamics: Dynamics, end: float) -> None:
         # A divisor may also jump across 0, which does no harm.
         is_pole = (here < 1e-6 * np.maximum(before, after)) & (times > 2 * AT_ZERO * end) & (times < end * (1 - 1e-12))
         if is_pole.any():
-            cause = f"a coefficient divides by {text(divisor)}, which is 0 at t = {times[is_pole].min():.6g}"
-            raise NoExactAnswerError(f"{cause}, and nothing is defined past that; ask for earlier times")
+            raise NoExactAnswerError(Refusal.PAST_A_POLE(divisor=divisor, time=f"{times[is_pole].min():.6g}"))
 
 
 def _near_zeros(value: Exact, end: float) -> Floats:

@@ -28,6 +28,17 @@ class Detail(Code):
     SYMBOLIC_START = "; with numbers for the starts, a finite set of reachable states would be solved"
 
 
+class Rise(Code):
+    """The parts of a proof that the degree rises for ever."""
+
+    FOR_EVER = "{culprit} keeps raising the degree: {chain} -> ..."
+    PROVIDED = "{proof} (provided that {conditions})"
+    IN_EVERY_ROUND = "{condition} for {round} = 0, 1, 2, ..."
+    ROUNDS = "each round {round} = 0, 1, ... multiplies by {factor}, through coefficients that never vanish: {values}"
+    TERM = "the term {term} in {role}"
+    GENERATOR = "the generator"
+
+
 class Obstacle(Code):
     """What keeps the generator from mapping polynomials to polynomials, or an observable from being one."""
 

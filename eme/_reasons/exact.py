@@ -48,7 +48,8 @@ class Refusal(Code):
     STEEP_POLE = "a pole at t = 0 is too steep for the limit of {most:,} steps"
     UNBOUNDED_COEFFICIENT = "a coefficient cannot be bounded near t = {time}"
     NEAR_ZERO = "a value is within the limit of 1e-{digits} of zero, and may be exactly zero"
-    NO_FORMULA = "no closed form is made: {limit} (see --max-size)"
+    NO_FORMULA = "there is no closed form: {cause}"
+    FORMULA_BEYOND_LIMIT = "no closed form is made: {limit} (see --max-size)"
     TOO_LARGE_FOR_A_FORMULA = "{limit}; " + VALUES_NEED_NONE
     FALSE_PREMISE = "the result needs {premise}, which is false"
     UNDEFINED_AFTER_EVENT = (
@@ -57,6 +58,12 @@ class Refusal(Code):
     POLE_AT_START = (
         "a coefficient needs {need}, which fails at the start, and it is not seen to be integrable there;"
         " to start at a later time such as 1/100, write t + 1/100 for t"
+    )
+    UNDECIDED_NEED = "it cannot be decided whether {need} all the while"
+    UNDECIDED_SIDE = "it cannot be decided whether t = {time} lies before {start}"
+    PAST_A_POLE = (
+        "a coefficient divides by {divisor}, which is 0 at t = {time}, and nothing is defined past that;"
+        " ask for earlier times"
     )
     TIMES_MEET = (
         "there may be no derivative by {parameter} where two times meet, as they do at {time};"
@@ -68,15 +75,6 @@ class Refusal(Code):
     )
     UNKNOWN_SLOPE = "this needs the derivative of {value}, which is not known; give it a formula"
     MOVED_SWITCH = "a derivative by {parameter} moves a switch whose time is not known as a formula; give it as t < T"
-
-
-class NoLongRun(Code):
-    """Why the long run of an answer without a plain formula is not known."""
-
-    BECAUSE = "the long run cannot be determined: {cause}"
-    TAKES_FORMULA = "{cause}, which takes the closed form, and {reason}"
-    INTEGRAL = "it depends on an integral or a function that has no formula"
-    UNSETTLED = "the equations were not shown to settle, and no closed form was made ({reason})"
 
 
 class NoFormula(Code):
@@ -100,6 +98,7 @@ class Caveat(Code):
     """What an answer needs, where that is no inequality in the parameters."""
 
     NO_KINK = "the query is not at a kink or a jump of its own"
+    ALL_THE_WHILE = "{need} at all times from {start} to {end}"
     ENDS = "no rate is negative and the query and its coefficients have values, which ends at t = {time}"
 
 

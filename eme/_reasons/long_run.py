@@ -5,6 +5,12 @@ from eme._reasons.reason import Code
 
 class NoLimit(Code):
     NO_FORMULA = "the long run cannot be determined without a closed form"
+    BECAUSE = "the long run cannot be determined: {cause}"
+
+    # Causes, for an answer without a plain formula
+    TAKES_FORMULA = "{cause}, which takes the closed form, and {reason}"
+    INTEGRAL = "it depends on an integral or a function that has no formula"
+    UNSETTLED = "the equations were not shown to settle, and no closed form was made ({reason})"
 
     # Causes, for a closed form
     OPEN_SIGN = "it depends on the sign of {value}; assume one"

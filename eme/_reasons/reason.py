@@ -6,14 +6,14 @@ A catalogue is a subclass of `Code`. If one has the member LYAPUNOV = "{function
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum
 from fractions import Fraction
 from functools import reduce
 
 from eme_backends.printing import text
-from eme_backends.scalars import Symbolic
+from eme_backends.scalars import Exact, Symbolic
 
 _MAX_LISTED = 6
 
@@ -50,18 +50,39 @@ class Reason:
         """Tells whether this reason, or one within it, has this code."""
         return any(isinstance(part, Reason) and part.code is code for part in self.walk())
 
+    def mapped(self, change: Callable[[Exact], Exact]) -> Reason:
+        """Returns the same reason with every scalar in it changed, as when internal symbols get the users' names."""
+        return Reason(self.code, tuple((name, _mapped(detail, change)) for name, detail in self.details))
+
     def __str__(self) -> str:
         return str(self.code.value).format_map({name: _worded(detail) for name, detail in self.details})
 
 
-class _Joint(Code):
+class Joint(Code):
+    """The ways to join a series of details that must not be cut short."""
+
     CLAUSES = "{first}; {second}"
+    AND = "{first} and {second}"
+    COMMA = "{first}, {second}"
+    ARROW = "{first} -> {second}"
+
+    def between(self, details: Iterable[object]) -> object:
+        """Returns one detail that gives all of these in turn. There must be at least one."""
+        return reduce(lambda first, second: self(first=first, second=second), details)
 
 
 def clauses(*reasons: Reason | None) -> Reason:
     """Returns one reason that gives each of these in turn, and each only once. At least one must not be None."""
     distinct = [reason for place, reason in enumerate(reasons) if reason and reason not in reasons[:place]]
-    return reduce(lambda first, second: _Joint.CLAUSES(first=first, second=second), distinct)
+    return reduce(lambda first, second: Joint.CLAUSES(first=first, second=second), distinct)
+
+
+def _mapped(detail: object, change: Callable[[Exact], Exact]) -> object:
+    if isinstance(detail, Symbolic):
+        return change(detail)
+    if isinstance(detail, tuple):
+        return tuple(_mapped(part, change) for part in detail)
+    return detail.mapped(change) if hasattr(detail, "mapped") else detail  # Reasons and conditions have this method.
 
 
 def _worded(detail: object) -> object:

@@ -7,6 +7,7 @@ class Saved:
     """What users may pickle. Its class must be listed in `kinds`."""
 
     __slots__ = ()
+    _pickles_itself = True
 
     def __reduce__(self) -> tuple[Any, ...]:
         from eme._saved.records import VERSION, as_record, restore

@@ -10,7 +10,6 @@ from typing import Any
 
 import eme_backends
 from eme._reasons.reason import Reason
-from eme._saved import Saved
 from eme._saved.kinds import DISPENSABLE, build, fields_of, kind_of
 
 VERSION = 3
@@ -63,7 +62,7 @@ def _written(value: Any) -> Any:
     if package == "eme_backends" and isinstance(value, eme_backends.Backend):
         return value.name
     # What pickles itself is left to do so, which stores a model once for all the results that share it.
-    return value if isinstance(value, Saved) or package not in ("eme", "eme_backends") else as_record(value)
+    return value if hasattr(cls, "_pickles_itself") or package not in ("eme", "eme_backends") else as_record(value)
 
 
 def _read(data: Any) -> Any:

@@ -63,7 +63,7 @@ def refusal_for(reason: Reason) -> MethodError:
     """Returns the error that goes with a reason that `try_to_close` gave."""
     error = _ERRORS[reason.code](reason)
     if isinstance(error, GrowsForEverError):
-        error.growth = cast(Growth, reason["growth"])
+        error.growth = cast(Growth, reason["proof"])
     return error
 
 
@@ -152,7 +152,8 @@ def _by_watched_monomials(problem: _Problem) -> ClosedSystem | Reason:
     try:
         return close_monomials(problem.generator, problem.observables, problem.max_size or DEFAULT_MAX_SIZE, watch)
     except _GrowthFoundError as found:
-        return NotClosed.GROWS(equations=_equations(problem), growth=found.args[0], remarks=_why_no_chain(problem))
+        proof, remarks = found.args[0], _why_no_chain(problem)
+        return NotClosed.GROWS(equations=_equations(problem), growth=proof.reason, remarks=remarks, proof=proof)
     except (NotClosedError, ClosureTooLargeError) as error:
         return _may_grow(problem, error.reason)
 
@@ -226,7 +227,7 @@ def _may_grow(problem: _Problem, cause: object) -> Reason:
     # A noise such as sqrt(x) is not linear, yet harmless, so the drift and the jumps are suspected first.
     quiet = replace(problem.dynamics, noise={}, covariance={})
     if offence := find_offence(quiet if find_weights(quiet) is None else problem.dynamics):
-        cause = Detail.SUSPECT(cause=cause, term=str(offence))
+        cause = Detail.SUSPECT(cause=cause, term=offence.term)
     return NotClosed.MAY_GROW(equations=_equations(problem), cause=cause, remarks=_why_no_chain(problem))
 
 

@@ -18,9 +18,10 @@ from eme._closure.polynomial import degree_in
 from eme._formulas.conditions import Condition
 from eme._formulas.signs.prover import signs_of
 from eme._model.dynamics import Dynamics
+from eme._reasons.closing import Rise
+from eme._reasons.reason import Joint, Reason
 from eme._solvability.weights import troubled_states
 from eme_backends import Backend
-from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, collect, powers_of, product, symbol, symbols, total, variables
 
 _MAX_ATTEMPTS = 300
@@ -40,12 +41,13 @@ class Growth:
     """This is the name of n."""
     coefficients: tuple[Exact, ...]
     """Each step of round n = 0, 1, ... has one."""
-    culprit: str
-    conditions: tuple[str, ...]
+    culprit: Reason
+    conditions: tuple[Condition | Reason, ...]
 
-    def __str__(self) -> str:
-        proviso = f" (provided that {' and '.join(self.conditions)})" if self.conditions else ""
-        return f"{self.culprit} keeps raising the degree: {' -> '.join(map(text, self.chain))} -> ...{proviso}"
+    @property
+    def reason(self) -> Reason:
+        proof = Rise.FOR_EVER(culprit=self.culprit, chain=Joint.ARROW.between(self.chain))
+        return Rise.PROVIDED(proof=proof, conditions=Joint.AND.between(self.conditions)) if self.conditions else proof
 
 
 class GrowthSearch:
@@ -98,7 +100,7 @@ class GrowthSearch:
             monomial(gain),
             self._round,
             tuple(coefficients),
-            next(self._culprits(*steepest), "the generator"),
+            next(self._culprits(*steepest), Rise.GENERATOR()),
             tuple(dict.fromkeys(conditions)),
         )
 
@@ -118,7 +120,7 @@ class GrowthSearch:
             differences = [b - a for a, b in pairwise(differences)]
         return total(terms)
 
-    def _never_zero(self, coefficient: Exact) -> list[str] | None:
+    def _never_zero(self, coefficient: Exact) -> list[Condition | Reason] | None:
         """Returns the conditions under which no n = 0, 1, ... is a root, or None if that is not shown."""
         assumptions = self._dynamics.assumptions
         powers = powers_of(coefficient, self._round)
@@ -127,7 +129,7 @@ class GrowthSearch:
             holds = condition.holds(assumptions)
             if _last_root(powers) is not None or (not holds and not symbols(condition.value)):
                 return None
-            return [] if holds else [str(condition)]
+            return [] if holds else [condition]
         signs = [signs_of(c, assumptions) for c in powers]
         if any(signs[0] == {side} and all(-side not in s for s in signs) for side in (1, -1)):
             return []
@@ -136,10 +138,10 @@ class GrowthSearch:
             powers_of(c, self._round) for c in collect(coefficient, variables(coefficient) - {self._round}).values()
         ]
         if any(_rational_monic(part) and _last_root(part) is None for part in parts):
-            return [f"{Condition.of(coefficient, '!=')} for {self._round} = 0, 1, 2, ..."]
+            return [Rise.IN_EVERY_ROUND(condition=Condition.of(coefficient, "!="), round=self._round)]
         return None
 
-    def _culprits(self, source: Factors, target: Factors) -> Iterator[str]:
+    def _culprits(self, source: Factors, target: Factors) -> Iterator[Reason]:
         generator, dynamics = self._generator, self._dynamics
         present = {generator.states[index] for index in source}
         shift = generator.monomial(target) / generator.monomial(source)
@@ -153,7 +155,7 @@ class GrowthSearch:
             if present.issuperset(states):
                 for factors, c in generator.polynomial(value).items():
                     if generator.monomial(factors) == shift * product(map(symbol, states)):
-                        yield f"the term {text(generator.monomial(factors) * c)} in {role}"
+                        yield Rise.TERM(term=generator.monomial(factors) * c, role=role)
 
 
 def find_growth(dynamics: Dynamics, backend: Backend) -> Growth | None:

@@ -4,25 +4,23 @@ So dx = -x dt + dW, dy = (x^2 - y) dt has the blocks {x} < {y}. With x y in the 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from eme._closure.polynomial import monomials_in
 from eme._model.dynamics import Dynamics
+from eme._reasons.closing import Rise
+from eme._reasons.reason import Reason
 from eme_backends import terms as poly
 from eme_backends.graph import components, shortest_path
-from eme_backends.printing import text
 from eme_backends.scalars import Exact, collect, monomial_value, non_polynomial_part, symbols
 
 
-@dataclass(frozen=True)
-class Offence:
-    term: Exact
-    role: str
+class Offence(NamedTuple):
+    """A term that keeps a model from being pro-solvable."""
+
+    term: Reason
     cycle: tuple[str, ...]
     """These states each feed the next, back to the first. It is empty if the only fault is a square root."""
-
-    def __str__(self) -> str:
-        return f"the term {text(self.term)} in {self.role}"
 
 
 def blocks(dynamics: Dynamics) -> list[list[str]]:
@@ -47,9 +45,9 @@ def find_offence(dynamics: Dynamics) -> Offence | None:
             term = monomial_value(monomial) * c
             if own := sorted(name for name in symbols(term) if block_of.get(name) == block_of[state]):
                 path = shortest_path(own[0], state, dynamics.reads.__getitem__)
-                return Offence(term, role, (*reversed(path), state))
+                return Offence(Rise.TERM(term=term, role=role), (*reversed(path), state))
             if not is_polynomial:
-                only_root = only_root or Offence(term, role, ())
+                only_root = only_root or Offence(Rise.TERM(term=term, role=role), ())
     return only_root
 
 

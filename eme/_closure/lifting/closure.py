@@ -17,10 +17,9 @@ from eme._errors import NotClosedError
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
 from eme._reasons.lifting import NoMean, NotLifted
-from eme._reasons.reason import Reason
+from eme._reasons.reason import Joint, Reason
 from eme_backends.errors import UndefinedError
 from eme_backends.graph import reachable
-from eme_backends.printing import text
 from eme_backends.progress import report
 from eme_backends.scalars import (
     ZERO,
@@ -87,8 +86,8 @@ def _search(targets: Sequence[Sum], chart: Chart, max_size: int) -> tuple[dict[T
         for state in symbols(term.value) & kinds.keys():
             kinds[state].add(_kind(term, state))
         if max(map(len, kinds.values())) > most_kinds or _keeps_growing(list(_ancestors(term, parents))):
-            path = [text(chart.back(step.value)) for step in _ancestors(term, parents)][::-1]
-            raise NotClosedError(NotLifted.EVER_NEW(path=" -> ".join(path[:_SHOWN])))
+            path = [chart.back(step.value) for step in _ancestors(term, parents)][::-1]
+            raise NotClosedError(NotLifted.EVER_NEW(path=Joint.ARROW.between(path[:_SHOWN])))
         if len(images) > max_size:
             raise ClosureTooLargeError(NotLifted.TOO_LARGE(limit=max_size))
         new = sorted((other for other in images[term] if other not in parents), key=_degree)

@@ -15,7 +15,7 @@ from eme._formulas.signs.rules import Relation
 from eme._model.laws import Law, expectation
 from eme._numbers.complex_scalars import Complex
 from eme._reasons.lifting import NoMean
-from eme_backends.printing import text
+from eme._reasons.reason import Joint
 from eme_backends.scalars import (
     ONE,
     ZERO,
@@ -50,7 +50,7 @@ class _Premises:
     def require(self, positive: Exact) -> None:
         need = Condition.of(substitute(positive, {_RATE: self.at}), ">")
         if (holds := need.holds(self.assumptions)) is False:
-            arguments = ", ".join(map(text, self.law.arguments))
+            arguments = Joint.COMMA.between(self.law.arguments)
             raise InfiniteMeanError(NoMean.INFINITE(law=self.law.name, arguments=arguments))
         if not holds and need not in self.needs:
             self.needs.append(need)

@@ -21,7 +21,7 @@ from eme._formulas.conditions import Condition
 from eme._numbers.exact_values import exact_value
 from eme._queries.query import MeanTable, Query
 from eme._queries.worker import Worker
-from eme._reasons.exact import InOwnNames, Unclosed
+from eme._reasons.exact import Unclosed
 from eme._reasons.reason import Reason
 from eme._solvability.closing import refusal_for, try_to_close
 from eme_backends.forms import LinearSystem, Row
@@ -197,10 +197,9 @@ class _Steps:
 
     def _refusal(self, reason: Reason) -> Exception:
         refusal = NotClosedError(reason) if reason.code is Unclosed.NOT_APART else refusal_for(reason)
-        if self._earlier:
-            own = {name: text(value) for name, value in self._earlier.items()}
-            shown = tuple((name, f"{x}(earlier)" if x in self._later else x) for name, x in own.items())
-            refusal.args = (InOwnNames(reason, shown),)
+        own = {name: text(value) for name, value in self._earlier.items()}
+        shown = {name: symbol(f"{x}(earlier)" if x in self._later else x) for name, x in own.items()}
+        refusal.args = (reason.mapped(substitution(shown)),)
         return refusal
 
     def _holds_earlier(self, *values: Exact) -> bool:

@@ -105,7 +105,7 @@ def _solutions(systems: Systems, plan: ConstantPlan) -> Iterator[TimeFunction]:
     if wanted is not Wanted.ALWAYS and not plan.transforms:
         limit = _limit_passed(plan)
         if limit and wanted is not Wanted.NEVER and has_symbols(system):
-            raise LimitError(Refusal.TOO_LARGE_FOR_A_FORMULA(limit=Refusal.NO_FORMULA(limit=limit)))
+            raise LimitError(Refusal.TOO_LARGE_FOR_A_FORMULA(limit=Refusal.FORMULA_BEYOND_LIMIT(limit=limit)))
         is_too_long = wanted is Wanted.IF_QUICK and not is_quick(system) and not has_symbols(system)
         if limit or wanted is Wanted.NEVER or is_too_long:
             with needs_arb():

@@ -20,7 +20,6 @@ from eme._formulas.conserved import is_conserved
 from eme._formulas.formula import TIME, Formula
 from eme._formulas.time_function import TimeFunction
 from eme._queries.worker import Settings
-from eme._reasons.exact import NoLongRun
 from eme._reasons.long_run import NoLimit
 from eme._reasons.reason import Reason
 from eme_backends.certified import Propagator, pruned
@@ -176,8 +175,8 @@ class Unsolved(TimeFunction):
                 return self.by_solving(assumptions, solve)
             except UndecidedError as error:
                 if self.settings is None:
-                    cause = NoLongRun.TAKES_FORMULA(cause=error.reason, reason=self.reason)
-                    raise NoExactAnswerError(NoLongRun.BECAUSE(cause=cause)) from None
+                    cause = NoLimit.TAKES_FORMULA(cause=error.reason, reason=self.reason)
+                    raise NoExactAnswerError(NoLimit.BECAUSE(cause=cause)) from None
             except NoExactAnswerError:
                 if self.settings is None:
                     raise

@@ -7,14 +7,15 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from eme._errors import reason_of
 from eme._exact.staged.formulas.assembly import WithIntegrals
 from eme._exact.staged.orders import Order, sides_with_t_first
 from eme._exact.staged.settling import settled
 from eme._exact.staged.systems import StagedSystem
 from eme._exact.staged.values.balls import ball_at, scalar_at
-from eme._exact.time.domain import UndecidedError
+from eme._exact.time.domain import UndecidedNeedError
 from eme._exact.time.guards import Guard
-from eme._exact.time.running import NOW, is_placeholder, spoken
+from eme._exact.time.running import NOW, in_t, is_placeholder
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._formulas.long_run.limit import LongRun
@@ -22,12 +23,13 @@ from eme._formulas.piecewise import NotFinite
 from eme._formulas.time_function import TIME, Style, TimeFunction, write
 from eme._model.symbols import bare_name
 from eme._numbers.balls import precision
-from eme._reasons.exact import NoLongRun, Refusal
+from eme._reasons.exact import Refusal
+from eme._reasons.long_run import NoLimit
 from eme._reasons.reason import Reason
 from eme_backends.errors import LimitError, NoExactAnswerError, UndefinedError
 from eme_backends.forms import Solver
 from eme_backends.printing import Node, Piecewise, Relation, ScalarLayout
-from eme_backends.scalars import ONE, ZERO, Exact, as_exact, differentiate, substitute, symbols
+from eme_backends.scalars import ONE, ZERO, Exact, as_exact, differentiate, substitute, symbol, symbols
 
 if TYPE_CHECKING:
     from flint import arb
@@ -49,7 +51,9 @@ class Guarded(TimeFunction):
 
     def parameters(self) -> list[str]:
         return sorted(
-            set(self.solution.parameters()).union(*(map(spoken, guard.parameters()) for guard in self.guards))
+            set(self.solution.parameters()).union(
+                *(symbols(in_t(symbol(name))) for guard in self.guards for name in guard.parameters())
+            )
         )
 
     def why_no_formula(self) -> str | None:
@@ -68,7 +72,7 @@ class Guarded(TimeFunction):
     def horizon(self) -> float | None:
         """Returns about the last time at which it is defined, if that comes soon."""
         low, high = ZERO, ONE
-        with suppress(UndecidedError):
+        with suppress(UndecidedNeedError):
             while self.is_defined(high):
                 low, high = high, 2 * high
                 if high > _LATEST_HORIZON:
@@ -109,8 +113,8 @@ class Guarded(TimeFunction):
             try:
                 if (conditions := guard.for_ever(assumptions)) is None:
                     return LongRun("none")
-            except UndecidedError as error:
-                raise NoExactAnswerError(NoLongRun.BECAUSE(cause=str(error))) from None
+            except UndecidedNeedError as error:
+                raise NoExactAnswerError(NoLimit.BECAUSE(cause=reason_of(error))) from None
             needed += conditions
         found = self.solution.long_run([*assumptions, *needed], solve)
         return replace(found, conditions=(*needed, *found.conditions))
@@ -165,8 +169,8 @@ class Integrated(TimeFunction):
                 return found
         if limit := settled(self.system, assumptions, solve):
             return limit
-        cause = NoLongRun.INTEGRAL() if self.formula else NoLongRun.UNSETTLED(reason=self.reason)
-        raise NoExactAnswerError(NoLongRun.BECAUSE(cause=cause))
+        cause = NoLimit.INTEGRAL() if self.formula else NoLimit.UNSETTLED(reason=self.reason)
+        raise NoExactAnswerError(NoLimit.BECAUSE(cause=cause))
 
     def rates(self) -> list[complex]:
         known = self.formula.formula if self.formula else self.tail

@@ -22,10 +22,10 @@ from eme._exact.staged.planning import StagedPlan
 from eme._exact.staged.solutions import ByOrder, Guarded, Integrated
 from eme._exact.staged.systems import Stage, StagedSystem
 from eme._exact.staged.values.balls import scalar_at
-from eme._exact.time.domain import UndecidedError
+from eme._exact.time.domain import UndecidedNeedError
 from eme._exact.time.guards import Guard
 from eme._exact.time.onset import onsets
-from eme._exact.time.running import NOW, spoken
+from eme._exact.time.running import NOW, in_t
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
@@ -68,7 +68,7 @@ def staged_answer(plan: StagedPlan) -> Answer:
         raise solver.refusal
     premises = tuple(premise for premise in plan.premises if not premise.holds(assumptions))
     needed = fewest([*premises, *(c for c in solver.needed if isinstance(c, Condition))], [*assumptions, known[-1]])
-    stated = [*map(_with_t_first, needed), *(line for line in solver.needed if isinstance(line, str))]
+    stated = [*map(_with_t_first, needed), *(str(need) for need in solver.needed if isinstance(need, Reason))]
     pieces = [piece for _, piece in cases]
     if is_along_t:
         solution = _in_pieces(_with_kinks(_with_start(pieces, plan.cases[0][1]), plan.crossings))
@@ -104,7 +104,7 @@ class _Solver:
         """Why there is no formula, once that is known."""
         self.refusal: EmeError = InputError(f"{_NEVER}: a state is read before the start")
         """The error for a query that has a value in no order."""
-        self.needed: dict[Condition | str, None] = {}
+        self.needed: dict[Condition | Reason, None] = {}
         self.formulas: list[Formula] = []
 
     def piece(self, system: StagedSystem | None, order: Order, *, may_shift: bool) -> Piece:
@@ -167,13 +167,13 @@ def _open_guards(system: StagedSystem, order: Order, known: Sequence[Condition])
             continue
         if not guard.parameters() and "t" not in symbols(guard.start):
             is_rising = not symbols(first) and Condition(differentiate(guard.end, "t"), ">=").holds()
-            with suppress(UndecidedError):
+            with suppress(UndecidedNeedError):
                 if not guard.start and guard._replace(end=ZERO).fails_at(ZERO):
-                    raise _PoleAtStartError(Refusal.POLE_AT_START(need=spoken(guard.need)))
+                    raise _PoleAtStartError(Refusal.POLE_AT_START(need=guard.need.mapped(in_t)))
                 shortest = guard if is_rising else guard._replace(end=guard.start)
                 if shortest.fails_at(first if is_rising else ZERO):
                     end = text(substitute(shortest.end, {"t": first}))
-                    raise UndefinedError(f"a coefficient needs {spoken(guard.need)}, which fails by t = {end}")
+                    raise UndefinedError(f"a coefficient needs {guard.need.mapped(in_t)}, which fails by t = {end}")
         yield guard
 
 

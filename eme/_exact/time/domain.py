@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 from eme._exact.time.ranges import are_steady, ranges_over
-from eme._exact.time.running import NOW, at_time, factors, is_running, spoken, switches_in
+from eme._exact.time.running import NOW, at_time, factors, in_t, is_running, switches_in
 from eme._exact.time.waves import linearised
 from eme._formulas.conditions import Condition
 from eme._formulas.signs.rules import SIGNS
@@ -18,6 +18,7 @@ from eme._formulas.signs_over_time.spans import approximate
 from eme._numbers.balls import ball, precision
 from eme._numbers.constants import sign
 from eme._numbers.intervals import Interval
+from eme._reasons.exact import Refusal
 from eme_backends.errors import LimitError, UndefinedError
 from eme_backends.progress import report
 from eme_backends.scalars import (
@@ -39,7 +40,7 @@ _LARGEST_DENOMINATOR = 1000
 _SHORTEST = Fraction(1, 1 << 100)
 
 
-class UndecidedError(LimitError):
+class UndecidedNeedError(LimitError):
     """A condition is neither shown to hold nor to fail."""
 
 
@@ -49,8 +50,8 @@ def failure(need: Condition, start: Exact, end: Exact | None) -> Exact | None:
     try:
         with precision(_BITS):
             found = [time for part in simplified(need) if (time := _Search(part).failure(start, end)) is not None]
-    except UndecidedError:
-        raise UndecidedError(f"it cannot be decided whether {spoken(need)} all the while") from None
+    except UndecidedNeedError:
+        raise UndecidedNeedError(Refusal.UNDECIDED_NEED(need=need.mapped(in_t))) from None
     return min(found, key=approximate, default=None)
 
 
@@ -58,7 +59,7 @@ def always_holds(need: Condition, start: Exact, end: Exact | None) -> bool:
     """Tells whether the condition is shown to hold all through the span."""
     try:
         return failure(need, start, end) is None
-    except UndecidedError:
+    except UndecidedNeedError:
         return False
 
 
@@ -92,7 +93,7 @@ class _Search:
     def failure(self, start: Exact, end: Exact | None) -> Exact | None:
         first = self._sign_at(0, start)
         if first is None:
-            raise UndecidedError
+            raise UndecidedNeedError
         if first not in SIGNS[self._relation]:
             return start
         # Only a function that jumps can change its sign without a zero.
@@ -118,7 +119,7 @@ class _Search:
             else:
                 pending += [(middle, high), (low, middle)]
         if pending or is_open:
-            raise UndecidedError
+            raise UndecidedNeedError
         return None
 
     def _crosses(self, low: Exact, high: Exact) -> bool:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from eme._exact.staged.orders import implies
 from eme._exact.time.domain import always_holds, failure
-from eme._exact.time.running import NOW, at_time, slope_of, spoken
+from eme._exact.time.running import NOW, at_time, in_t, slope_of
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
+from eme._reasons.exact import Caveat
 from eme._reasons.premises import Unmet
+from eme._reasons.reason import Reason
 from eme_backends.errors import NoExactAnswerError
-from eme_backends.printing import text
 from eme_backends.scalars import ZERO, Exact, substitute, symbol, symbols
 
 
@@ -54,10 +55,10 @@ class Guard(NamedTuple):
         side = -1 if Condition(at_zero, ">=").holds(usual) is False else 1
         return [Condition.of(value * side, ">") for value in (first, last)]
 
-    def conditions(self, known: Sequence[Condition]) -> list[Condition | str]:
+    def conditions(self, known: Sequence[Condition]) -> list[Condition | Reason]:
         """Returns it as users read it."""
         if (ends := self._at_the_ends(known)) is None:
-            return [f"{spoken(self.need)} at all times from {text(self.start)} to {text(self.end)}"]
+            return [Caveat.ALL_THE_WHILE(need=self.need.mapped(in_t), start=self.start, end=self.end)]
         return [*ends]
 
     def for_ever(self, known: Sequence[Condition]) -> list[Condition] | None:
@@ -68,7 +69,7 @@ class Guard(NamedTuple):
             end = None if "t" in symbols(self.end) else self.end
             return [] if failure(self.need, self.start, end) is None else None
         if (ends := self._at_the_ends(known)) is None or any(slope_of(end.value, "t") is None for end in ends):
-            raise NoExactAnswerError(Unmet.FOR_ALL_TIMES(condition=spoken(self.need)))
+            raise NoExactAnswerError(Unmet.FOR_ALL_TIMES(condition=self.need.mapped(in_t)))
         needed = [Condition.of(slope_of(end.value, "t") or ZERO, ">=") for end in ends]
         needed += [end for end in ends if "t" not in symbols(end.value)]
         return None if any(c.holds(known) is False for c in needed) else [c for c in needed if not c.holds(known)]

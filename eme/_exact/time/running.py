@@ -54,9 +54,9 @@ def is_placeholder(name: str) -> bool:
     return isinstance(name, Placeholder | FunctionAt)
 
 
-def spoken(value: object) -> str:
+def in_t(value: Exact) -> Exact:
     """Returns a value as users read it, with t for the running time."""
-    return str(value).replace(NOW, "t")
+    return at_time(value, symbol("t"))
 
 
 def switches_in(values: Iterable[Exact]) -> list[Call]:

@@ -22,7 +22,6 @@ from eme._formulas.signs_over_time.dominance import dominant
 from eme._formulas.time_function import TimeFunction
 from eme._formulas.values.instants import Instant
 from eme._numbers.exact_values import exact_value
-from eme._reasons.exact import NoLongRun
 from eme._reasons.long_run import NoLimit
 from eme_backends.errors import NoExactAnswerError, UndefinedError
 from eme_backends.forms import ClosedForm, Solver
@@ -72,7 +71,7 @@ def long_run(formula: Formula, assumptions: Sequence[Condition], solve: Solver) 
         cause = error.reason
         if error.sign_of is not None and is_up_to_parameters(error.sign_of):
             cause = NoLimit.OPEN_SIGN(value=Condition.of(error.sign_of, "!=").value)
-        raise NoExactAnswerError(NoLongRun.BECAUSE(cause=cause)) from None
+        raise NoExactAnswerError(NoLimit.BECAUSE(cause=cause)) from None
 
 
 class _Problem:

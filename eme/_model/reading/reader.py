@@ -99,7 +99,7 @@ class _Reader:
     def _in_doubt(self, needs: Mapping[str, Iterable[Condition]]) -> dict[str, tuple[Condition, ...]]:
         """Returns the conditions that do not always hold, with functions of time as clocks."""
         found = {
-            state: tuple(dict.fromkeys(Condition(self.clocks(c.value), c.relation) for c in own if not c.holds()))
+            state: tuple(dict.fromkeys(c.mapped(self.clocks) for c in own if not c.holds()))
             for state, own in needs.items()
         }
         return {state: own for state, own in found.items() if own}
