@@ -191,7 +191,8 @@ def _juxtaposition(before: Expression, factor: Expression) -> str:
     """Returns how a factor joins the one before it when no sign stands between them."""
     head = factor.base if isinstance(factor, Power) else factor
     if isinstance(before, Number) and isinstance(head, Number):
-        raise InputError("two numbers in a row; write one number without spaces, or put * between them", head.place)
+        hint = "write one number without spaces, or put * between factors, + in 1 + 1/2, and # before a unit"
+        raise InputError(f"two numbers in a row; {hint}", head.place)
     line, column = head.place.text, head.place.column
     if isinstance(head, Name) and head.text.startswith("_") and line[column - 1 : column].strip():
         raise InputError("a subscript must follow a name directly, and a number holds no '_'", head.place)

@@ -10,7 +10,7 @@ from eme._language.latex.symbols import INTEGRALS, MATRICES
 from eme._language.statements import AVERAGES
 from eme._language.text import NO_STATEMENT, Passage, is_no_statement
 
-DECIMAL_COMMA = "a comma within a number: for a decimal comma write a point, as in 0.5"
+DECIMAL_COMMA = "a comma within a number: for a decimal comma write a point, as in 0.5, and write 1,000 as 1000"
 _CONDITIONAL = (
     "there are no conditional means, but a start may be a symbol (--symbolic x_0): in a model that does not read t,"
     " E[x] is then the mean a time t after the state was x_0. Given an event, simulate E[x (y > 0)]/P(y > 0)"
@@ -27,6 +27,8 @@ _BESIDE_VALUES = (
     (r"\d *-", r"- *\d", _ONE_NUMBER),
     (r"[\d.] *", r"(?:~|\.\.|…) *\.?\d", _ONE_NUMBER),
     (r"[\d.] *\[\d+", r", *\d+[],]", "put # before a citation"),
+    (r"\d +[(\[][^][()]+", r", +-?\d[\w.]*[])]", "put # before a citation or a range"),
+    (r"\d", r", +[^\W\d]{3,}[\w ]*$", "put # before a remark"),
     (r"[\d.] ?", r"[%‰](?! *\w)", "a percentage is written as a decimal: 5% is 0.05"),
     ("", "∞", "a value must be finite; the long run is asked for with --at inf"),
     ("", "[†‡§¶]", _FOOTNOTE),
@@ -34,7 +36,9 @@ _BESIDE_VALUES = (
     ("", "[≈≃]", _EXACT),
     (r"\d\*+", "$", _FOOTNOTE),
     (r"/", "[/*]", "a comment starts with #"),
-    (r" ", "%", "a comment starts with #"),
+    (r" ", "%|! ", "a comment starts with #"),
+    (r"\(", r"\* ", "a comment starts with #"),
+    (r"[^\W\d]", "[\u0300-\u036f]", "an accent is written as part of the name, as in dW_tilde or v_bar"),
     ("", "<su[pb]>", "HTML is not read; a power is written 10^-3, and an index k_1"),
     (r"\d\*", r"\^", "a power of ten is written like 2.5e-3"),
     (r"\^\{-", r"\}", _LEFT_LIMIT),
@@ -51,7 +55,8 @@ def explain(error: UnexpectedInput, passage: Passage, start: str, *, is_query: b
     found, place = text[offset : offset + 1], passage.place_at(offset)
     if cause := _fault_beside_value(text, offset, is_statement=start == "statement"):
         return InputError(cause, place)
-    if found == "," and "[[" not in text and re.fullmatch(r"\d,\d", place.text[place.column - 1 : place.column + 2]):
+    is_at_comma = found == "," and re.fullmatch(r"\d,\d", place.text[place.column - 1 : place.column + 2])
+    if (is_at_comma and "[[" not in text) or (at_end and re.search(r"\d,\d+$", text[-50:])):
         return InputError(DECIMAL_COMMA, place)
     if not text.strip():
         return InputError("there is nothing to read", place)
@@ -117,6 +122,10 @@ def _fault_of_statement(text: str, offset: int, *, at_end: bool) -> str | None:
         return "a reaction needs its propensity, as in A -> B @ k A"
     if re.match(r"\s*(if|when|whenever|at(?!\s+t\s*=))\s[^:,]*[<>=≤≥]", text):
         return "an event happens at a fixed time, as in at t = 1: x = 0; a state cannot trigger one"
+    if re.match(r"\s*[\w']+ *(:=|==|<-(?!-?>))", text):
+        return "an equation or a value is written with = alone, as in k = 0.5"
+    if found == ":" and re.fullmatch(r"[\w ]+", text[:offset]):
+        return "a statement takes no label; delete it, or put it after #"
     if "=>" in text and "@" in text:
         return "the arrows of reactions are -> and <->"
     if found in set("<>≤≥≠") and "assume" not in text:

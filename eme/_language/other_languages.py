@@ -19,9 +19,14 @@ class _Language(NamedTuple):
 
 _LANGUAGES = (
     _Language(
+        "the text that a browser copies from a typeset formula",
+        r"^[^=;]*=[^;\\]*\{\\displaystyle|^\s*d \w t =",
+        r"keep only its LaTeX, from {\displaystyle on, or type it as in dX_t = -k X_t dt + dW_t",
+    ),
+    _Language(
         "Catalyst",
         r"@reaction_network|@network_component|@reaction\s|\busing\s+Catalyst\b"
-        r"|^[^=@:,]+(?:,[^=@:,]+){0,8},[^=@:,]*(?:-->|<--|→|↔|⇄)[^=@:]*$",
+        r"|^(?:[^=@:,>→↔⇄]+,){1,9}[^=@:,]*(?:-->|<--|→|↔|⇄|=>)[^=@:]*$",
         "here the whole propensity follows the reaction, so k, A + B --> C is A + B -> C @ k A B,"
         " and k, 2A --> B is 2 A -> B @ k A (A - 1)/2",
     ),
@@ -42,19 +47,21 @@ _LANGUAGES = (
     ),
     _Language(
         "BioNetGen",
-        r"^\s*begin\s+(?:model|parameters|molecule types|seed species|species|reaction rules|observables)\b",
+        r"^\s*begin\s+(?:model|parameters|molecule types|seed species|species|reaction rules|observables)\b"
+        r"|\w\(\w+!\d",
         "export the network with its actions generate_network and writeSBML, and give that file to eme",
     ),
     _Language(
         "Antimony",
-        r"^\s*model\s+\*?\w+\s*\([^()]*\)\s*;?\s*$|^\s*(?:const |var )?(?:species|compartment)\s+\$?\w"
+        r"^\s*model\s+\*?\w+\s*\([^()]*\)\s*;?\s*$"
+        r"|^\s*(?:const |var )?(?:species|compartment)\s+\$?\w+(?: in \w+)? *[,;=]"
         r"|^\s*\w+\s*:[^:=@]*[-=]>[^@]*$|^[^:=@;]*[-=]>[^:=@;]*;[^=@;>]*\w[^=@;>]*(?:;|$)|\b(?:te|tellurium)\.loada\(",
         "J1: A + B -> C; k*A*B is A + B -> C @ k A B here, and the start A = 10 is A(0) = 10."
         " Or have Antimony or Tellurium write it as SBML, and give that file to eme",
     ),
     _Language(
         "XPPAUT",
-        r"^\s*(?:par|param|init|aux)\s+\w+\s*=|^\s*wiener\s+\w+|^\s*@\s*\w+\s*=",
+        r"^\s*(?:par|param|init|aux)\s+\w+\s*=|^\s*wiener\s+\w{1,3}\b|^\s*@\s*\w+\s*=",
         "par k=1 is k = 1 here, init x=1 is x(0) = 1, and wiener w is w ~ WhiteNoise; drop the lines of @ and done",
     ),
     _Language(

@@ -25,7 +25,7 @@ _FIRST_NOISE = re.compile(rf"d([WBZN])(?:_t|_\{{t\}})?(?:\^1|\^\{{1\}}|\^\{{\(1\
 _CORRELATION = re.compile(r"(?i)\bcorr\s*\([^=]*")
 _BEFORE_NOW = r"(?:\^?[-⁻]|\^\{-\}|- ?0)"
 _LEFT_LIMIT = re.compile(rf"(?<=\w)(?:\(t ?{_BEFORE_NOW}\)|_\{{t{_BEFORE_NOW}\}}|ₜ₋)")
-_NO_EXPONENT = r"(?= *(?:$|[+*/),;]|d[A-Zt]|\((?:[^()]|\([^()]{0,80}\)){0,200}\bd[A-Zt]))"
+_NO_EXPONENT = r"(?= *(?:$|[+*/),;=]|d[A-Zt]|\((?:[^()]|\([^()]{0,80}\)){0,200}\bd[A-Zt]))"
 """What follows the ^- of a left limit. Anything else is the exponent of a negative power."""
 _RAISED_MINUS = (
     rf"(?<=\w)(?:{_NOW}(?:\^\{{-\}}|⁻(?![{SUPERSCRIPTS}])|\^-{_NO_EXPONENT})"

@@ -63,7 +63,15 @@ def assignment(left: Expression, right: Expression) -> list[Statement]:
             return [Correlation((_noise(first), _noise(second)), per_time, place)]
         case Product([(_, Name("E")), ("[", _)]):
             raise InputError(AVERAGES, place)
+        case Product(factors) if isinstance(right, Number) and right.value and _are_words(factors):
+            raise InputError("a name is one word; put its description after #, as in k = 0.5 # decay rate", place)
     return [solved(left, right)]
+
+
+def _are_words(factors: Sequence[tuple[str, Expression]]) -> bool:
+    """Tells "decay rate k" from a left side that has a derivative."""
+    words = [node.text for sign, node in factors if sign != "/" and isinstance(node, Name) and "'" not in node.text]
+    return len(words) == len(factors) and len(words[0]) > 3
 
 
 def _is_motion(node: Expression) -> bool:

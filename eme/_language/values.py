@@ -1,5 +1,6 @@
 """Names and values that come from Python or from the command line."""
 
+from collections.abc import Container
 from typing import Any
 
 from eme._errors import InputError, Place, warn
@@ -19,11 +20,11 @@ def is_no_number(word: str) -> bool:
     return word.lower() in ("inf", "infty", "infinity", "oo", "nan", "null", "none", "true", "false")
 
 
-def expression_of(value: object, source: str) -> Expression:
-    """Reads text in the model language, a number, or a SymPy expression."""
+def expression_of(value: object, source: str, known: Container[str] | None = None) -> Expression:
+    """Reads text in the model language, a number, or a SymPy expression. `known` names are not taken for units."""
     if isinstance(value, str):
         node = parse_expression(value, source)
-        warn(map(str, doubts.in_value(node, value, source)))
+        warn(map(str, doubts.in_value(node, value, source, known)))
         return node
     if is_sympy(value):
         from eme._language.sympy_input import from_sympy_expression

@@ -54,9 +54,10 @@ class Specification(Saved):
         if not values:
             return self
         changes: dict[str, Expression | None] = {}
+        known = {*self.scope.used, *self.scope.definitions, *self.scope.constants, *map(str, values)}
         for key, value in values.items():
             name = settable_name(key, source)
-            node = None if value is None else expression_of(value, f"{source} {name}")
+            node = None if value is None else expression_of(value, f"{source} {name}", known)
             if node is not None:
                 self._require_finite(node)
             state = started_by(name) or name.removesuffix("_0")

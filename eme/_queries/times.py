@@ -1,13 +1,14 @@
 """Times and precisions as users give them."""
 
 import math
+import re
 from collections.abc import Callable
 from fractions import Fraction
 from itertools import islice
 from numbers import Integral
 from typing import Any
 
-from eme._errors import InputError, Place
+from eme._errors import InputError, Place, warn
 from eme._language.limits import TooMuchWorkError, checked_count
 from eme._language.values import expression_of
 from eme._model.specification import Specification
@@ -93,6 +94,10 @@ def time_array(times: Any) -> tuple[Any, dict[int, Any]]:
 
 def listed_values(spec: str, source: str, read: Callable[[str], Exact | None], limit: int) -> list[Exact | None]:
     """Reads a list with commas, in which start:stop:count is an even grid. The values are counted first."""
+    if re.fullmatch(r"\s*[(\[{][^][(){},]*,[^][(){}]*[])}]\s*", spec):
+        raise InputError("a list takes no brackets: write 1,2,5, or start:stop:count as in 0:10:101", Place(source))
+    if found := re.search(r"\d,0\d+", spec):
+        warn([f"{Place(source)}: the comma in {found[0]} parts two values; one number is written like 0.05 or 1000"])
     parts = spec.split(",")
     counts = [_count(part, source) for part in parts]
     if sum(counts) > limit:
@@ -105,6 +110,8 @@ def listed_values(spec: str, source: str, read: Callable[[str], Exact | None], l
         first, last = map(read, part.split(":")[:2])
         if first is None or last is None:
             raise _no_grid(part, source)
+        if count == 1 and first != last:
+            warn([f"{Place(source)}: {part} is one value, since a grid is start:stop:count, and not start:step:stop"])
         spacing = (last - first) / max(count - 1, 1)
         for step in range(count):
             report("reading the times", step, count)

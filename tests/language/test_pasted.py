@@ -36,6 +36,7 @@ def rate(typed):
         ("10(-3)", "-30", "10^(-3)", "1/1000"),
         ("2·5", "10", "2.5", "5/2"),
         ("0·05", "0", "0.05", "1/20"),
+        ("2·5×10−3", "97", "2.5e-3", "1/400"),
     ],
 )
 def test_a_number_keeps_its_reading_and_the_advice_gives_what_was_meant(typed, released, advice, meant):
@@ -47,13 +48,32 @@ def test_a_number_keeps_its_reading_and_the_advice_gives_what_was_meant(typed, r
 
 
 @pytest.mark.parametrize(
+    ("typed", "released", "damaged", "advice", "meant"),
+    [
+        ("(1/2)×10−3", "2", "10−3", "10^-3", "1/2000"),
+        ("s×103", "412", "103", "10^3", "4000"),
+        ("s^-1/2", "1/8", "^-1/2", "^(-1/2)", "1/2"),
+        ("[1 + s]2", "10", "2", "^2", "25"),
+        ("(2 + s)5", "30", "5", "^5", "7776"),
+    ],
+)
+def test_the_advice_mends_a_part_of_a_formula(typed, released, damaged, advice, meant):
+    value, [warning] = rate(typed)
+    assert value == Fraction(released)
+    assert f" {advice}" in warning
+    assert rate(typed.removesuffix(damaged) + advice) == (Fraction(meant), [])
+
+
+@pytest.mark.parametrize(
     ("typed", "released", "hint"),
     [
         ("0.1    (2.1)", "21/100", "equation's number"),
         ("0.1 [12]", "6/5", "citation"),
         ("0.1[12-14]", "-1/5", "citation"),
         ("1.23(4)", "123/25", "an error"),
+        ("1.2(3)×10^-2", "9/250", "an error"),
         ("0.5¹²", "1/4096", "citation"),
+        ("10–20", "-10", "range"),
         ("2×10^-3 12", "3/125", "citation"),
         ("0.1–0.5", "-2/5", "range"),
         ("0.1 - 0.5", "-2/5", "range"),
@@ -80,6 +100,17 @@ def test_what_stands_beside_a_value_is_named(typed, released, hint):
         ("dx = k dt; k = 0.5 min^-1", "no unit"),
         ("dx = k dt; k = 10 nM", "no unit"),
         ("dx = k dt; k = 1/day", "no unit"),
+        ("dx = k dt; k = 0.5 d−1", "no unit"),
+        ("dx = k dt; k = 0.5 d-1", "no unit"),
+        ("dx = k dt; k = 5 M−1 s−1", "no unit"),
+        ("0 -> X @ 0.1 s−1", "no unit"),
+        ("X -> 0 @ 2 X^1/2", "^(1/2)"),
+        ("dx = k dt; k = 0.5ᵃ", "footnote"),
+        ("dx = k dt; k = 0.1 Smith 2003", "citation"),
+        ("dx = k dt; k = ln 2/5", "ln(...)"),
+        ("dx = (μ − σ2/2) dt + σ dW", "σ^2"),
+        ("dX t = θ (μ − X t) dt + σ dW t", "dW_t"),
+        ("dx_t = x_t^-(J - 1) dN; N ~ Poisson(1); J ~ Normal(0, 1)", "left limit"),
         ("dx = k dt; k = 0.5 [1/s]", "no unit"),
         ("dx = k dt; k = 0.1 to 0.5", "remark"),
         ("dx = k dt; k = 0.5 degradation rate", "remark"),
@@ -113,6 +144,7 @@ def test_a_slip_gets_one_warning_and_it_is_about_the_slip(text, hint):
         *("2 (1 + s)", "2.5×10^-3", "2.5×10⁻³", "2.5E−3", "2 s", "2*s^-1", "1/s", "2 s-1", "1 - 0.3", "1 – 0.3"),
         *("2·10³", "0.2²", "(0.5)(0.2)", "2 (1/3)", "10 - 3", "2*10 - 3", "1/3 - 1/2", "2×100", "2\u2062s", "2 (s)"),
         *("0.1, (2.1)", r"0.1 \quad (2.1)", "0.5 # s−1 [12]", "10-3s", "2 sqrt(4)", "2 s^2"),
+        *("s*10-3", "s*103", "s^(-1)/2", "s^{-1}/2", "s⁻¹/2", "s^3/2", r"\frac{s^1}{2}"),
     ],
 )
 def test_ordinary_formulas_stay_quiet(typed):
@@ -135,6 +167,37 @@ def test_every_dash_is_a_minus(dash):
 )
 def test_values_queries_claims_and_times_are_checked_too(action):
     assert any("a power of ten" in warning for warning in warnings_of(action)[1])
+
+
+@pytest.mark.parametrize("query", ["E[y^2] − E[y]2", "⟨y^2⟩ − ⟨y⟩2", "<y^2> - <y>2", "E[y^2]^1/2"])
+def test_a_query_that_lost_an_exponent_is_warned_of(query):
+    [warning] = warnings_of(lambda: eme.moment("ou-env", query))[1]
+    assert "write ^" in warning
+
+
+@pytest.mark.parametrize(
+    ("values", "count"), [({"k": "5 h"}, 1), ({"k": "5*h"}, 0), ({"k": "5 s"}, 0), ({"k": "5 h", "h": 2}, 0)]
+)
+def test_a_letter_after_a_given_value_is_a_unit_unless_the_model_has_it(values, count):
+    said = warnings_of(lambda: eme.parse("dx = -k x dt + s dW").subs(values))[1]
+    assert ["no unit" in warning for warning in said] == [True] * count
+
+
+@pytest.mark.parametrize(
+    ("times", "read", "hints"),
+    [("1,000", [1, 0], ["1000"]), ("2:0.1:1", [2], ["start:step:stop"]), ("0.1,0.05,1:1:1", [0.1, 0.05, 1], [])],
+)
+def test_a_list_of_times_that_looks_like_something_else_is_warned_of(times, read, hints):
+    values, said = warnings_of(lambda: eme.moment(eme.parse("dx = dt; x(0) = 0"), "x")(times))
+    assert list(values) == read
+    assert all(hint in warning for hint, warning in zip(hints, said, strict=True))
+
+
+def test_a_list_of_times_in_brackets_and_a_decimal_comma_in_a_claim_get_their_causes():
+    with pytest.raises(eme.InputError, match="takes no brackets"):
+        eme.moment("ou-env", "y")("[1,2]")
+    with pytest.raises(eme.InputError, match="decimal comma"):
+        eme.verify("ou-env", "E[y] < 0,5")
 
 
 @pytest.mark.parametrize("word", ["inf", "-Inf", "Infinity", "oo", "nan", "1/inf", "None"])
@@ -164,6 +227,10 @@ def test_a_left_limit_is_the_state(limit):
     assert (str(eme.moment(model, "x")), said) == ("exp(3*t)", [])
 
 
+def test_a_left_limit_may_divide_the_left_side():
+    assert str(eme.moment(eme.parse("dx_t/x_t^- = dN_t; N ~ Poisson(3); x(0) = 1"), "x")) == "exp(3*t)"
+
+
 @pytest.mark.parametrize("driver", ["dWt^Q", "dW_t^ℚ", "dW^*", "dZ_t^Q", "dW_t^{1,Q}", "dW^{Q^T}_t", "dW1t^P"])
 def test_a_driver_may_name_its_measure(driver):
     assert str(eme.moment(eme.parse(f"dx = 2 {driver}; x(0) = 0"), "x^2")) == "4*t"
@@ -184,6 +251,27 @@ def test_a_square_may_stand_before_its_time():
         ("k = 0.1 +/- 0.02", "one number"),
         ("k = 0.1--0.5", "one number"),
         ("k = 0.1 [3,4]", "citation"),
+        ("k = 0.1 (Smith, 2003)", "citation"),
+        ("k = 0.5 (0.1, 0.9)", "range"),
+        ("k = 0.5, decay rate", "remark"),
+        ("decay rate k = 0.5", "a name is one word"),
+        ("k = 1,000", "as 1000"),
+        ("k = 1 1/2", "1 + 1/2"),
+        ("k := 2", "with = alone"),
+        ("k <- 2", "with = alone"),
+        ("k = 2 (* rate *)", "starts with #"),
+        ("R1: A -> B @ k A", "no label"),
+        ("S → I, I → R", "propensity"),
+        ("species abundance model", "title or a remark"),
+        ("wiener process with drift", "title or a remark"),
+        ("dSt = St− dNt; N ~ Poisson(1)", "left limit"),
+        ("dy = e−t dt", "exp(-k t)"),
+        ("dy = dN^Q; N ~ Poisson(1)", "N_Q ~ Poisson"),
+        ("dy = dW̃", "dW_tilde"),
+        (r"d y t = σ d W t {\displaystyle dy_{t}=\sigma \,dW_{t}}", "keep only its LaTeX"),
+        ("d Y t = − θ Y t d t", "typeset formula"),
+        ("d, X => 0", "Catalyst"),
+        ("A(b) + B(a) <-> A(b!1).B(a!1) kp, km", "BioNetGen"),
         ("k = 5%", "0.05"),
         ("k = 0.5*", "footnote"),
         ("k ≈ 0.5", "exact"),

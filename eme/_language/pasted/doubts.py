@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import chain
 
 from eme._errors import InputError, Place
@@ -55,10 +55,10 @@ def in_model(statements: Sequence[Statement]) -> Iterator[Doubt]:
             yield from (_with_value(doubt, value) for doubt in _with_unit(found, units(value, meaningful)))
 
 
-def in_value(value: Expression, text: str, source: str) -> list[Doubt]:
-    """Returns the doubts about one value, which comes without its model."""
-    found = [*_invisible_characters(Place(source, None, text)), *damaged_numbers(value, ())]
-    return [_with_value(doubt, value) for doubt in _with_unit(found, units(value, None))]
+def in_value(value: Expression, text: str, source: str, known: Container[str] | None) -> list[Doubt]:
+    """Returns the doubts about one value. `known` are the names of its model, if it comes with one."""
+    found = [*_invisible_characters(Place(source, None, text)), *damaged_numbers(value, known or ())]
+    return [_with_value(doubt, value) for doubt in _with_unit(found, units(value, known))]
 
 
 def in_query(parts: Sequence[Expression | Comparison], text: str, source: str) -> list[Doubt]:
@@ -69,9 +69,9 @@ def in_query(parts: Sequence[Expression | Comparison], text: str, source: str) -
 
 
 def _with_unit(others: list[Doubt], unit: Iterator[Doubt]) -> list[Doubt]:
-    """Adds the doubt about a unit, unless another is about the same name or its bracket."""
-    columns = {doubt.place.column + shift for doubt in others for shift in (0, 1)}
-    return [*others, *(doubt for doubt in unit if doubt.place.column not in columns)]
+    """Adds the doubt about a unit, unless another is about a part of it, or about its bracket."""
+    last = max((doubt.place.column + 1 for doubt in others), default=-1)
+    return [*others, *(doubt for doubt in unit if doubt.place.column > last)]
 
 
 def _meaningful_names(statements: Sequence[Statement]) -> set[str]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from eme._errors import Place
 from eme._language.evaluator import OTHER_FUNCTIONS
 from eme._language.syntax import (
+    Call,
     Expression,
     Name,
     Number,
@@ -22,10 +23,13 @@ from eme._language.syntax import (
 )
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+−–]?\d+)?"
-_RAISED_POINTS = "·⋅∙•"
+_RAISED_POINTS = ("·", "⋅", "∙", "•")
 _RANGE_DASHES = "–—‒―"
+_UNITS_OF_TIME = ("s", "sec", "ms", "min", "h", "hr", "d", "day", "yr", "year")
 LABEL = r"[A-Z]{0,3}\.?\d+(?:[.-]\d+)*[a-z]?"
 """The number of an equation, such as 12, 2.1a or A.1, or a standard error."""
+_AFTER_LABEL = r"(?:$|[#;,.\\$\[]|\(\d|[×x·⋅*] *10|[eE][-+−–]?\d)"
+"""The end of a formula, another label, or the power of ten after an error, as in 1.2(3)×10^-4."""
 
 
 class Doubt(NamedTuple):
@@ -64,7 +68,7 @@ def _all_doubts(root: Statement | Expression | Tail, meaningful: Container[str])
 def _sunken_exponent(
     left: tuple[int, Expression], right: tuple[int, Expression], meaningful: Container[str]
 ) -> Iterator[Doubt]:
-    """Yields the two terms that a power of ten has become, as in 2.5×10−3, 10−3 and 2.5 e-3."""
+    """Yields the two terms that a power has become, as in 2.5×10−3, 10−3, 2.5 e-3 and 0.5 s−1."""
     *others, (operator, base) = _factors(left[1])
     (_, exponent), *following = _factors(right[1])
     if not isinstance(exponent, Number) or operator == "/" or not re.fullmatch(r"\d{1,3}", _typed(exponent)):
@@ -72,21 +76,38 @@ def _sunken_exponent(
     mantissa = _without_letter_x(others)[-1][1] if others else None
     between = _between(base, exponent)
     is_tight = len(between) == 1
+    sign = "-" if right[0] < 0 else "+"
+    hint = f"a power of ten is written {_mantissa(_without_letter_x(others))}e{sign}{_typed(exponent)}"
     match base, mantissa:
         case Number(10), Number():
             is_doubtful = is_tight or _between(mantissa, base).strip() != "*" or not between.isascii()
         case Number(10), None:
             is_spaced_factor = bool(following) and _between(exponent, following[0][1]).isspace()
             is_doubtful = is_tight and right[0] < 0 and (not following or (is_spaced_factor and not between.isascii()))
+            if exponent.value > 10:
+                hint += "; a range is not a value"
+        case Number(10), _:
+            is_doubtful = is_tight and (not between.isascii() or _follows_typeset_times(base))
+            hint = f"a power of ten is written 10^{sign.strip('+')}{_typed(exponent)}"
+        case Name(name), Number() | Power() if name in _UNITS_OF_TIME and sign + _typed(exponent) == "-1":
+            is_doubtful = is_tight and not between.isascii() and operator == " "
+            hint = "a value has no unit, so delete a unit, or write - for a difference"
         case Name("e" | "E" | "d" | "D" | "x10" | "X10" as name), Number():
-            is_doubtful = name not in meaningful and operator == " " and not between[-1:].isspace()
+            is_apart = between[-1:].isspace() or (name in ("d", "D") and _between(mantissa, base) != "")
+            is_doubtful = name not in meaningful and operator == " " and not is_apart
         case _:
             return
     if is_doubtful:
-        sign = "-" if right[0] < 0 else "+"
-        digits = _typed(mantissa) if mantissa else "1"
         reading = f"{_typed(base)} {sign} {_typed(exponent)} is read as two terms, and not as a power"
-        yield Doubt(base.place, reading, f"a power of ten is written {digits}e{sign}{_typed(exponent)}")
+        yield Doubt(base.place, reading, hint)
+
+
+def _mantissa(factors: Sequence[tuple[Operator, Expression]]) -> str:
+    """Returns the number that ends these factors, with a plain point for a raised one."""
+    match factors:
+        case [*_, (_, Number() as whole), (_, Number() as part)] if _has_raised_point(whole, part):
+            return f"{_typed(whole)}.{_typed(part)}"
+    return _typed(factors[-1][1]) if factors else "1"
 
 
 def _range(node: Sum) -> Iterator[Doubt]:
@@ -129,8 +150,16 @@ def _odd_factor(factors: Sequence[tuple[Operator, Expression]], meaningful: Cont
     (_, before), (operator, factor) = factors[-2:]
     head = factor.base if isinstance(factor, Power) else factor
     match before, operator, head:
-        case Number(), "*", Number() if head is factor:
+        case _, "*", Number() if head is factor:
             yield from _joined_numbers(before, head)
+        case Power(_, Number(1) | Sum([(-1, Number(1))]) as top), "/", Number(n) if _first_typed(top) not in "({":
+            power = f"{'-' if isinstance(top, Sum) else ''}1/{n}"
+            yield Doubt(before.place, f"^{power} is read as a division by {n}", f"for a root write ^({power})")
+        case Name(name), " ", Name("t" | "P" | "Q" as index) if re.fullmatch(r"d[WB]\d*", name):
+            hint = f"a subscript is written as in {name}_{index} and X_t, and a factor goes before the differential"
+            yield Doubt(head.place, f"the {index} after {name} is read as a factor", hint)
+        case Number(), " ", Name(name) if re.fullmatch("[ʰ-ʸᵃ-ᶻª]", _first_typed(head)):
+            yield Doubt(head.place, f"the raised {name} is read as a factor", "delete the sign of a footnote")
         case Name("x" | "X" as letter), " ", Number() if _typed(head).startswith("10") and len(factors) == 3:
             if isinstance(factors[0][1], Number):
                 hint = f"a power of ten is written like {_typed(factors[0][1])}e-3"
@@ -155,15 +184,29 @@ def _odd_factor(factors: Sequence[tuple[Operator, Expression]], meaningful: Cont
             yield Doubt(head.place, f"the {_typed(head)} after a factor is read as a further factor", hint)
 
 
-def _joined_numbers(first: Number, second: Number) -> Iterator[Doubt]:
-    """Yields a product of two numbers that may be one, as 2.5×103 and 2·5 may."""
-    sign, left, right = _between(first, second), _typed(first), _typed(second)
-    if re.fullmatch(r"10[1-9]" if sign.strip() == "*" else r"10[1-9]\d?", right):
+def _joined_numbers(first: Expression, second: Number) -> Iterator[Doubt]:
+    """Yields a product with a number that may be part of another, as in 2.5×103, 2π×103 and 2·5."""
+    left, right = _typed(first), _typed(second)
+    reading = f"{right} is read as one number, and not as 10^{right[2:]}"
+    if not isinstance(first, Number):
+        if re.fullmatch(r"10[1-9]\d?", right) and _follows_typeset_times(second):
+            yield Doubt(second.place, reading, f"write 10^{right[2:]} for a power of ten, or *{right} to confirm")
+    elif re.fullmatch(r"10[1-9]" if _between(first, second).strip() == "*" else r"10[1-9]\d?", right):
         hint = f"a power of ten is written {left}e{right[2:]}; for this product write {right}*{left}"
-        yield Doubt(second.place, f"{right} is read as one number, and not as 10^{right[2:]}", hint)
-    elif len(sign) == 1 and sign in _RAISED_POINTS and left.isdecimal() and right[:1].isdecimal() and right != "10":
+        yield Doubt(second.place, reading, hint)
+    elif _has_raised_point(first, second):
         hint = f"write {left}.{right} for a decimal, or {left}*{right} to confirm"
-        yield Doubt(first.place, f"{left}{sign}{right} is read as a product", hint)
+        yield Doubt(first.place, f"{left}{_between(first, second)}{right} is read as a product", hint)
+
+
+def _has_raised_point(whole: Number, part: Number) -> bool:
+    is_decimal = _typed(whole).isdecimal() and _typed(part)[:1].isdecimal() and _typed(part) != "10"
+    return is_decimal and _between(whole, part) in _RAISED_POINTS
+
+
+def _follows_typeset_times(number: Number) -> bool:
+    column = number.place.column
+    return number.place.text[max(column - 3, 0) : column].rstrip().endswith(("×", *_RAISED_POINTS))
 
 
 def _label(before: Expression, bracket: Sum, meaningful: Container[str]) -> str | None:
@@ -173,7 +216,7 @@ def _label(before: Expression, bracket: Sum, meaningful: Container[str]) -> str 
         return citation[0]
     if isinstance(before, Sum) and len(before.terms) == 1 and not text[column - 1 : column].isspace():
         return None  # a product such as (0.5)(0.2)
-    if found := re.compile(rf"([(\[]\s*{LABEL}\s*[)\]])\s*(?:$|[#;,.\\$\[]|\(\d)").match(text, column):
+    if found := re.compile(rf"([(\[]\s*{LABEL}\s*[)\]])\s*{_AFTER_LABEL}").match(text, column):
         return None if any(name.text in meaningful for name in names_in(bracket)) else found[1]
     remark = re.compile(r"[(\[](?:[^\W\d_]{2,}\.?,? *){1,6}(?:\d+[a-z]?)?[)\]]").match(text, column)
     if remark and isinstance(before, Number) and not any(name.text in meaningful for name in names_in(bracket)):
@@ -185,8 +228,12 @@ def _is_stray_number(before: Expression, number: Number) -> bool:
     """Tells whether a number after a factor looks like an exponent that sank, or like the next cell of a table."""
     text, column, digits = number.place.text, number.place.column, _typed(number)
     ends_line = bool(digits) and bool(re.compile(r"\s*(?:$|[#;])").match(text, column + len(digits)))
-    is_power = digits in ("2", "3", "4") and (isinstance(before, Name) or text[column - 1 : column] == ")")
-    return is_power or (ends_line and not any(names_in(before)))
+    if isinstance(before, Name) and before.text in OTHER_FUNCTIONS:
+        return False  # ln 2 has its own warning
+    touches_bracket = bool(digits) and text[column - 1 : column] in (")", "]", "⟩", "〉", ">", "|")
+    is_power = touches_bracket or (digits in ("2", "3", "4") and isinstance(before, Name | Call))
+    is_year = bool(re.fullmatch(r"(19|20)\d\d", digits))
+    return is_power or (ends_line and (is_year or not any(names_in(before))))
 
 
 def _odd_exponent(power: Power) -> Iterator[Doubt]:
@@ -197,9 +244,11 @@ def _odd_exponent(power: Power) -> Iterator[Doubt]:
             if found := re.compile(r"[⁴⁵⁶⁷⁸⁹]|[¹²³][⁰¹²³⁴⁵⁶⁷⁸⁹]|[¹³]|\[\d+\]").match(text, column):
                 hint = "delete a citation, or write ^(...) to confirm"
                 yield Doubt(base.place, f"the raised {found[0]} is read as an exponent", hint)
-        case _, Sum([(-1, inner)]) if "^- " in text[max(column - 1, 0) : column + 3] and not isinstance(inner, Number):
-            hint = "a left limit is written x(t-), and a power x^(-k)"
-            yield Doubt(power.place, "^- is read as a negative power, with the next factor as its exponent", hint)
+        case _, Sum([(-1, inner)]) if not isinstance(inner, Number):
+            around = text[max(column - 3, 0) : column + 3]
+            if "^- " in around or ("_t^-" in around and "dN" in text):
+                hint = "a left limit is written x(t-), and a power x^(-k)"
+                yield Doubt(power.place, "^- is read as a negative power, with the next factor as its exponent", hint)
 
 
 def _factors(node: Expression) -> Sequence[tuple[Operator, Expression]]:
@@ -208,8 +257,11 @@ def _factors(node: Expression) -> Sequence[tuple[Operator, Expression]]:
 
 def _without_letter_x(factors: Sequence[tuple[Operator, Expression]]) -> Sequence[tuple[Operator, Expression]]:
     """Drops the x of 2.5 x 10, which stands for a times sign."""
-    last = factors[-1][1]
-    return factors[:-1] if len(factors) > 1 and isinstance(last, Name) and last.text in ("x", "X") else factors
+    return factors[:-1] if len(factors) > 1 and _typed(factors[-1][1]) in ("x", "X") else factors
+
+
+def _first_typed(node: Expression) -> str:
+    return node.place.text[node.place.column : node.place.column + 1]
 
 
 def _typed(node: Expression) -> str:

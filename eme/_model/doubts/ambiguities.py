@@ -2,15 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from itertools import pairwise
 
 from eme._language.brackets import lone, looks_like_time
 from eme._language.syntax import (
     Call,
-    Definition,
     Draw,
-    Equation,
     Name,
     Number,
     Power,
@@ -48,12 +45,10 @@ def ambiguities(statements: Sequence[Statement], scope: Scope, dynamics: Dynamic
 
 
 def _loose_scopes(statements: Sequence[Statement], scope: Scope) -> Iterator[str]:
-    """Finds x^1/2 and √2D. A paper shows by typesetting how far these reach, and pasting loses that."""
-    for node in walk(*(s for s in statements if isinstance(s, Equation | Definition))):
+    """Finds √2D. A paper shows by typesetting how far a root reaches, and pasting loses that."""
+    for node in walk(*statements):
         for pair in pairwise(node.factors) if isinstance(node, Product) else ():
             match pair:
-                case (_, Power(_, Number(1))), ("/", Number(Fraction() as n)):
-                    yield f"{node.place}: ^1/{n} is read as a division by {n}; for a root write ^(1/{n})"
                 case (_, Call("sqrt", [Name() | Number()], place)), (" " | "(" | "/", following):
                     has_differential = any(scope.is_differential(scope.canonical(n.text)) for n in names_in(following))
                     is_sign = isinstance(following, Name) and following.text in ("o", STRATONOVICH)

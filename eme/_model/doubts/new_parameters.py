@@ -85,7 +85,7 @@ def _as_product(use: _Use) -> str | None:
 
 
 def _as_state(use: _Use) -> str | None:
-    """Guesses a state in the wrong case, its start, or its power with a lost superscript."""
+    """Guesses a state in the wrong case, its start, or a power with a lost superscript, as x3 and σ2 may be."""
     name, scope = use.name, use.scope
     if state := use.unread.get(use.base.lower()):
         return f"did you mean the state '{state}'?"
@@ -94,7 +94,8 @@ def _as_state(use: _Use) -> str | None:
             return f"the state is '{state}'; for a factor on the left write {state[0]} {name}'"
     if name.endswith("_0") and name[:-2] in scope.states and name not in _in_start(name[:-2], scope):
         return f"the start of {name[:-2]} is written {start_name(name[:-2])}"
-    if name[:-1] in scope.equations and name[-1] in "23":
+    is_variance = name == "σ2" and "σ" in use.known and "σ1" not in use.known
+    if is_variance or (name[:-1] in scope.equations and name[-1] in "23"):
         return f"for a power write {name[:-1]}^{name[-1]}"
     return None
 

@@ -110,7 +110,7 @@ def _no_differential(term: Exact, scope: Scope, place: Place) -> InputError:
             return InputError(f"{cause}: a Brownian motion takes no law; leave that of {name} out", place)
         if name in ("ds", "du", "dtau", "dτ"):
             return InputError(f"{cause}: time is called t here, and its differential dt", place)
-        if (driver := state_of(name)) and len(driver.rstrip("0123456789")) == 1:
+        if (driver := state_of(name)) and re.fullmatch(r"\w\d*(_[PQ])?", driver):
             hint = f"Brownian motions are named dW..., dB... or dZ, and jumps need {driver} ~ Poisson(rate)"
             if name == "dT":
                 hint += "; did you mean dt?"
@@ -120,4 +120,8 @@ def _no_differential(term: Exact, scope: Scope, place: Place) -> InputError:
             return InputError(f"{cause}: a name is read whole, so write {factors} {glued[2]}", place)
         if name == "d":
             return InputError(f"{cause}: a differential is written without a space, as in dt", place)
+    if re.search(r"[tₜ_][-−–][ (]", place.text):
+        return InputError(f"{cause}; a left limit is written x(t-), and a drift like (a - x) dt", place)
+    if re.search(r"\be[−–]\w", place.text):
+        return InputError(f"{cause}; an exponential is written like exp(-k t)", place)
     return InputError(f"{cause}; a drift is written like (a - x) dt", place)
