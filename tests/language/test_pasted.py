@@ -266,7 +266,7 @@ def test_a_square_may_stand_before_its_time():
         ("wiener process with drift", "title or a remark"),
         ("dSt = St− dNt; N ~ Poisson(1)", "left limit"),
         ("dy = e−t dt", "exp(-k t)"),
-        ("dy = dN^Q; N ~ Poisson(1)", "N_Q ~ Poisson"),
+        ("dy = dt + dN^Q; N ~ Poisson(1)", "N_Q ~ Poisson"),
         ("dy = dW̃", "dW_tilde"),
         (r"d y t = σ d W t {\displaystyle dy_{t}=\sigma \,dW_{t}}", "keep only its LaTeX"),
         ("d Y t = − θ Y t d t", "typeset formula"),
