@@ -55,6 +55,12 @@ def dense_system(size: int) -> str:
     return "\n".join(f"dx{n} = ({drift}) dt + 0.3 dW{n}; x{n}(0) = 1" for n, drift in enumerate(drifts, 1))
 
 
+def rate_in_pieces(count: int) -> str:
+    """Births whose rate changes at each hundredth of a unit of time, and deaths."""
+    levels = "".join(f"{1 + n % 7}, t < {n}/100, " for n in range(1, count))
+    return f"0 -> X @ piecewise({levels}2); X -> 0 @ X; X(0) = 0"
+
+
 def rows(cap: float) -> Iterator[Row]:
     m1 = maxima.solve(GENE_SQUARE, cap)
     for work, model, query, times, target in [
@@ -66,8 +72,11 @@ def rows(cap: float) -> Iterator[Row]:
         ("two-factor Heston, symbolic Cumulant[x, 6]", TWO_FACTOR_HESTON, "Cumulant[x, 6]", None, 5),
         ("three damped pairs, symbolic Var[V]", DAMPED_PAIRS, "Var[V]", None, 5),
     ]:
-        seconds, memory = _command(model, query, *(["--at", times, "--no-formula"] if times else []))
+        seconds, memory = _command("moment", model, query, *(["--at", times, "--no-formula"] if times else []))
         yield Row(f"{work}, within {memory / 1e6:.0f} MB", seconds, "M1", m1, target, memory <= 1e9)
+    for command, *options in [("moment", "--no-formula"), ("simulate", "--paths", "100")]:
+        seconds, _ = _command(command, rate_in_pieces(1000), "Var[X]", "--at", "10", *options)
+        yield Row(f"a rate in 1,000 pieces, under `{' '.join([command, *options])}`", seconds, "M1", m1, 1)
     yield _exponential("heat chain of 100", heat_chain(100), "x1^2", 1)
     yield _exponential("epidemic of 200", EPIDEMIC, "I", 10)
     query = f"Central[x, {ajdmom_heston.ORDER}]"
@@ -76,12 +85,12 @@ def rows(cap: float) -> Iterator[Row]:
     yield _one_day()
 
 
-def _command(model: str, *arguments: str) -> tuple[float, float]:
+def _command(command: str, model: str, *arguments: str) -> tuple[float, float]:
     """The seconds and the peak bytes of one whole command. The peak is never less than the size of this process."""
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "model.sde")).write_text(model)
         started = time.perf_counter()
-        process = subprocess.Popen([sys.executable, "-m", "eme", "moment", file, *arguments], stdout=subprocess.DEVNULL)
+        process = subprocess.Popen([sys.executable, "-m", "eme", command, file, *arguments], stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:

@@ -74,6 +74,8 @@ def time_array(times: Any) -> tuple[Any, dict[int, Any]]:
 
     if isinstance(times, range) and times[_LONGEST_RANGE:]:  # unlike an array, it has not had to fit in memory
         raise TooMuchWorkError(f"a range of times is beyond the limit of {_LONGEST_RANGE:,}")
+    if isinstance(times, range) and max(map(abs, (times.start, times.stop, times.step))) < 2**53:
+        times = np.arange(times.start, times.stop, times.step)  # asarray is slow, and no deadline stops it
     try:
         given = np.asarray(times, dtype=object if isinstance(times, list | tuple) else None)
         if given.dtype.kind not in "iufOU":
@@ -81,15 +83,23 @@ def time_array(times: Any) -> tuple[Any, dict[int, Any]]:
         if given.dtype.kind == "f":
             floats = given.astype(float) if given.dtype == float else given.astype(str).astype(float)
             is_plain = np.isfinite(floats)
+        elif given.dtype.kind in "iu":
+            floats = given.astype(float)
+            is_plain = floats < 2**53
         else:
-            flags = [isinstance(x, float | Integral) and not isinstance(x, bool) and abs(x) < 2**53 for x in given.flat]  # type: ignore[operator]
-            is_plain = np.array(flags, dtype=bool).reshape(given.shape)
+            is_plain = np.fromiter(map(_is_float, given.flat), dtype=bool).reshape(given.shape)
             floats = np.where(is_plain, given.astype(object), 0).astype(float)
     except (TypeError, ValueError):
         raise InputError("times must be numbers") from None
     if not (floats >= 0).all():
         raise InputError("a time cannot be negative or nan")
     return np.where(is_plain, floats, 0.0), {int(place): given.flat[place] for place in np.flatnonzero(~is_plain)}
+
+
+def _is_float(time: Any) -> bool:
+    """Tells whether a float stands for this time."""
+    report("reading the times", 0)
+    return isinstance(time, float | Integral) and not isinstance(time, bool) and bool(abs(time) < 2**53)  # type: ignore[operator]
 
 
 def listed_values(spec: str, source: str, read: Callable[[str], Exact | None], limit: int) -> list[Exact | None]:

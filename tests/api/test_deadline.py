@@ -1,5 +1,6 @@
 """One deadline covers the whole of a request. The clock here is a fake, which moves on with each report of progress."""
 
+import itertools
 import math
 import time
 from contextlib import suppress
@@ -98,6 +99,22 @@ def test_reading_the_times_counts(clock, way, times):
     clock.awaited = lambda stage: stage == "reading the times"
     with pytest.raises(LimitError, match="time limit"):
         way(eme.parse(OU), "x", times=times, timeout=5)
+    assert clock.later_reports == 0
+
+
+def test_reading_a_list_of_times_for_a_result_counts(clock):
+    result = eme.moment(eme.parse(OU), "x", timeout=5)
+    clock.awaited = lambda stage: stage == "reading the times"
+    with pytest.raises(LimitError, match="time limit"):
+        result([0.5] * 1000)
+
+
+def test_the_value_after_a_tall_pulse_keeps_the_timeout(clock):
+    model = eme.parse("0 -> X @ piecewise(250000, (t-1)^2 < 1e-10, 0); X(0) = 0")
+    result, reports = eme.moment(model, "X", timeout=15), itertools.count()
+    clock.awaited = lambda stage: next(reports) > 50
+    with pytest.raises(LimitError, match="time limit of 15 s"):
+        result(3)
     assert clock.later_reports == 0
 
 

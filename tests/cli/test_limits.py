@@ -89,6 +89,16 @@ def test_too_deep_a_computation_is_a_limit_in_python_too(monkeypatch):
         eme.moment(eme.parse(OU), "x")
 
 
+def test_a_high_power_of_a_wave_is_a_limit_and_no_traceback():
+    with pytest.raises(eme.NoExactAnswerError, match="limit"):
+        eme.moment(eme.parse(OU), "E[cos(x)^1000]")
+
+
+def test_integer_times_are_exact_beyond_floats():
+    clock = eme.moment(eme.parse(f"dx = dt; x(0) = {-(2**53)}"), "x")
+    assert list(clock(np.array([2**53 - 1, 2**53 + 1]))) == [-1, 1]
+
+
 def test_an_array_of_no_dimension_is_one_time():
     assert eme.bound(eme.parse(OU), "x", times=np.array(1.0)).times == (1,)
 

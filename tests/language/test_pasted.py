@@ -151,6 +151,19 @@ def test_ordinary_formulas_stay_quiet(typed):
     assert rate(typed)[1] == []
 
 
+def test_the_values_that_warnings_show_share_one_limit_on_work(monkeypatch):
+    monkeypatch.setattr("eme._language.limits.MAX_EXPANSION", 100)
+    text = "dx = dW" + "".join(f"\nk{n} = 0.5 [12] (a + b)^3/(a + b)^3" for n in range(20))
+    with pytest.warns(eme.EmeWarning) as said, pytest.raises(eme.InputError, match="multiplying"):
+        eme.parse(text)
+    assert "makes the value 6;" in str(said[0].message)
+    assert "makes the value" not in str(said[-1].message)
+
+
+def test_a_divisor_of_any_length_is_named():
+    assert "division by 1e5000" in warnings_of(lambda: eme.parse("dx = k^1/1e5000 dt"))[1][0]
+
+
 @pytest.mark.parametrize("dash", "−–—‐‑‒―⁃﹣˗－\uf02d")
 def test_every_dash_is_a_minus(dash):
     assert rate(f"{dash}1e{dash}2") == (Fraction(-1, 100), [])

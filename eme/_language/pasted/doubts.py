@@ -46,19 +46,20 @@ def in_lines(text: str, source: str) -> list[Doubt]:
 def in_model(statements: Sequence[Statement]) -> Iterator[Doubt]:
     """Yields the doubts about the statements of a model."""
     meaningful = _meaningful_names(statements)
+    evaluate = _Literal(())  # one for all values, so that they share the limit on multiplying out
     for statement in statements:
         value = statement.value if isinstance(statement, Definition) else None
         found = list(chain(_list_markers(statement), damaged_numbers(statement, meaningful)))
         if value is None:
             yield from found
         else:
-            yield from (_with_value(doubt, value) for doubt in _with_unit(found, units(value, meaningful)))
+            yield from (_with_value(d, value, evaluate) for d in _with_unit(found, units(value, meaningful)))
 
 
 def in_value(value: Expression, text: str, source: str, known: Container[str] | None) -> list[Doubt]:
     """Returns the doubts about one value. `known` are the names of its model, if it comes with one."""
     found = [*_invisible_characters(Place(source, None, text)), *damaged_numbers(value, known or ())]
-    return [_with_value(doubt, value) for doubt in _with_unit(found, units(value, known))]
+    return [_with_value(doubt, value, _Literal(())) for doubt in _with_unit(found, units(value, known))]
 
 
 def in_query(parts: Sequence[Expression | Comparison], text: str, source: str) -> list[Doubt]:
@@ -113,10 +114,10 @@ def _list_markers(statement: Statement) -> Iterator[Doubt]:
             yield Doubt(place, reading, "delete a number or a bullet of a list; a factor is written as in 2 dx or -dx")
 
 
-def _with_value(doubt: Doubt, value: Expression) -> Doubt:
+def _with_value(doubt: Doubt, value: Expression, evaluate: Evaluator) -> Doubt:
     """Adds to a doubt what the whole value comes to, if that is short."""
     try:
-        result = shown(_Literal(())(value))
+        result = shown(evaluate(value))
     except InputError:
         return doubt
     if len(result) > _LONGEST_VALUE:

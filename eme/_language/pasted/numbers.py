@@ -84,7 +84,7 @@ def _sunken_exponent(
         case Number(10), None:
             is_spaced_factor = bool(following) and _between(exponent, following[0][1]).isspace()
             is_doubtful = is_tight and right[0] < 0 and (not following or (is_spaced_factor and not between.isascii()))
-            if exponent.value > 10:
+            if int(_typed(exponent)) > 10:
                 hint += "; a range is not a value"
         case Number(10), _:
             is_doubtful = is_tight and (not between.isascii() or _follows_typeset_times(base))
@@ -152,7 +152,8 @@ def _odd_factor(factors: Sequence[tuple[Operator, Expression]], meaningful: Cont
     match before, operator, head:
         case _, "*", Number() if head is factor:
             yield from _joined_numbers(before, head)
-        case Power(_, Number(1) | Sum([(-1, Number(1))]) as top), "/", Number(n) if _first_typed(top) not in "({":
+        case Power(_, Number(1) | Sum([(-1, Number(1))]) as top), "/", Number() if _first_typed(top) not in "({":
+            n = _typed(head) or _first_typed(head)
             power = f"{'-' if isinstance(top, Sum) else ''}1/{n}"
             yield Doubt(before.place, f"^{power} is read as a division by {n}", f"for a root write ^({power})")
         case Name(name), " ", Name("t" | "P" | "Q" as index) if re.fullmatch(r"d[WB]\d*", name):
