@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 from itertools import pairwise
@@ -169,15 +170,16 @@ def _stays_positive(rate: Exact, at: dict[str, Exact], along: dict[str, Exact]) 
 def _stationary_draws(dynamics: Dynamics, max_states: int) -> Iterator[tuple[Iterable[Exact], Exact]]:
     """Yields the starts under each draw from the stationary law, with its chance, or nothing if that law is not finite.
 
-    The law is that of the states which are reached from draws of 0. If a draw of 1 leads elsewhere, as it does
-    where a total is conserved, there is no single law, and so nothing.
+    The law is that of the states which are reached from draws of 0, without events. If a draw of 1 leads elsewhere, as
+    it does where a total is conserved, there is no single law, and so nothing.
     """
     if not (drawn := symbols(*dynamics.starts.values()) & dynamics.stationary.keys()):
         yield dynamics.starts.values(), ONE
         return
     if not {dynamics.stationary[name] for name in drawn} <= dynamics.starts.keys():
         return
-    part = dynamics.upstream(dynamics.stationary[name] for name in drawn)
+    without_events = replace(dynamics, jumps=tuple(jump for jump in dynamics.jumps if not jump.is_event))
+    part = without_events.upstream(dynamics.stationary[name] for name in drawn)
     process = ExactProcess(part)
 
     def starts(**draws: Exact) -> list[Exact]:

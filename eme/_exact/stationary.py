@@ -23,6 +23,7 @@ from eme._model.dynamics import Dynamics
 from eme._queries.worker import Worker
 from eme._reasons.premises import Unmet
 from eme._solvability.closing import close
+from eme._solvability.domains.events import with_events_as_jumps
 from eme._solvability.weights import find_weights, weighted_degree
 from eme_backends.certified import pruned
 from eme_backends.errors import BackendDeclinedError, NoExactAnswerError
@@ -58,7 +59,10 @@ class StationaryStart(NamedTuple):
 def stationary_start(
     closed: ClosedSystem, queried: Sequence[Exact], dynamics: Dynamics, worker: Worker
 ) -> StationaryStart:
-    """Returns the start of a closed system, with a stationary moment for each monomial in symbols such as "v(0)"."""
+    """Returns the start of a closed system, with a stationary moment for each monomial in symbols such as "v(0)".
+
+    The law is that of the process without its events, but the orders that the `queried` functions need count them.
+    """
     if not dynamics.stationary:
         return StationaryStart(closed.start)
     expansions = [collect(value, dynamics.stationary) for value in closed.start]
@@ -91,19 +95,16 @@ def _bounding_powers(
     """
     if closed.is_chain:
         return []
-    part = dynamics.upstream(symbols(*queried))
+    part = dynamics.upstream(states_in(*queried))
     drawn = symbols(*part.starts.values()) & dynamics.stationary.keys()
-    source = dynamics.upstream(dynamics.stationary[name] for name in drawn)
-    has_weights = all(not obstacle(own, queried) and find_weights(own) is not None for own in (part, source))
-    if not has_weights and _is_affine(source):
-        queried = [symbol(state) for state in source.states]
-    elif obstacle(part, queried) or obstacle(source) or find_weights(source) is None:
-        return None
-    powers = _even_powers(queried, dynamics)
-    reads_no_moment = symbols(*closed.start).isdisjoint(dynamics.stationary)
-    if powers is None or reads_no_moment:
-        is_finite = finite_chain(dynamics.upstream(states_in(*queried)), worker.max_size or MAX_STATES) is not None
-        return [] if is_finite else powers
+    settling = replace(dynamics, events=())
+    source = settling.upstream(dynamics.stationary[name] for name in drawn)
+    is_polynomial = not obstacle(with_events_as_jumps(part), queried) and not obstacle(source)
+    powers = _even_powers(queried, dynamics) if is_polynomial and find_weights(source) is not None else None
+    if powers is None and _is_affine(source):
+        powers = _even_powers([symbol(state) for state in source.states], settling)
+    if powers is None or (powers and symbols(*closed.start).isdisjoint(dynamics.stationary)):
+        return [] if finite_chain(source, worker.max_size or MAX_STATES) else powers
     return powers
 
 
@@ -117,20 +118,23 @@ def _even_powers(queried: Sequence[Exact], dynamics: Dynamics) -> list[Exact] | 
         part = dynamics.upstream(states_in(polynomial))
         if drawn := {x: start for x, start in part.starts.items() if symbols(start) & part.stationary.keys()}:
             # A state that enters through its root only may weigh double, which halves its order.
-            choices = [weights for doubled in ((), drawn) if (weights := find_weights(part, doubled))]
+            forms = (with_events_as_jumps(part), replace(part, events=())) if part.events else (part,)
+            choices = [weights for form in forms for own in ((), drawn) if (weights := find_weights(form, own))]
             if not choices:
                 return None
             needs = [_orders(polynomial, drawn, weights, part) for weights in choices]
             orders |= min(needs, key=lambda need: need.total())
-    return [symbol(state) ** max(orders[state], 2) for state in dynamics.upstream(orders).states]
+    return [symbol(state) ** max(orders[state], 2) for state in replace(dynamics, events=()).upstream(orders).states]
 
 
 def _orders(polynomial: Exact, drawn: Mapping[str, Exact], weights: Mapping[str, int], part: Dynamics) -> Counter[str]:
     """Returns the even order that each stationary state needs: x^3 needs v^2 where x weighs 1 and v weighs 2."""
     orders: Counter[str] = Counter()
-    degree = weighted_degree(polynomial, weights)
+    degree = Fraction(weighted_degree(polynomial, weights))
+    for event in part.events:  # x = x^2 doubles the degree
+        degree *= max(ONE, *(Fraction(weighted_degree(new, weights), weights[x]) for x, new in event.values.items()))
     for state, start in drawn.items():
-        order = Fraction(degree * degree_in(start, part.stationary), weights[state])
+        order = degree * degree_in(start, part.stationary) / weights[state]
         sources = (part.stationary[name] for name in symbols(start) & part.stationary.keys())
         orders |= Counter(dict.fromkeys(sources, 2 * math.ceil(order / 2)))
     return orders
@@ -173,7 +177,7 @@ def _limits(
 ) -> tuple[list[Exact], tuple[Condition, ...]]:
     if not observables:
         return [], ()
-    closed = close(dynamics, observables, worker.backend, worker.max_size)
+    closed = close(replace(dynamics, events=()), observables, worker.backend, worker.max_size)
     limits = _long_runs(LinearSystem(closed.rows, closed.start, closed.outputs), dynamics, worker)
     values = []
     conditions: list[Condition] = []

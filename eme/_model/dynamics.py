@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 from eme._formulas.conditions import Condition
 from eme._model.laws import Law
-from eme._model.symbols import FunctionAt
+from eme._model.symbols import FunctionAt, started_by
 from eme_backends.graph import reachable
 from eme_backends.scalars import ONE, ZERO, Exact, calls, substitution, symbol, symbols
 
@@ -202,6 +202,21 @@ class Dynamics:
             guards=renamed(old.guards),
             smooth_where=renamed(old.smooth_where),
             events=tuple(replace(event, values=places(event.values)) for event in old.events),
+        )
+
+    def keeping(self, starts: Mapping[str, Exact]) -> Dynamics:
+        """Returns the model with a constant state for each of these random starts, such as "x(0)".
+
+        A draw of the same name becomes "x(t=0)". What a proof assumes of a state must not be known of its start, and a
+        mean over the marks must leave the states alone.
+        """
+        names = {name: f"{started_by(name)}(t=0)" for name in starts if name in self.laws or name in self.stationary}
+        new = replace(self, starts={**self.starts, **starts})
+        new = new.map(substitution({name: symbol(other) for name, other in names.items()}))
+        return replace(
+            new,
+            laws={names.get(mark, mark): law for mark, law in new.laws.items()},
+            stationary={names.get(draw, draw): state for draw, state in new.stationary.items()},
         )
 
     def clock_function(self, clock: str) -> str | None:

@@ -9,7 +9,7 @@ from eme._language.syntax import Call, Expression, Name, Number, Operator, Produ
 from eme._model.declarations import Declarations
 from eme._model.reading.drivers import NOISE_LIKE
 from eme._model.reading.juxtaposition import STRATONOVICH, before_state, check_bracket, with_signs
-from eme._model.symbols import FunctionAt
+from eme._model.symbols import FunctionAt, started_by
 from eme_backends.errors import did_you_mean
 from eme_backends.graph import components, shortest_path
 from eme_backends.scalars import Exact, symbol, symbols
@@ -119,7 +119,9 @@ class Scope(Declarations):
                     f"a jump's size may combine draws, as in (J + {name}) dN,"
                     " and a random constant is a state, as in dk = 0 with k(0) ~ Normal(0, 1)"
                 )
-                if getattr(self.draws[name].law, "name", "") == "Poisson":
+                if started_by(name):
+                    hint = f"keep it in a state of its own, as in dy = 0 with y(0) = {name}"
+                elif getattr(self.draws[name].law, "name", "") == "Poisson":
                     hint = f"a counting process is written {name}(t), or has its differential d{name} in the model"
                 elif NOISE_LIKE.fullmatch(name):
                     hint = f"white noise is declared as {name} ~ WhiteNoise; {hint}"

@@ -75,7 +75,7 @@ class Query:
     def dynamics(self) -> Dynamics:
         """The model's dynamics, with a constant state for each random start that is read."""
         dynamics = self.model.dynamics
-        return replace(dynamics, starts={**dynamics.starts, **self.random_starts}) if self.random_starts else dynamics
+        return dynamics.keeping(self.random_starts) if self.random_starts else dynamics
 
     def asking(self, expressions: Iterable[Exact]) -> Query:
         """Returns the query for other expressions in the same means."""

@@ -52,7 +52,8 @@ class Subject:
     """What is to be proved, with the findings that several rules share."""
 
     dynamics: Dynamics
-    """Its guards include those of the query."""
+    asked: Sequence[Condition]
+    """The guards of the query, which are also among those of the dynamics."""
     functions: Sequence[Exact]
     are_closed: bool
     """Whether the generator keeps the span of the functions. If not, they stand for all their products too."""
@@ -79,7 +80,7 @@ class Subject:
 
     @cached_property
     def region(self) -> Region | None:
-        return find_region(self.dynamics)
+        return find_region(self.dynamics, asked=self.asked)
 
     def settings(self) -> Iterator[_Setting]:
         """Yields the one that the guards ask for, and then one in which prices are positive too."""
@@ -90,7 +91,7 @@ class Subject:
             if with_scaled not in self._settings:
                 domain = find_domain(dynamics, self.functions, with_scaled=with_scaled)
                 informed = replace(dynamics, assumptions=(*dynamics.assumptions, *domain.facts))
-                self._settings[with_scaled] = _Setting(domain, informed, find_region(informed))
+                self._settings[with_scaled] = _Setting(domain, informed, find_region(informed, asked=self.asked))
             yield self._settings[with_scaled]
 
 
@@ -115,7 +116,7 @@ def validity_of(
     if not are_closed:
         functions = [*map(symbol, dynamics.states), *(f for f in functions if non_polynomial_part(f, dynamics.starts))]
     energies = [energy for energy in energies if not non_polynomial_part(energy, dynamics.starts)]
-    subject = Subject(dynamics, functions, are_closed, energies, max(max_states or 0, MAX_STATES), has_weights)
+    subject = Subject(dynamics, guards, functions, are_closed, energies, max(max_states or 0, MAX_STATES), has_weights)
     for rule in RULES:
         if verdict := rule(subject):
             return replace(verdict, parameter_ranges=_parameter_ranges(dynamics)) if verdict.is_proved else verdict
@@ -133,7 +134,7 @@ def _weights_between_events(subject: Subject) -> Validity | None:
     between = replace(subject.dynamics, events=())
     images = [value for event in events for value in event.values.values()]
     is_weighted = not obstacle(between, [*subject.functions, *images]) and find_weights(between) is not None
-    if is_weighted and find_region(between) == Region((), ()):
+    if is_weighted and find_region(between, asked=subject.asked) == Region((), ()):
         return Validity(True, Proof.WEIGHTS_BETWEEN_EVENTS())
     return Validity(False, Doubt.EVENT(time=events[0].time))
 
@@ -301,7 +302,9 @@ def _doubt_of_domain(dynamics: Dynamics) -> Reason:
     """Names the guards, unless they are plain radicands."""
     if (rough := open_guards(dynamics, dynamics.smooth_where)) and find_region(replace(dynamics, smooth_where={})):
         return Doubt.ROUGH_STRATONOVICH(guards=tuple(rough))
-    if strict := [guard for guard in open_guards(dynamics, dynamics.guards) if guard.relation != ">="]:
+    strict = [guard for guard in open_guards(dynamics, dynamics.guards) if guard.relation != ">="]
+    weak = {state: tuple(guard for guard in own if guard.relation == ">=") for state, own in dynamics.guards.items()}
+    if strict and find_region(replace(dynamics, guards=weak, smooth_where={})):
         return Doubt.LEAVES_DOMAIN(guards=tuple(strict))
     return Doubt.NEGATIVE_RATE()
 

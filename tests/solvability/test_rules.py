@@ -195,6 +195,16 @@ def test_a_rule_needs_each_of_its_hypotheses(row):
 LASTING = {
     # x is a Brownian motion in the time ∫y^2, in which y^2 grows as its square. So both explode, and L log|x| <= 0.
     "variance of a state of either sign": ("dx = y dW; dy = {} dt; x(0) = 0; y(0) = 1", "y x^2/(1 + x^2)", "x^2 y"),
+    # Under the second, log x is a Brownian motion in the time ∫y^2, and y grows with its exponential.
+    "small power": ("dx = {} x y^2 dt + x y dW; dy = x dt; x(0) = 1; y(0) = 1", "0.499", "1/2"),
+    "small power of either sign": ("dx = {} x y^2 dt + x y dW; dy = x^2 dt; x(0) ~ Normal(0, 1); y(0) = 1", "1/4", "1"),
+    # The noise vanishes at 0, so that it cannot outweigh a drift that does not.
+    "small power: drift at 0": ("dx = {} y^2/4 dt + x y dW; dy = x dt; x(0) = 1; y(0) = 1", "x", "(x + 1)"),
+    "small power: jumps": (
+        "dx = x y^2/4 dt + x y dW + x dN; N ~ Poisson({}); dy = x dt; x(0) = 1; y(0) = 1",
+        "1",
+        "y^2",
+    ),
     # Under the second, log x is such a Brownian motion, and y grows with its exponential.
     "variance of a positive state": (
         "dx = {} dt + x y dW; dy = x y dt; x(0) = 1; y(0) = 1",

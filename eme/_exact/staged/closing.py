@@ -103,8 +103,6 @@ class Closer:
     def _chain_with_events(self, most: int) -> Chain:
         """Returns the chain of all the points that the events can lead to, with the moves between events."""
         size = len(self._dynamics.states)
-        # A stationary start is that of the process without its events.
-        settled = finite_chain(self._between_events, most) if self._dynamics.stationary else None
         for counted in (False, True):
             process = with_events_as_jumps(self._dynamics, symbol(_EVENT_RATE), counted=counted)
             try:
@@ -120,9 +118,7 @@ class Closer:
                     }
                     for point, rates in zip(chain.space.points, chain.space.rates, strict=True)
                 }
-                start = settled.start if settled else {point[:size]: p for point, p in chain.start.items()}
-                if start.keys() <= moves.keys() and _EVENT_RATE not in symbols(*start.values()):
-                    return Chain.of(self._dynamics.states, start, moves)
+                return Chain.of(self._dynamics.states, {point[:size]: p for point, p in chain.start.items()}, moves)
         raise ClosureTooLargeError(Unclosed.NO_CHAIN_WITH_EVENTS(most=most))
 
     def before(self, event: Event, functions: Sequence[Exact]) -> list[Exact]:

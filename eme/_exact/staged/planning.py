@@ -37,6 +37,8 @@ from eme_backends.scalars import (
     Exact,
     calls,
     differentiate,
+    monomial_value,
+    numerator_terms,
     rewrite,
     substitute,
     substitution,
@@ -76,7 +78,10 @@ def staged_plan(task: Task, problem: Problem, worker: Worker) -> StagedPlan:
     require_few_times((event.time for event in dynamics.events), [later.time for later in times.values()])
 
     def settle(means: Sequence[Exact], functions: Sequence[Exact]) -> StationaryStart:
-        return stationary_start(ClosedSystem(functions, [], means, []), functions, replace(whole, events=()), worker)
+        # An event may give a term the mean 0, as x = Z v^3 does, and so hide it from the first stage.
+        terms = (monomial_value(m) for p in observables.values() for m in numerator_terms(p) if whole.events)
+        queried = [*functions, *map(substitution({name: symbol(state) for name, (state, _) in times.items()}), terms)]
+        return stationary_start(ClosedSystem(functions, [], means, []), queried, whole, worker)
 
     close, pieces = Closer(dynamics, worker), Pieces(dynamics, meanings, prover.lifetime(written), late)
     stages = Stages(Subject(dynamics, meanings, observables, times), pieces, close, settle)

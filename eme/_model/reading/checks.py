@@ -77,7 +77,15 @@ def _at_corners(value: Exact, starts: Mapping[str, Exact], laws: Mapping[str, La
     at_start = substitute(value, starts)
     marks = sorted(symbols(at_start) & laws.keys())
     corners = islice(product(*(_ends(laws[mark]) for mark in marks)), _MAX_CORNERS)
-    return [substitute(at_start, dict(zip(marks, corner, strict=True))) for corner in corners]
+    values = []
+    for corner in corners:
+        try:
+            values.append(substitute(at_start, dict(zip(marks, corner, strict=True))))
+        except UndefinedError:
+            # A law with a density does not take the ends of its range, so 1/J is defined where J is a gamma.
+            if all(laws[mark].is_whole for mark in marks):
+                raise
+    return values
 
 
 def _fails_by_a_power(value: Exact, starts: Mapping[str, Exact], laws: Mapping[str, Law]) -> bool:

@@ -20,12 +20,13 @@ from itertools import product
 from typing import Literal, NamedTuple
 
 from eme._closure.ito import continuous_parts
-from eme._closure.lifting.chart import Chart
+from eme._closure.lifting.chart import Chart, singular_parts
 from eme._closure.lifting.closure import jump_means
 from eme._closure.lifting.marks import Means
 from eme._closure.lifting.terms import UNIT, Sum, Term, log
 from eme._formulas.conditions import Condition
 from eme._formulas.signs.corners import all_of, any_of
+from eme._formulas.signs.rules import Relation
 from eme._model.dynamics import Jump
 from eme._solvability.domains.majorants import Axis, Majorant, majorants
 from eme._solvability.domains.positivity import mark_facts
@@ -100,7 +101,7 @@ class Gauges:
                 return None
             needed += (gauge for bound in bounds for gauge in self._gauges_in(bound))
         found = self._by_weights(needed, None)
-        if found is None or not all(map(self._start_has_all_moments, found.gauges)):
+        if found is None or not all(self.start_has_all_moments(gauge.function) for gauge in found.gauges):
             return None
         return found.provisos
 
@@ -125,7 +126,7 @@ class Gauges:
 
     def _shown_finite(self, gauge: Gauge, finite: Set[Gauge]) -> _Finding | None:
         best = self._by_weights([gauge], finite)
-        for lemma in (self._by_logarithm, self._by_drift):
+        for lemma in (self._by_logarithm, self._by_drift, self._by_small_power):
             if best and not best.provisos:
                 break
             provisos = lemma(gauge, finite)
@@ -216,6 +217,29 @@ class Gauges:
         for term, c in split(self._dynamics.drift.get(state, ZERO)).items():
             if not all(bound.is_bounded(finite) for bound in self._bounds({term: c}, gauge, 1, near_zero=True)):
                 proofs.append(self._is_at_most_zero(term.value * symbol(state), c, self.facts))
+        return all_of(proofs)
+
+    def _by_small_power(self, gauge: Gauge, finite: Set[Gauge]) -> Provisos:
+        """Shows that |x| is finite where its noise outweighs its drift b, as under dx = x y^2/4 dt + x y dW.
+
+        Hypotheses: x stays above 0, or b is a multiple of x and the variance s one of x^2; no jump raises |x| at an
+        unbounded rate; and each term of b/x - s/(2 x^2) is bounded or at most 0, with a coefficient that is not 0 if s
+        has a part in it. Then L |x|^p <= C |x|^p for a small p > 0, and exp(-C t) |x|^p is a local supermartingale.
+
+        With 1/2 in the place of 1/4 no p will do, and x explodes beside dy = x dt.
+        """
+        state, x, split = gauge.state, symbol(gauge.state), self._chart.split
+        if gauge != Gauge(state, "power") or any(self._jump_bounds(gauge, finite)):
+            return None
+        drift = split(self._dynamics.drift.get(state, ZERO) / x)
+        variance = split(self._dynamics.covariance.get((state, state), ZERO) / x**2)
+        proofs: list[Provisos] = []
+        for term in drift | variance:
+            if state not in self._chart.bases and state in symbols(*singular_parts([term.value])):
+                return None
+            if not all(bound.is_bounded(finite) for bound in self._bounds({term: ONE}, gauge, 0, near_zero=True)):
+                c = drift.get(term, ZERO) - variance.get(term, ZERO) / 2
+                proofs.append(self._is_at_most_zero(term.value, c, self.facts, ">" if term in variance else ">="))
         return all_of(proofs)
 
     def _is_bounded(self, value: Exact, finite: Set[Gauge]) -> bool:
@@ -320,16 +344,20 @@ class Gauges:
                 value = replace(term, logs=()).value * outward * gauge.side ** term.logs[0][1]
         return self._is_at_most_zero(value, c, facts)
 
-    def _is_at_most_zero(self, value: Exact, c: Exact, facts: list[Condition]) -> Provisos:
-        """Shows that c times the value is, where the facts give the sign of the value."""
+    def _is_at_most_zero(self, value: Exact, c: Exact, facts: list[Condition], relation: Relation = ">=") -> Provisos:
+        """Shows that c times the value is, where the facts give the sign of the value. With ">", c is not 0."""
         for side in (1, -1):
             if Condition(value * side, ">=").holds(facts):
-                return granted(Condition(-c * side, ">="), self._dynamics.assumptions)
+                return granted(Condition(-c * side, relation), self._dynamics.assumptions)
         return None
 
-    def _start_has_all_moments(self, gauge: Gauge) -> bool:
-        """The powers of a stationary start are an obligation of their own, and no other function of it is known."""
-        start = substitute(gauge.function, self._dynamics.starts)
-        if gauge != Gauge(gauge.state, "power") and symbols(start) & self._dynamics.stationary.keys():
-            return False
-        return Means(self._dynamics.laws, self._dynamics.assumptions).has_all_moments(start)
+    def start_has_all_moments(self, function: Exact) -> bool:
+        """The powers of a stationary draw are an obligation of their own, so they must bound any function of it."""
+        dynamics, chart = self._dynamics, self._chart
+        start = substitute(function, dynamics.starts)
+        if symbols(start) & dynamics.stationary.keys():
+            for term in chart.terms(substitute(start, {draw: symbol(x) for draw, x in dynamics.stationary.items()})):
+                bounds = majorants(term, chart, self.facts)
+                if bounds is None or any(g != Gauge(g.state, "power") for b in bounds for g in self._gauges_in(b)):
+                    return False
+        return Means(dynamics.laws, dynamics.assumptions).has_all_moments(start)

@@ -4,7 +4,7 @@ Under dp = sqrt(p (1 - p)) dW the guard is p (1 - p) >= 0. Its factors p and 1 -
 that neither is crossed, and `positivity` that the guard holds between them.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -65,12 +65,15 @@ def stays_nonnegative(dynamics: Dynamics, polynomial: Exact) -> bool:
     return region is not None and not region.provisos
 
 
-def find_region(dynamics: Dynamics, *more_guards: Exact) -> Region | None:
-    """Tries all of space, then the guards' own factors as faces, then also the sign of every state behind them."""
+def find_region(dynamics: Dynamics, *more_guards: Exact, asked: Sequence[Condition] = ()) -> Region | None:
+    """Tries all of space, then the guards' own factors as faces, then also the sign of every state behind them.
+
+    Those of the model's guards that a query has `asked` for too are never waived.
+    """
     dynamics = with_events_as_jumps(dynamics) if dynamics.events else dynamics
     guards = [*_nonnegative_products(dynamics), *zip(more_guards)]
     strict = [guard for guard in open_guards(dynamics, dynamics.guards) if guard.relation != ">="]
-    strict = _without_removable(strict, dynamics)
+    strict = _without_removable(strict, dynamics, asked)
     rough = open_guards(dynamics, dynamics.smooth_where)
     if not (guards or strict or rough):
         return Region((), ())
@@ -102,7 +105,7 @@ def open_guards(dynamics: Dynamics, guards: Mapping[str, Iterable[Condition]]) -
     ]
 
 
-def _without_removable(guards: list[Condition], dynamics: Dynamics) -> list[Condition]:
+def _without_removable(guards: list[Condition], dynamics: Dynamics, asked: Sequence[Condition]) -> list[Condition]:
     """A divisor in the noise does no harm where σσᵀ, which is all that the law reads, is polynomial."""
     if not guards or obstacle(dynamics):
         return guards
@@ -117,7 +120,7 @@ def _without_removable(guards: list[Condition], dynamics: Dynamics) -> list[Cond
                 rest = smaller
         return guard.relation == "!=" and symbols(rest).isdisjoint([*dynamics.starts, *dynamics.laws])
 
-    return [guard for guard in guards if not is_removable(guard)]
+    return [guard for guard in guards if guard in asked or not is_removable(guard)]
 
 
 def _nonnegative_products(dynamics: Dynamics) -> list[tuple[Exact, ...]]:

@@ -19,6 +19,7 @@ from eme._formulas.conditions import Condition
 from eme._formulas.signs.corners import all_of, any_of
 from eme._model.dynamics import Dynamics
 from eme._solvability.domains.gauges import Gauge, Gauges
+from eme._solvability.domains.positivity import mark_facts
 from eme._solvability.domains.provisos import Proviso, Provisos, consistent, granted, is_constant
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import ZERO, Exact, symbol, symbols
@@ -51,7 +52,7 @@ def wanted_bases(dynamics: Dynamics, functions: Iterable[Exact], *, with_scaled:
     parts += map(symbol, scaled_states(dynamics) if with_scaled else ())
     return {
         state: base
-        for state, base in bases_in(parts, dynamics.starts, dynamics.assumptions).items()
+        for state, base in bases_in(parts, dynamics.starts, [*dynamics.assumptions, *mark_facts(dynamics)]).items()
         if state not in dynamics.clocks and all(is_constant(name, dynamics) for name in symbols(base) - {state})
     }
 
