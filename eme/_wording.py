@@ -13,3 +13,8 @@ def aligned(rows: Iterable[Sequence[str]]) -> list[str]:
     rows = list(rows)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def first_few(names: Sequence[str], most: int = 12) -> str:
+    """Returns "a, b, c", or "a, b, ..." if there are too many."""
+    return ", ".join([*names[:most], "..."] if len(names) > most else names)

@@ -9,7 +9,7 @@ import pytest
 
 from eme._formulas.conditions import Condition
 from eme._formulas.signs import prover
-from eme._formulas.signs.corners import Scope
+from eme._formulas.signs.corners import ProofScope
 from eme._formulas.signs.prover import decide, signs_of
 from eme._formulas.signs.rules import SIGNS
 from eme._numbers.intervals import Interval, enclosures
@@ -78,7 +78,7 @@ def test_an_inequality_that_just_misses_is_not_proved(name):
 
 
 def scope_of(*variables, steps=()):
-    return Scope(set(variables), lambda need: [Condition(need.value, need.relation)], lambda face: (steps, []))
+    return ProofScope(set(variables), lambda need: [Condition(need.value, need.relation)], lambda face: (steps, []))
 
 
 def test_a_proof_may_have_provisos_on_what_does_not_vary():

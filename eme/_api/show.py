@@ -6,7 +6,7 @@ from eme._model.loading import ModelLike, specification_of
 
 
 def show(model: ModelLike) -> Listing:
-    """The states, Ito drift, noise, jumps, starts and parameters, as they were read."""
+    """Returns the states, Ito drift, noise, jumps, starts and parameters, as they were read."""
     loaded = specification_of(model)
     warn_of_idle_names(loaded)
     return list_model(loaded)

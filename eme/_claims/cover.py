@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from eme._claims.inequality import Outcome
+from eme._claims.inequality import Truth
 from eme._formulas.signs_over_time.spans import Effort, Span, approximate
 from eme_backends.progress import report
 from eme_backends.scalars import Exact
@@ -27,7 +27,7 @@ class Cover:
     `failure`, `undefined`, `unsettled` or `unvisited`. A proof needs all four to be empty.
     """
 
-    judge: Callable[[Span], Outcome]
+    judge: Callable[[Span], Truth]
     effort: Effort
     failure: Exact | None = None
     undefined: Span | None = None
@@ -61,9 +61,9 @@ class Cover:
         for _ in range(_MAX_STRETCHES):
             if low == end:
                 return
-            if low and (outcome := self.judge(Span(low, None))) in (Outcome.HOLDS, Outcome.UNDEFINED):
+            if low and (outcome := self.judge(Span(low, None))) in (Truth.HOLDS, Truth.UNDEFINED):
                 self.tail = low
-                if outcome is Outcome.UNDEFINED:
+                if outcome is Truth.UNDEFINED:
                     self.undefined = self.undefined or Span(low, end)
                 return
             high: Exact = Fraction(10) ** _next_exponent(approximate(low))
@@ -90,11 +90,11 @@ class Cover:
         """Judges a span, and returns the parts of it that are still open."""
         outcome = self.judge(span)
         self.effort.spent += 1
-        if outcome is Outcome.HOLDS:
+        if outcome is Truth.HOLDS:
             self.intervals += 0 if span.is_point else 1
-        elif outcome is Outcome.UNDEFINED:
+        elif outcome is Truth.UNDEFINED:
             self.undefined = self.undefined or span
-        elif outcome is Outcome.FAILS and span.is_point:
+        elif outcome is Truth.FAILS and span.is_point:
             self.failure = span.low
         elif (middle := _middle(span)) is None:
             self.unsettled = self.unsettled or span

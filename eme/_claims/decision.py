@@ -11,7 +11,7 @@ from functools import cache
 
 from eme._claims.cover import Cover
 from eme._claims.finding import Finding
-from eme._claims.inequality import Outcome
+from eme._claims.inequality import Truth
 from eme._claims.solutions import Judges, SpanJudge, has_last_formula
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
@@ -80,19 +80,19 @@ def decide_any(
         is_last = index == len(alternatives[choice]) - 1
         return judges.of(alternatives[choice][index], strict=strict or not is_last)
 
-    def judge_one(choice: int, span: Span) -> Outcome:
+    def judge_one(choice: int, span: Span) -> Truth:
         outcomes = (inequality(choice, index)(span) for index in range(len(alternatives[choice])))
-        return next((outcome for outcome in outcomes if outcome is not Outcome.HOLDS), Outcome.HOLDS)
+        return next((outcome for outcome in outcomes if outcome is not Truth.HOLDS), Truth.HOLDS)
 
-    def judge(span: Span) -> Outcome:
-        if (defined := is_defined(span)) is not Outcome.HOLDS:
+    def judge(span: Span) -> Truth:
+        if (defined := is_defined(span)) is not Truth.HOLDS:
             return defined
-        verdict = Outcome.FAILS
+        verdict = Truth.FAILS
         for choice in sorted(range(len(alternatives)), key=lambda choice: choice not in used):
-            if (outcome := judge_one(choice, span)) is Outcome.HOLDS:
+            if (outcome := judge_one(choice, span)) is Truth.HOLDS:
                 used.add(choice)
                 return outcome
-            if outcome is Outcome.OPEN:
+            if outcome is Truth.OPEN:
                 verdict = outcome
         return verdict
 
@@ -145,7 +145,7 @@ def _doubt(cover: Cover, start: Exact) -> Reason | None:
     return clauses(cause(), found)
 
 
-def _shortest(failure: Exact, judge: Callable[[Span], Outcome], start: Exact, end: Exact | None) -> Exact:
+def _shortest(failure: Exact, judge: Callable[[Span], Truth], start: Exact, end: Exact | None) -> Exact:
     """Returns the nearby time with the fewest decimal digits at which the claim fails too."""
     time = approximate(failure)
     if not time:
@@ -157,7 +157,7 @@ def _shortest(failure: Exact, judge: Callable[[Span], Outcome], start: Exact, en
             {math.floor(time / unit) * unit, math.ceil(time / unit) * unit}, key=lambda n: abs(n - time)
         ):
             is_in_range = sign(near - start) in (0, 1) and (end is None or sign(end - near) in (0, 1))
-            if is_in_range and judge(Span(near, near)) is Outcome.FAILS:
+            if is_in_range and judge(Span(near, near)) is Truth.FAILS:
                 return near
     return failure
 

@@ -40,7 +40,7 @@ _PATIENCE = 250
 _LATE = 10**4
 
 
-class Outcome(Enum):
+class Truth(Enum):
     """What is so at every time in a span."""
 
     HOLDS = "holds"
@@ -49,7 +49,7 @@ class Outcome(Enum):
     OPEN = "open"
 
 
-class Inequality:
+class InequalityJudge:
     """Judges formula >= 0, or if `strict` formula > 0, on any span."""
 
     def __init__(self, formula: Formula, *, strict: bool, effort: Effort, solve: Solver) -> None:
@@ -62,17 +62,17 @@ class Inequality:
         self._signs = cache(lambda: self._signs_of(formula.expression))
         self._wanted = SIGNS[">" if strict else ">="]
 
-    def is_defined(self, span: Span) -> Outcome:
+    def is_defined(self, span: Span) -> Truth:
         domain = [(signs(span), allowed) for signs, allowed in self._domain]
         if any(signs.isdisjoint(allowed) for signs, allowed in domain):
-            return Outcome.UNDEFINED
-        return Outcome.HOLDS if all(signs <= allowed for signs, allowed in domain) else Outcome.OPEN
+            return Truth.UNDEFINED
+        return Truth.HOLDS if all(signs <= allowed for signs, allowed in domain) else Truth.OPEN
 
-    def __call__(self, span: Span) -> Outcome:
-        if (defined := self.is_defined(span)) is not Outcome.HOLDS:
+    def __call__(self, span: Span) -> Truth:
+        if (defined := self.is_defined(span)) is not Truth.HOLDS:
             return defined
         signs = self._signs()(span)
-        return Outcome.HOLDS if signs <= self._wanted else Outcome.OPEN if signs & self._wanted else Outcome.FAILS
+        return Truth.HOLDS if signs <= self._wanted else Truth.OPEN if signs & self._wanted else Truth.FAILS
 
     def _reduced(self, value: Exact) -> SignsOn:
         if not symbols(value):

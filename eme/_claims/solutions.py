@@ -7,7 +7,7 @@ from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
-from eme._claims.inequality import Inequality, Outcome
+from eme._claims.inequality import InequalityJudge, Truth
 from eme._exact.staged.solutions import Guarded
 from eme._formulas.formula import Formula
 from eme._formulas.piecewise import NotFinite, Piece, Piecewise
@@ -19,7 +19,7 @@ from eme_backends.errors import LimitError, UndefinedError
 from eme_backends.forms import Solver
 from eme_backends.scalars import ZERO, Exact
 
-SpanJudge = Callable[[Span], Outcome]
+SpanJudge = Callable[[Span], Truth]
 
 _EFFORT_OF_A_VALUE = 100
 _BITS = 128
@@ -45,21 +45,21 @@ class Judges:
         domains, own = [self._judge(part, None) for part in parts], cache(lambda: self._judge(solution, strict))
         domains += [partial(_are_comparable, sides)] if sides else []
 
-        def judge(span: Span) -> Outcome:
-            found = {domain(span) for domain in domains} - {Outcome.HOLDS}
-            return Outcome.UNDEFINED if Outcome.UNDEFINED in found else Outcome.OPEN if found else own()(span)
+        def judge(span: Span) -> Truth:
+            found = {domain(span) for domain in domains} - {Truth.HOLDS}
+            return Truth.UNDEFINED if Truth.UNDEFINED in found else Truth.OPEN if found else own()(span)
 
         return judge
 
     def _judge(self, solution: TimeFunction, strict: bool | None) -> SpanJudge:
         """With None for `strict`, the judge asks only whether the solution is defined."""
         if isinstance(solution, Formula):
-            inequality = Inequality(solution, strict=bool(strict), effort=self.effort, solve=self.solve)
+            inequality = InequalityJudge(solution, strict=bool(strict), effort=self.effort, solve=self.solve)
             return inequality.is_defined if strict is None else inequality
         if isinstance(solution, NotFinite):
             if solution.kind == "undefined":
-                return lambda _: Outcome.UNDEFINED
-            return lambda _: Outcome.FAILS if solution.kind == "-inf" and strict is not None else Outcome.HOLDS
+                return lambda _: Truth.UNDEFINED
+            return lambda _: Truth.FAILS if solution.kind == "-inf" and strict is not None else Truth.HOLDS
         if isinstance(solution, Piecewise):
             judges = {id(piece): self._on_its_clock(piece, strict) for piece in solution.pieces}
             return lambda span: _common(judges[id(piece)](part) for piece, part in _cut(solution, span))
@@ -71,7 +71,7 @@ class Judges:
         """The times that its proof names are put on the model's clock."""
         judge, zeros = self._judge(piece.solution, strict), self.effort.zeros
 
-        def shifted(span: Span) -> Outcome:
+        def shifted(span: Span) -> Truth:
             before, zeros[:] = list(zeros), []
             outcome = judge(span)
             zeros[:] = dict.fromkeys([*before, *(time + piece.origin for time in zeros)])
@@ -79,21 +79,21 @@ class Judges:
 
         return shifted
 
-    def _by_values(self, solution: TimeFunction, span: Span, strict: bool | None) -> Outcome:
+    def _by_values(self, solution: TimeFunction, span: Span, strict: bool | None) -> Truth:
         if span.high is None:
-            return Outcome.OPEN
+            return Truth.OPEN
         self.effort.spent += _EFFORT_OF_A_VALUE
         try:
             with precision(_BITS):
                 found = solution.ball(span.low, _BITS) if span.is_point else solution.ball_over(span.low, span.high)
                 if found is None or found.is_nan():
-                    return Outcome.OPEN
+                    return Truth.OPEN
                 if strict is None:
-                    return Outcome.HOLDS if found.is_finite() else Outcome.OPEN
+                    return Truth.HOLDS if found.is_finite() else Truth.OPEN
                 holds, fails = (found > 0, found <= 0) if strict else (found >= 0, found < 0)
-                return Outcome.HOLDS if holds else Outcome.FAILS if fails else Outcome.OPEN
+                return Truth.HOLDS if holds else Truth.FAILS if fails else Truth.OPEN
         except UndefinedError:
-            return Outcome.UNDEFINED if span.is_point else Outcome.OPEN
+            return Truth.UNDEFINED if span.is_point else Truth.OPEN
 
 
 def has_last_formula(solution: TimeFunction) -> bool:
@@ -103,11 +103,11 @@ def has_last_formula(solution: TimeFunction) -> bool:
     return isinstance(solution, Formula | NotFinite)
 
 
-def _are_comparable(sides: Sequence[TimeFunction], span: Span) -> Outcome:
+def _are_comparable(sides: Sequence[TimeFunction], span: Span) -> Truth:
     kinds = [_kinds(side, span) for side in sides]
     if kinds[0] & kinds[1] <= {"finite"}:
-        return Outcome.HOLDS
-    return Outcome.UNDEFINED if len(kinds[0] | kinds[1]) == 1 else Outcome.OPEN
+        return Truth.HOLDS
+    return Truth.UNDEFINED if len(kinds[0] | kinds[1]) == 1 else Truth.OPEN
 
 
 def _kinds(solution: TimeFunction, span: Span) -> set[str]:
@@ -118,10 +118,10 @@ def _kinds(solution: TimeFunction, span: Span) -> set[str]:
     return {solution.kind if isinstance(solution, NotFinite) else "finite"}
 
 
-def _where_defined(solution: Guarded, judge: SpanJudge, span: Span) -> Outcome:
+def _where_defined(solution: Guarded, judge: SpanJudge, span: Span) -> Truth:
     if not solution.is_defined(span.low):  # nor is it at any later time
-        return Outcome.UNDEFINED
-    return judge(span) if span.is_point or solution.is_defined_on(span.low, span.high) else Outcome.OPEN
+        return Truth.UNDEFINED
+    return judge(span) if span.is_point or solution.is_defined_on(span.low, span.high) else Truth.OPEN
 
 
 def _cut(solution: Piecewise, span: Span) -> Iterator[tuple[Any, Span]]:
@@ -140,6 +140,6 @@ def _is_before(first: Exact, second: Exact | None) -> bool:
     return side > 0
 
 
-def _common(outcomes: Iterable[Outcome]) -> Outcome:
+def _common(outcomes: Iterable[Truth]) -> Truth:
     found = set(outcomes)
-    return found.pop() if len(found) == 1 else Outcome.OPEN
+    return found.pop() if len(found) == 1 else Truth.OPEN

@@ -52,7 +52,7 @@ class Chain:
 
     @cached_property
     def open_rates(self) -> set[Exact]:
-        """The rates that are not plain numbers, and so may be negative."""
+        """Returns the rates that are not plain numbers, and so may be negative."""
         return {rate for rates in self.space.rates for rate in rates.values() if type(rate) is not Fraction}
 
     def values(self, names: set[str] | None = None) -> list[dict[str, Exact]]:

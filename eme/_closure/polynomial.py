@@ -19,7 +19,7 @@ from eme_backends.terms import Monomial, degree
 
 
 def obstacle(dynamics: Dynamics, observables: Iterable[Exact] = ()) -> Reason | None:
-    """What keeps the generator from mapping polynomials to polynomials, or an observable from being one."""
+    """Returns what keeps the generator from mapping polynomials to polynomials, or an observable from being one."""
     if dynamics.events:
         return Obstacle.EVENT(time=dynamics.events[0].time)
     return dynamics.analysed(_model_obstacle) or query_obstacle(dynamics, observables)
@@ -44,7 +44,7 @@ def _first_obstacle(roles: Iterable[tuple[Exact, str]], dynamics: Dynamics) -> R
 
 
 def is_tame(functions: Iterable[Exact], states: Container[str]) -> bool:
-    """Whether these are polynomials in the states and in waves of them, and so are defined everywhere."""
+    """Tells whether these are polynomials in the states and in waves of them, and so are defined everywhere."""
     for function in functions:
         waves = {v for v in variables(function) if isinstance(v, Call) and v.function in ("sin", "cos")}
         parts = [*collect(function, waves).values(), *(wave.argument for wave in waves)]

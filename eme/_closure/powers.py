@@ -10,7 +10,7 @@ _LOG_OF_ZERO = Placeholder("log0")
 
 
 def continuous_substitution(values: Mapping[str, Exact]) -> Callable[[Exact], Exact]:
-    """As `substitution`, but a positive power of 0 is 0."""
+    """Works as `substitution` does, but a positive power of 0 is 0."""
 
     def function(name: str, argument: Exact) -> Exact | None:
         if name == "log" and not argument:

@@ -72,7 +72,7 @@ class ClosedSystem:
         return reachable((index for output in outputs for index in self.outputs[output]), self.rows.__getitem__)
 
     def size(self, outputs: Iterable[int]) -> int:
-        """How many functions other than 1 these observables need."""
+        """Returns how many functions other than 1 these observables need."""
         needed = self.needed_by(outputs)
         return len(needed) if self.is_chain else sum(isinstance(self.functions[index], Symbolic) for index in needed)
 

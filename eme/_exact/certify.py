@@ -22,8 +22,9 @@ from eme._model.specification import Specification
 from eme._queries.query import MeanTable, Query
 from eme._queries.reader import read_query
 from eme._queries.worker import Worker
-from eme._reasons.closing import Rise
-from eme._reasons.reason import Joint
+from eme._reasons.closing import Explanation, Rise
+from eme._reasons.reason import Joint, Reason
+from eme._reasons.validity import Proof
 from eme._solvability.certificate import EVENT, Certificate, shortened
 from eme._solvability.closing import GrowsForEverError
 from eme._solvability.domains.events import with_events_as_jumps
@@ -70,18 +71,16 @@ def _for_constant_model(dynamics: Dynamics, worker: Worker) -> Certificate:
         weights=weights,
         validity=validity.word,
         validity_reason=str(validity),
-        explanation=_weights_in_words(weights) if weights else "each block is affine in its own states",
+        explanation=str(_by_weights(weights) if weights else Explanation.AFFINE_BLOCKS()),
     )
     if closes:
         return certificate
-    certificate = replace(certificate, explanation="no weights bound the degree, and no growing chain was found")
+    certificate = replace(certificate, explanation=str(Explanation.NO_PROOF()))
     if not has_related_clocks(dynamics) and (growth := find_growth(dynamics, worker.backend)):
         certificate = replace(_with_growth(certificate, growth), all_moments_close=False)
     if chain := finite_chain(dynamics, worker.max_size or MAX_STATES):
-        finite = f"yet {len(chain.space)} states are reachable, and every moment is solved exactly on those"
-        return replace(
-            certificate, reachable_states=len(chain.space), explanation=f"{certificate.explanation}\n{finite}"
-        )
+        finite = Explanation.YET_FINITE(explanation=certificate.explanation, count=len(chain.space))
+        return replace(certificate, reachable_states=len(chain.space), explanation=str(finite))
     return certificate
 
 
@@ -95,7 +94,7 @@ def _for_changing_model(certificate: Certificate, model: Specification, worker: 
     plain = in_running_time(dynamics)[0]
     if obstacle(with_events_as_jumps(plain)) or (weights := find_weights(replace(plain, events=()))) is None:
         return certificate
-    explanation = f"with coefficients that depend on time, {_weights_in_words(weights)}"
+    explanation = str(Explanation.WEIGHTS_IN_TIME(proof=_by_weights(weights)))
     if not certificate.all_moments_close:
         certificate = replace(certificate, weights=weights, chain=None, conditions=[], explanation=explanation)
     table = MeanTable(Query(model))
@@ -103,8 +102,8 @@ def _for_changing_model(certificate: Certificate, model: Specification, worker: 
     with suppress(NoExactAnswerError, LimitError, InputError):
         validity = in_stages(Task(table.query.asking([every]), worker, model), every).validity
         if validity.is_proved:
-            span = "for as long as the coefficients are defined and no rate is negative"
-            certificate = replace(certificate, validity=validity.word, validity_reason=f"{span}, {validity}")
+            proof = Proof.WHILE_DEFINED(proof=validity)
+            certificate = replace(certificate, validity=validity.word, validity_reason=str(proof))
     return replace(certificate, all_moments_close=True)
 
 
@@ -124,7 +123,7 @@ def with_queries(
         return replace(certificate, query_closes=True, validity="assumed", validity_reason=str(error.validity))
     except GrowsForEverError as error:
         grown = _with_growth(certificate, error.growth)
-        explanation = f"{grown.explanation}\nnor was the query seen to close as a whole polynomial"
+        explanation = str(Explanation.NOR_AS_A_WHOLE(explanation=grown.explanation))
         certificate = replace(grown, all_moments_close=False, query_closes=False, explanation=explanation)
     except ClosureTooLargeError as error:
         certificate = replace(certificate, query_closes=certificate.all_moments_close or None, explanation=str(error))
@@ -146,22 +145,22 @@ def _with_time(certificate: Certificate, plans: list[StagedPlan]) -> Certificate
         certificate,
         query_closes=True,
         closure_size=max(certificate.closure_size or 0, *(plan.closure_size for plan in plans)),
-        explanation="the equations close in the states, with coefficients that depend on time",
+        explanation=str(Explanation.IN_TIME()),
     )
 
 
 def _with_plan(certificate: Certificate, planned: ConstantPlan) -> Certificate:
     functions = [function for function in planned.closed.functions if function != 1]
     listed = shortened([text(function) for function in functions], ", ")
-    explanation = f"the generator keeps the span of 1, {listed}" if functions else "it is a constant"
+    explanation = Explanation.SPAN(functions=listed) if functions else Explanation.CONSTANT()
     if planned.transforms:
-        explanation = "the model is affine, and the query comes from Riccati equations that have a closed form"
-    return replace(certificate, query_closes=True, closure_size=len(functions), explanation=explanation)
+        explanation = Explanation.RICCATI()
+    return replace(certificate, query_closes=True, closure_size=len(functions), explanation=str(explanation))
 
 
-def _weights_in_words(weights: Mapping[str, int]) -> str:
+def _by_weights(weights: Mapping[str, int]) -> Reason:
     listed = shortened([f"{state}: {text(Fraction(weight))}" for state, weight in weights.items()], ", ")
-    return f"under the weights {listed} the generator never raises a degree"
+    return Explanation.WEIGHTS(weights=listed)
 
 
 def _with_growth(certificate: Certificate, growth: Growth) -> Certificate:
@@ -170,5 +169,5 @@ def _with_growth(certificate: Certificate, growth: Growth) -> Certificate:
         certificate,
         chain=list(map(text, growth.chain)),
         conditions=list(map(str, growth.conditions)),
-        explanation=f"{growth.reason}\n{rounds}",
+        explanation=str(Explanation.GROWTH(proof=growth.reason, rounds=rounds)),
     )

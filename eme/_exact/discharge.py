@@ -34,10 +34,11 @@ from eme._closure.obligations import (
 from eme._closure.polynomial import is_tame, obstacle, query_obstacle
 from eme._errors import InputError, MethodError
 from eme._exact.answer import Task
-from eme._exact.time.running import NOW, is_running, switches_in
+from eme._exact.time.running import NOW, is_running
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
 from eme._model.dynamics import Dynamics
+from eme._model.switches import switches_in
 from eme._queries.query import Query
 from eme._reasons.premises import Unmet
 from eme._reasons.validity import Doubt, Need, Proof
@@ -210,7 +211,7 @@ class Prover:
 
     @cached_property
     def _with_values(self) -> Dynamics:
-        """The model with the values that the parameters of a derivative get once it is taken."""
+        """Returns the model with the values that the parameters of a derivative get once it is taken."""
         valued = self._query.dynamics.map(substitution(self._task.values))
         jumps = tuple(jump for jump in valued.jumps if jump.rate and jump.sizes)
         return replace(valued, jumps=jumps, assumptions=tuple(c for c in valued.assumptions if not c.holds()))
@@ -386,7 +387,7 @@ class _ProvisoCheck:
                 if self._holds(need, start, end):
                     continue
                 if symbols(need.value) <= {NOW} or need.holds() is False:
-                    is_switched = switches_in([proviso.value])
+                    is_switched = switches_in([proviso.value], NOW)
                     doubt = Doubt.UNMET_FROM(start=start) if is_switched else Doubt.UNMET(proviso=_as_written(proviso))
                     return Validity(False, doubt)
                 left.append(_as_written(need))

@@ -50,7 +50,7 @@ class Problem:
 
     @property
     def observables(self) -> dict[str, Exact]:
-        """The function behind each mean that the expressions hold."""
+        """Returns the function behind each mean that the expressions hold."""
         return self.query.observables_in(*self.expressions)
 
     def restated(self, table: MeanTable, expressions: Iterable[Exact]) -> Problem:

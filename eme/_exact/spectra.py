@@ -68,7 +68,7 @@ class Spectra:
 
     @cached_property
     def task(self) -> Task:
-        """The task with the value of each spectrum in its place."""
+        """Returns the task with the value of each spectrum in its place."""
         task, query = self._written, self._written.query
         spectra = query.spectra_in(*task.expressions).items()
         change = substitution({name: self._covariances[p].spectrum(w) for name, (p, w) in spectra})

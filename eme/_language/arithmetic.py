@@ -38,7 +38,7 @@ class Arithmetic:
             self.guards = outer
 
     def varies(self, name: str) -> bool:
-        """Whether a symbol depends on time or on chance."""
+        """Tells whether a symbol depends on time or on chance."""
         return name == "t" or name in self.states
 
     def _guard(self, value: Exact, relation: Relation) -> None:

@@ -91,7 +91,7 @@ def unknown_functions(value: Any) -> set[Any]:
 
 
 def sign_assumptions(symbol: Any, place: Place) -> Iterator[Comparison]:
-    """What `Symbol("k", positive=True)` says."""
+    """Returns what `Symbol("k", positive=True)` says."""
     for quality, relation in _SIGN_ASSUMPTIONS.items():
         if getattr(symbol, f"is_{quality}"):
             yield Comparison(Name(name_of(symbol, place), place), relation, Number(ZERO, place), place)

@@ -27,7 +27,7 @@ _MAX_BYTES = 4 * MAX_CHARACTERS + 4
 
 
 def parse(text: str, *, name: str = "the model", molecules: object = None) -> Model:
-    """A model from text in the model language, or in SBML. Messages call it by `name`.
+    """Returns a model from text in the model language, or in SBML. Messages call it by `name`.
 
     `molecules` is the number of molecules in one unit of a reaction network's amounts.
     """
@@ -59,7 +59,7 @@ def _read(text: str, name: str, network: NetworkOptions) -> Specification:
 
 
 def load(source: str | os.PathLike[str], *, molecules: object = None) -> Model:
-    """A model from a file (.sde or SBML), from standard input ("-"), or by its built-in name. See `parse`."""
+    """Returns a model from a file (.sde or SBML), from standard input ("-"), or by its built-in name. See `parse`."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a model is given by a path or a built-in name, not by {type(source).__name__}")
     name = os.fspath(source)

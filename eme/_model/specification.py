@@ -46,7 +46,7 @@ class Specification(Saved):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names that have no value."""
+        """Returns the names that have no value."""
         return tuple(name for name in self.dynamics.parameters if name not in self.caveats.unsupported)
 
     def with_values(self, values: Mapping[Any, object], source: str) -> Specification:

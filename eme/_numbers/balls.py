@@ -25,9 +25,8 @@ Term = tuple[acb, list[acb]]
 
 _NO_VALUES: Mapping[str, arb] = MappingProxyType({})
 
-# Arb's precision is one setting for the whole process. The lock also guards the caches below.
-
-# By the identity of the mode, because hashing its long fractions costs more than evaluating it.
+# The lock of `precision` guards this cache. Its key is the identity of the mode, because hashing the mode's long
+# fractions costs more than evaluating it.
 _known_terms: dict[int, dict[int, list[Term]]] = {}
 
 

@@ -63,7 +63,8 @@ def _lost_bits(q: acb_poly, boxes: Sequence[acb]) -> int:
         if (condition := abs(bound(abs(point)) / (slope * point))).is_finite():
             worst = worst.max(condition)
     mantissa, exponent = worst.upper().man_exp()
-    return int(exponent) + mantissa.bit_length() + len(points) * (len(points) > len(boxes)) + _SPARE_BITS
+    more = len(points) if len(points) > len(boxes) else 0
+    return int(exponent) + mantissa.bit_length() + more + _SPARE_BITS
 
 
 def _with_conjugates(numbers: Sequence[acb]) -> list[acb]:

@@ -20,6 +20,7 @@ from eme._model.networks.size import decimal
 from eme._model.specification import Specification
 from eme._queries.methods import CLOSURES, advice
 from eme._queries.reader import QueryReader
+from eme._wording import first_few
 from eme_backends.graph import reachable
 from eme_backends.scalars import Exact, collect, non_polynomial_part, symbol, symbols, total
 
@@ -94,7 +95,7 @@ def _warnings(model: Specification, needs: "_Needs") -> Iterator[str]:
     caveats = model.caveats
     yield from (caveats.rounded[state] for state in needs.among(caveats.rounded))
     if split := [name for name, states in caveats.split.items() if needs.noise_of(needs.among(states))]:
-        listed = ", ".join([*split[:5], "..."] if len(split) > 5 else split)
+        listed = first_few(split, 5)
         yield f"each reversible law ({listed}) is split into a forward and a backward rate; eme show prints them"
     if needs.noise_of(in_moles := needs.among(model.scope.species & caveats.moles.keys())):
         yield (

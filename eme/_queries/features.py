@@ -59,14 +59,14 @@ class Features:
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        """The part of the model that the means and their guards depend on."""
+        """Returns the part of the model that the means and their guards depend on."""
         guards = (guard.value for guard in self.query.guards_of(self.expression))
         names = self.query.states_behind(self.expression) | symbols(*self.functions, *guards)
         return self.query.dynamics.upstream(names)
 
     @cached_property
     def states(self) -> set[str]:
-        """The states that are no mere functions of time, with their symbols at other times."""
+        """Returns the states that are no mere functions of time, with their symbols at other times."""
         return {*self.dynamics.starts, *self.query.later} - self.dynamics.clocks.keys()
 
     @cached_property
@@ -75,12 +75,12 @@ class Features:
 
     @cached_property
     def coefficients(self) -> list[Exact]:
-        """The coefficients between events, with each function of time written out."""
+        """Returns the coefficients between events, with each function of time written out."""
         return list(replace(self.without_clocks, events=()).coefficients())
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        """The symbols that have no value."""
+        """Returns the symbols that have no value."""
         query = self.query
         frequencies = (spectrum.frequency for spectrum in query.spectra_in(self.expression).values())
         asked = symbols(self.expression, *self.functions, *frequencies, *query.times_behind(self.expression))

@@ -16,7 +16,7 @@ from functools import reduce
 from eme._errors import MethodError, NotApplicableError
 from eme._queries.features import Features
 from eme._queries.query import Query
-from eme._reasons.methods import Advice, Feature, Limit
+from eme._reasons.methods import Advice, Feature, Restriction
 from eme._reasons.reason import Code, Reason
 from eme_backends.scalars import Exact
 
@@ -90,17 +90,19 @@ class Method:
 
 
 EXACT = Method("exact", 0)
-TRUNCATION = Method("truncation", 1, {Feature.LONG_RUN_AFTER_EVENTS: Limit.TRUNCATION_ENDS})
+TRUNCATION = Method("truncation", 1, {Feature.LONG_RUN_AFTER_EVENTS: Restriction.TRUNCATION_ENDS})
 SQUARES = Method(
-    "sums of squares", 2, {Feature.SEVERAL_TIMES: Limit.BOUND_AT_ONE_TIME, Feature.MANY_STATES: Limit.TOO_MANY_STATES}
+    "sums of squares",
+    2,
+    {Feature.SEVERAL_TIMES: Restriction.BOUND_AT_ONE_TIME, Feature.MANY_STATES: Restriction.TOO_MANY_STATES},
 )
 CLOSURES = Method(
     "moment closures",
     3,
     {
-        Feature.SEVERAL_TIMES: Limit.APPROXIMATION_AT_ONE_TIME,
-        Feature.PROBABILITY: Limit.MOMENTS_GIVE_NO_PROBABILITY,
-        Feature.LONG_RUN_OF_TIME: Limit.APPROXIMATION_OF_TIME,
+        Feature.SEVERAL_TIMES: Restriction.APPROXIMATION_AT_ONE_TIME,
+        Feature.PROBABILITY: Restriction.MOMENTS_GIVE_NO_PROBABILITY,
+        Feature.LONG_RUN_OF_TIME: Restriction.APPROXIMATION_OF_TIME,
     },
 )
 LINEAR_NOISE = Method("linear noise", 3, CLOSURES.wording, besides=frozenset({Feature.SPECTRUM}))

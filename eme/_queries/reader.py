@@ -1,7 +1,7 @@
 """Reads the text of queries into a `Query`: what their names, times and statistics mean."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
@@ -32,6 +32,7 @@ from eme._language.values import expression_of
 from eme._model.specification import Specification
 from eme._queries.query import Later, MeanTable, Query
 from eme._queries.statistics import ARGUMENTS, Statistics
+from eme._wording import first_few
 from eme_backends import scalars
 from eme_backends.errors import did_you_mean
 from eme_backends.printing import text
@@ -196,7 +197,7 @@ class QueryReader(Evaluator):
             return self.call(later)
         if name in ARGUMENTS:
             raise InputError(f"a statistic takes square brackets: {name}[{ARGUMENTS[name]}]", node.place)
-        hint = _HINTS.get(name) or self.model.suggest(name) or f"; the states are {_listed(self.model.states)}"
+        hint = _HINTS.get(name) or self.model.suggest(name) or f"; the states are {first_few(self.model.states)}"
         state, _, time = name.rpartition("_")
         if state in self._processes and time == "infty":
             hint = "; the long run is asked for with --at inf"
@@ -353,7 +354,3 @@ def _statistics_in(node: Expression) -> set[str]:
 
 def _is_of_steps(value: Exact) -> bool:
     return all(isinstance(variable, scalars.Call) and variable.function == "step" for variable in variables(value))
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join([*names[:12], "..."] if len(names) > 12 else names)

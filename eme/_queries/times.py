@@ -148,7 +148,7 @@ def time_text(time: Exact | None) -> str:
         places = max(_multiplicity(time.denominator, prime) for prime in (2, 5))
         if 0 < places <= 200 and 10**places % time.denominator == 0:
             whole, rest = divmod(abs(time.numerator) * 10**places // time.denominator, 10**places)
-            return f"{'-' * (time < 0)}{text(Fraction(whole))}.{rest:0{places}d}"
+            return f"{'-' if time < 0 else ''}{text(Fraction(whole))}.{rest:0{places}d}"
     return "inf" if time is None else text(time)
 
 

@@ -53,3 +53,19 @@ class NoSystem(Code):
 
     NOT_LINEAR = "no linear equations were seen to close"
     IN_STAGES = "{label} is solved in stages, one between each two of its times, so it has no one system"
+
+
+class Explanation(Code):
+    """What a certificate says of a model, or of a query."""
+
+    AFFINE_BLOCKS = "each block is affine in its own states"
+    WEIGHTS = "under the weights {weights} the generator never raises a degree"
+    WEIGHTS_IN_TIME = "with coefficients that depend on time, {proof}"
+    GROWTH = "{proof}\n{rounds}"
+    NO_PROOF = "no weights bound the degree, and no growing chain was found"
+    YET_FINITE = "{explanation}\nyet {count} states are reachable, and every moment is solved exactly on those"
+    NOR_AS_A_WHOLE = "{explanation}\nnor was the query seen to close as a whole polynomial"
+    CONSTANT = "it is a constant"
+    SPAN = "the generator keeps the span of 1, {functions}"
+    RICCATI = "the model is affine, and the query comes from Riccati equations that have a closed form"
+    IN_TIME = "the equations close in the states, with coefficients that depend on time"

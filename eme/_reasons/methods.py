@@ -37,7 +37,7 @@ class Feature(Code):
     LONG_RUN_OF_TIME = "in the long run there must be no t inside a mean"
 
 
-class Limit(Code):
+class Restriction(Code):
     """What one method says in the place of a feature's own wording."""
 
     BOUND_AT_ONE_TIME = "a bound is on the states at the one time t"

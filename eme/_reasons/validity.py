@@ -18,6 +18,7 @@ class Proof(Code):
     TRUE_MARTINGALES = "its exponentials are true martingales"
     AFFINE = "the model is affine, so its transform holds; {proof}"
     IN_REGION = "{proof}, and the process keeps {bounds}"
+    WHILE_DEFINED = "for as long as the coefficients are defined and no rate is negative, {proof}"
     BOTH = "{first}; {second}"
 
 

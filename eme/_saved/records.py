@@ -21,7 +21,7 @@ class _UnlistedError(TypeError):
 
 
 def restore(version: int, record: Any) -> Any:
-    """The model or result that a pickle holds. Only `pickle` has need to call this."""
+    """Returns the model or result that a pickle holds. Only `pickle` has need to call this."""
     if version > VERSION:
         raise eme_backends.EmeError(f"this was saved in format {version} by a newer eme; upgrade to open it")
     return _read(record)

@@ -16,8 +16,8 @@ def read_sbml(text: str, source: str) -> tuple[list[Statement], Extras]:
         import libsbml  # noqa: F401
 
     from eme._sbml.document import Document, validate
-    from eme._sbml.network import Network
+    from eme._sbml.network import NetworkReader
 
     document = Document(text, source)
     validate(document)
-    return Network(document).read()
+    return NetworkReader(document).read()

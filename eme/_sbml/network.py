@@ -15,7 +15,7 @@ from eme._sbml.quantities import Quantities
 _MOLE = Fraction("6.02214076e23")
 
 
-class Network(Quantities):
+class NetworkReader(Quantities):
     def read(self) -> tuple[list[Statement], Extras]:
         document = self.document
         if not self.states:

@@ -100,7 +100,7 @@ class _Problem:
 
     @cached_property
     def has_indicators(self) -> bool:
-        """Whether the observables hold the indicator of a state of a chain, as they may at a second time."""
+        """Tells whether the observables hold the indicator of a state of a chain, as they may at a second time."""
         return any(isinstance(name, Indicator) for name in symbols(*self.observables))
 
     @cached_property
@@ -117,7 +117,7 @@ class _Problem:
 
     @cached_property
     def has_related_clocks(self) -> bool:
-        """Whether functions of time such as exp(t) and exp(-t), which cancel, are separate states."""
+        """Tells whether functions of time such as exp(t) and exp(-t), which cancel, are separate states."""
         return has_related_clocks(self.dynamics)
 
     @cached_property

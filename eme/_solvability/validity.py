@@ -8,8 +8,8 @@ from functools import reduce
 
 from eme._formulas.conditions import Condition
 from eme._reasons.reason import Reason
-from eme._reasons.validity import Proof
-from eme._solvability.domains.provisos import Proviso, is_whole
+from eme._reasons.validity import Need, Proof
+from eme._solvability.domains.provisos import Proviso
 from eme_backends.scalars import Exact, Symbolic, substitute, symbols
 
 
@@ -37,12 +37,12 @@ class Validity:
 
     @property
     def conditions(self) -> list[Condition]:
-        """The provisos that are inequalities."""
+        """Returns the provisos that are inequalities."""
         return [proviso for proviso in self.provisos if isinstance(proviso, Condition)]
 
     def needs_whole(self, name: str) -> bool:
         """Tells whether the proof holds only where this parameter is a whole number."""
-        return is_whole(name) in self.provisos
+        return Need.WHOLE(name=name) in self.provisos
 
     def argument_symbols(self) -> set[str]:
         """Returns the symbols in the functions and the bounds that the argument names."""

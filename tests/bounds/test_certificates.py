@@ -14,7 +14,7 @@ from eme._bounds.squares import at_time, checker, over_range
 from eme._bounds.squares.certificate import Barrier, Lyapunov, Region, RejectedError, Segment, Squares, Stationary
 from eme._bounds.squares.checker.growth import LyapunovCheck
 from eme._bounds.squares.checker.positive import check_nonnegative
-from eme._bounds.squares.checker.process import Process
+from eme._bounds.squares.checker.process import PolynomialProcess
 from eme._bounds.squares.checker.theorems import Checker
 from eme._model.loading import specification_of
 from eme._numbers.balls import precision
@@ -89,7 +89,7 @@ def test_an_identity_alone_proves_nothing(power):
     """For v = -100 x^3, 1/100 - x - L v = 1/100 - x + 300 x^2 is positive. Yet the mean is 0.864, not below 1/100."""
     half_line, v, level = region(terms(0, 1)), terms(0, 0, 0, -100), Fraction(1, 100)
     proof = [squares([0, 1], [[0.01, -1], [-1, 300]]), squares([0], [[1]], faces=(0,))]
-    process = Process(dynamics_of(HEAVY), half_line, [x])
+    process = PolynomialProcess(dynamics_of(HEAVY), half_line, [x])
     with precision(64):
         claim = fmpq(1, 100) - process.polynomial(x) - process.generator(process.lift(v))
         check_nonnegative(process, process.coefficients(claim), proof)
@@ -212,7 +212,7 @@ def test_a_tampered_barrier_is_rejected(barrier, change):
 )
 def test_a_region_that_can_be_left_is_rejected(model, claimed):
     with pytest.raises(RejectedError):
-        Process(dynamics_of(model), claimed, [])
+        PolynomialProcess(dynamics_of(model), claimed, [])
 
 
 PLANE = Region((Fraction(0),) * 2, (1, 1), ())
@@ -258,22 +258,24 @@ QUADRANT = Region((Fraction(0),) * 2, (1, 1), ({(1, 0): fmpq(1)}, {(0, 1): fmpq(
 )
 def test_a_quadrant_that_is_just_left_or_has_an_event_is_rejected(change):
     first = "dx = (1 - x) dt + x dW2; x(0) = 1; y(0) = 1; "
-    assert Process(dynamics_of(first + "dy = (x - y) dt + y dW"), QUADRANT, []).size == 2
+    assert PolynomialProcess(dynamics_of(first + "dy = (x - y) dt + y dW"), QUADRANT, []).size == 2
     with pytest.raises(RejectedError):
-        Process(dynamics_of(first + change), QUADRANT, [])
+        PolynomialProcess(dynamics_of(first + change), QUADRANT, [])
 
 
 @pytest.mark.parametrize("forever", [False, True])
 def test_a_monomial_of_the_lyapunov_functions_own_degree_is_not_dominated(forever):
     y = symbol("y")
-    process = Process(dynamics_of("dx = -x dt + dW2; dy = -y dt + dW; x(0) = 0; y(0) = 0"), PLANE, [])
+    process = PolynomialProcess(dynamics_of("dx = -x dt + dW2; dy = -y dt + dW; x(0) = 0; y(0) = 0"), PLANE, [])
     LyapunovCheck(process).check(Lyapunov(ROUND, 2), [process.polynomial(x * y**2)], forever=forever)
     with pytest.raises(RejectedError, match="does not dominate"):
         LyapunovCheck(process).check(Lyapunov(ROUND, 2), [process.polynomial(x * y**3)], forever=forever)
 
 
 def test_a_partly_stationary_start_has_no_known_mean():
-    process = Process(dynamics_of("dx = -x^3 dt + dW; dy = (x - y) dt; x(0) ~ stationary; y(0) = 0"), PLANE, [])
+    process = PolynomialProcess(
+        dynamics_of("dx = -x^3 dt + dW; dy = (x - y) dt; x(0) ~ stationary; y(0) = 0"), PLANE, []
+    )
     with pytest.raises(RejectedError, match="stationary start"):
         process.mean_at_start(process.lift(ROUND))
 

@@ -7,7 +7,7 @@ import pytest
 import eme
 from eme._claims.cover import Cover
 from eme._claims.identities import cancelled_means, must_be_positive, slope
-from eme._claims.inequality import Outcome
+from eme._claims.inequality import Truth
 from eme._formulas.signs_over_time.spans import Effort
 from eme._model.loading import specification_of
 from eme._queries.query import MeanTable
@@ -107,8 +107,8 @@ def test_a_mean_that_cancels_must_be_shown_to_be_finite():
 def test_a_cover_judges_each_time_at_which_it_cuts(time):
     def fails_only_then(span):
         if span.is_point:
-            return Outcome.FAILS if span.low == time else Outcome.HOLDS
-        return Outcome.OPEN if span.high is None or span.low < time < span.high else Outcome.HOLDS
+            return Truth.FAILS if span.low == time else Truth.HOLDS
+        return Truth.OPEN if span.high is None or span.low < time < span.high else Truth.HOLDS
 
     cover = Cover(fails_only_then, Effort())
     cover.run(Fraction(0), Fraction(20))

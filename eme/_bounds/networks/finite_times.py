@@ -15,7 +15,7 @@ from fractions import Fraction
 from eme._bounds.enclosure import Key
 from eme._bounds.networks.network import Network, reported
 from eme._bounds.networks.orthant import Orthant
-from eme._bounds.networks.stages import Stage
+from eme._bounds.networks.stages import NetworkStage
 from eme._bounds.networks.tails import tail_of
 from eme._bounds.networks.truncation import MOST_POINTS, Chances, Truncation, likely_points
 from eme._numbers.constants import sign
@@ -62,7 +62,7 @@ def at_times(
 
 @dataclass(frozen=True)
 class TruncatedStage:
-    stage: Stage
+    stage: NetworkStage
     is_last: bool
     truncation: Truncation
     is_large_enough: bool

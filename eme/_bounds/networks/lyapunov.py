@@ -20,7 +20,7 @@ from functools import lru_cache
 
 from eme._bounds.networks.envelope import far_out
 from eme._bounds.networks.orthant import Orthant
-from eme._bounds.networks.stages import Stage
+from eme._bounds.networks.stages import NetworkStage
 from eme._bounds.networks.weights import lyapunov_weights
 from eme._closure.states import Point
 from eme._model.dynamics import Dynamics, Jump
@@ -160,7 +160,7 @@ class WeightedCount:
             return None
         return _at(_positive_part(after), _above_root(math.ceil(before), power))
 
-    def _moment_during(self, stage: Stage, power: int, start: Fraction) -> Fraction | None:
+    def _moment_during(self, stage: NetworkStage, power: int, start: Fraction) -> Fraction | None:
         """Returns the better of two bounds throughout a stage: Gronwall's, and that of a recurrence."""
         bounds, exponent = [], ZERO
         until, image = self.orthant.until, self._image(stage.dynamics, power)

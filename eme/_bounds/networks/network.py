@@ -94,7 +94,7 @@ class Network(JumpProcess[Fraction]):
         return [self._draws[name] for name in names]
 
     def rate_of(self, jump: Jump, read: Sequence[str]) -> Callable[[Point], Fraction]:
-        """Also notes what the rounding of this jump leaves unlisted."""
+        """Returns the rate of a jump, and notes what its rounding leaves unlisted."""
         names = sorted(symbols(*jump.sizes.values()) & self.dynamics.laws.keys())
         listed = math.prod((sum(chance for _, chance in draws) for draws in self.draws(names)), start=ONE)
         ends_at = self._enclosed(jump.rate, read)

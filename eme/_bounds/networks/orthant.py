@@ -77,7 +77,7 @@ class Orthant:
 
     @cached_property
     def few_points(self) -> list[Point] | None:
-        """All the points that the process reaches, unless they are many."""
+        """Returns all the points that the process reaches, unless they are many."""
         jumps = self.dynamics.jumps
         if not self.network.has_finite_draws or any(not symbols(jump.rate, *jump.sizes.values()) for jump in jumps):
             return None
@@ -86,7 +86,10 @@ class Orthant:
 
     @cached_property
     def doubt(self) -> Reason | None:
-        """What the bounds assume. Each guard must hold as written: log(X) needs X > 0 outside a truncation too."""
+        """Returns what the bounds assume.
+
+        Each guard must hold as written: log(X) needs X > 0 outside a truncation too.
+        """
         guards = dict.fromkeys(guard for part in self.stage_dynamics for own in part.guards.values() for guard in own)
         inside = [Condition(face, ">=") for face in self.faces]
         if self._has_no_negative_rate and all(self.envelope.holds(guard) or guard.holds(inside) for guard in guards):

@@ -19,7 +19,7 @@ from eme._bounds.networks.finite_times import TruncatedStage, Truncator
 from eme._bounds.networks.long_run import NearStationary, stationary_laws
 from eme._bounds.networks.network import Network
 from eme._bounds.networks.orthant import Orthant
-from eme._bounds.networks.tails import Tail, tail_of
+from eme._bounds.networks.tails import TailBound, tail_of
 from eme._bounds.networks.truncation import Truncation, likely_points
 from eme._closure.states import Point
 from eme._errors import NotApplicableError
@@ -86,7 +86,7 @@ class Uniformisation:
         truncation: Truncation,
         start: Mapping[Point, Fraction],
         values: Mapping[str, Exact],
-        tails: Mapping[str, Tail],
+        tails: Mapping[str, TailBound],
         horizon: Fraction,
         law: NearStationary | None = None,
     ) -> None:

@@ -32,7 +32,7 @@ _MOST_STAGES = 1000
 
 
 @dataclass(frozen=True)
-class Stage:
+class NetworkStage:
     start: Fraction
     duration: Fraction
     """A last stage that never ends has 0."""
@@ -42,7 +42,7 @@ class Stage:
     """Stages with the same rates share one object."""
 
 
-def stages(dynamics: Dynamics, until: Fraction | None) -> Iterator[Stage]:
+def stages(dynamics: Dynamics, until: Fraction | None) -> Iterator[NetworkStage]:
     """Yields the stages up to a time, with the events at that time. None is for ever."""
     dynamics = without_clocks(dynamics)
     if symbols(*dynamics.coefficients()) & {*dynamics.given}:
@@ -71,9 +71,9 @@ def stages(dynamics: Dynamics, until: Fraction | None) -> Iterator[Stage]:
         next_event = times[bisect_right(times, now) :][:1]
         end = min((time for time in (*next_event, change) if time is not None), default=None)
         if end is None or (until is not None and end > until):
-            yield Stage(now, ZERO if until is None else until - now, jumps, known[known.index(constant)])
+            yield NetworkStage(now, ZERO if until is None else until - now, jumps, known[known.index(constant)])
             return
-        yield Stage(now, end - now, jumps, known[known.index(constant)])
+        yield NetworkStage(now, end - now, jumps, known[known.index(constant)])
         now = end
     raise NotApplicableError(ByTruncation.MANY_STAGES(most=_MOST_STAGES))
 

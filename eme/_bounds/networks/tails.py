@@ -20,7 +20,7 @@ from eme_backends.scalars import ONE, ZERO, Exact
 
 
 @dataclass(frozen=True)
-class Tail:
+class TailBound:
     """What is known of one function of the states outside any truncation."""
 
     range: Interval
@@ -38,17 +38,17 @@ class Tail:
 
 
 @lru_cache(maxsize=256)
-def tail_of(orthant: Orthant, value: Exact) -> Tail:
+def tail_of(orthant: Orthant, value: Exact) -> TailBound:
     """Returns a tail that holds at all the times of the orthant. Few points need no Lyapunov function."""
     if (span := orthant.span(value)).size < math.inf:
-        return Tail(span)
+        return TailBound(span)
     try:
-        return Tail(span, _fourth_moments(orthant, value))
+        return TailBound(span, _fourth_moments(orthant, value))
     except NotApplicableError:
         if orthant.few_points is None:
             raise
     lows, highs = zip(*orthant.network.ends(value, orthant.few_points), strict=True)
-    return Tail(Interval(min(lows), max(highs)))
+    return TailBound(Interval(min(lows), max(highs)))
 
 
 def _fourth_moments(orthant: Orthant, value: Exact) -> list[Fraction]:

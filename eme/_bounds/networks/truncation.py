@@ -51,12 +51,12 @@ class Truncation(StateSpace[Fraction]):
 
     @cached_property
     def is_closed(self) -> bool:
-        """Whether the process never leaves it."""
+        """Tells whether the process never leaves it."""
         return not self.exits and (self.network.has_finite_draws or not any(self.losses))
 
     @cached_property
     def flows(self) -> Any:
-        """The matrix of floats whose column for a point holds the rates from it."""
+        """Returns the matrix of floats whose column for a point holds the rates from it."""
         ends = np.cumsum([0, *map(len, self.rates)])
         rates = [rate.numerator / rate.denominator for row in reported(self.rates) for rate in row.values()]
         targets = np.array([target for row in self.rates for target in row], dtype=int)
@@ -64,7 +64,7 @@ class Truncation(StateSpace[Fraction]):
 
     @cached_property
     def leaving(self) -> Any:
-        """The whole rate at which each point is left, in floats."""
+        """Returns the whole rate at which each point is left, in floats."""
         return np.ravel(self.flows.sum(axis=0)) + np.array(self.losses, dtype=float)
 
     def vector(self, chances: Mapping[Point, Fraction]) -> Floats:

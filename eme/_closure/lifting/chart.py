@@ -61,7 +61,10 @@ class Chart:
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        """The process in these coordinates. Its only clock is t, and it has no guards or coefficients of noise."""
+        """Returns the process in these coordinates.
+
+        Its only clock is t, and it has no guards or coefficients of noise.
+        """
         old = replace(self.original.without(self.original.clocks), noise={}, guards={}, smooth_where={})
         new = old.map(self._clocks).in_coordinates(self._coordinates)
         return replace(new, starts={**new.starts, "t": ZERO}, drift={**new.drift, "t": ONE}, clocks={"t": symbol("t")})

@@ -64,7 +64,7 @@ class Term:
 
     @property
     def size(self) -> Fraction | int:
-        """The degree of its powers and logarithms together. A symbolic power counts as 1."""
+        """Returns the degree of its powers and logarithms together. A symbolic power counts as 1."""
         return sum(abs(n) if isinstance(n, Fraction) else 1 for _, n in self.powers) + sum(n for _, n in self.logs)
 
 

@@ -46,15 +46,15 @@ if TYPE_CHECKING:
     from eme_backends.forms import Solver
 
 
-class Barrier(NamedTuple):
+class Denominator(NamedTuple):
     """The moment is finite until the first zero of w, where w'' = trace w' - determinant w, w(0) = 1, w'(0) = slope."""
 
     trace: Exact
     determinant: Exact
     slope: Exact
 
-    def substituted(self, values: Mapping[str, Exact]) -> Barrier:
-        return Barrier(*(substitute(value, values) for value in self))
+    def substituted(self, values: Mapping[str, Exact]) -> Denominator:
+        return Denominator(*(substitute(value, values) for value in self))
 
     @property
     def spread(self) -> Exact:
@@ -102,7 +102,7 @@ class MayExplode(TimeFunction):
     """A formula that holds until a time that is known only once the parameters have values."""
 
     formula: Formula
-    barriers: tuple[Barrier, ...]
+    barriers: tuple[Denominator, ...]
 
     def parameters(self) -> list[str]:
         return sorted(
@@ -156,7 +156,7 @@ class Explosive(Obligation):
     """Whether the function is, so that its mean becomes inf rather than undefined."""
     may_vanish: bool
     """Whether the function may be 0 on all the paths that make its exponential explode. Then its mean may not."""
-    barriers: tuple[Barrier, ...] = ()
+    barriers: tuple[Denominator, ...] = ()
     is_infinite: bool = False
     """Whether it explodes at once, and so is infinite at every time after 0."""
     has_gaps: bool = False

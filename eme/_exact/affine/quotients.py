@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 from eme._closure.lifting.terms import log
 from eme._errors import NotClosedError
-from eme._exact.affine.explosion import Barrier
+from eme._exact.affine.explosion import Denominator
 from eme._numbers.complex_scalars import Complex
 from eme._reasons.affine import NoTransform
 from eme_backends.scalars import ONE, ZERO, Exact, collect, symbol, symbols, total
@@ -30,8 +30,8 @@ class Quadratic(NamedTuple):
     start: Exact
 
     @property
-    def barrier(self) -> Barrier:
-        return Barrier(self.b, self.a * self.c, -self.a * self.start)
+    def barrier(self) -> Denominator:
+        return Denominator(self.b, self.a * self.c, -self.a * self.start)
 
     def reciprocal(self, level: Exact) -> Quadratic:
         """Returns the equation of 1/(level - ψ)."""

@@ -15,7 +15,7 @@ from eme._closure.monomials import close_monomials
 from eme._closure.polynomial import degree_in
 from eme._closure.system import DEFAULT_MAX_SIZE, ClosedSystem
 from eme._errors import NotClosedError
-from eme._exact.affine.explosion import Barrier
+from eme._exact.affine.explosion import Denominator
 from eme._exact.affine.quotients import ComplexQuotient, Quadratic, Quotient, RealQuotient, companion_of, unsolved
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
@@ -102,7 +102,7 @@ class RiccatiSolution:
         values = {name: self._renamed(value) for name, value in self._values.items()}
         return self._renamed(self._growth) * substitute(self._to_counts(function), values)
 
-    def barriers(self, function: Exact, needs: list[Condition]) -> Iterator[Barrier]:
+    def barriers(self, function: Exact, needs: list[Condition]) -> Iterator[Denominator]:
         """Yields the times at which an unknown in `function` has a pole, or a need that held at the start fails.
 
         A need must be linear in one unknown with an equation of its own, which is monotone and so passes it once.

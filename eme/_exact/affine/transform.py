@@ -30,7 +30,7 @@ from eme._closure.lifting.terms import Term, gathered, value_of
 from eme._closure.obligations import Affine, Keeps, Obligations, Premise
 from eme._closure.powers import continuous_substitution
 from eme._errors import InfiniteMeanError, NotClosedError
-from eme._exact.affine.explosion import Barrier, Explosive
+from eme._exact.affine.explosion import Denominator, Explosive
 from eme._exact.affine.riccati_solution import RiccatiSolution
 from eme._exact.constant.systems import Readout, Systems
 from eme._formulas.conditions import Condition
@@ -79,7 +79,7 @@ class Transform:
 
     @property
     def obligations(self) -> Obligations:
-        """All but `explosive`, which binds only a mean that is read at t."""
+        """Returns all but `explosive`, which binds only a mean that is read at t."""
         return Affine(self.provisos), *self.signs, *map(Premise, self.needs)
 
 
@@ -149,7 +149,7 @@ class Transformer:
         needs = [*system.needs, *of_start]
         starts = {unknown: substitute(start, zeros) for unknown, start in system.starts.items()}
         premises = _at_start([need.substituted(zeros) for need in needs], starts, chart)
-        barriers: tuple[Barrier, ...] = ()
+        barriers: tuple[Denominator, ...] = ()
         if not form.angle:
             barriers = tuple(barrier.substituted(zeros) for barrier in solution.barriers(function, needs))
         elif form.exponent:  # A wave has a mean for as long as its envelope has.

@@ -20,7 +20,7 @@ class Printed(ABC):
         return str(self._written("text"))
 
     def latex(self) -> str:
-        """The formula for LaTeX's math mode."""
+        """Returns the formula for LaTeX's math mode."""
         return str(self._written("latex"))
 
     def to_sympy(self, symbols: Iterable[Any] = ()) -> Any:

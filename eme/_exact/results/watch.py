@@ -40,7 +40,7 @@ _MOST_TERMS = 40
 _MOST_UNKNOWNS = 4
 
 
-class Statistic(NamedTuple):
+class BoundedStatistic(NamedTuple):
     """A statistic that every law keeps between `low` and `high`."""
 
     node: Expression
@@ -57,11 +57,11 @@ class Watch(NamedTuple):
     """An answer, with the solution of each statistic in it that has a range."""
 
     solution: TimeFunction
-    watched: tuple[tuple[Statistic, TimeFunction], ...]
+    watched: tuple[tuple[BoundedStatistic, TimeFunction], ...]
     query: str
     assumption: str
 
-    def _numeric(self) -> list[tuple[Statistic, TimeFunction]]:
+    def _numeric(self) -> list[tuple[BoundedStatistic, TimeFunction]]:
         return [(statistic, solution) for statistic, solution in self.watched if not solution.parameters()]
 
     def check_at(self, time: Exact) -> None:
@@ -93,7 +93,7 @@ class Watch(NamedTuple):
                 values[statistic.excludes(solution.floats(times))] = math.nan
         return values
 
-    def _require(self, statistic: Statistic, value: float, t: float) -> None:
+    def _require(self, statistic: BoundedStatistic, value: float, t: float) -> None:
         if statistic.excludes(value):
             side = f"below {statistic.low:g}" if value < statistic.low else f"above {statistic.high:g}"
             when = "in the long run" if t == math.inf else f"at t = {t:g}"
@@ -101,11 +101,11 @@ class Watch(NamedTuple):
             raise NoExactAnswerError(Unmet.IMPOSSIBLE_VALUE(when=when, side=side, **details))
 
 
-def watched(question: Question, solution: TimeFunction) -> Iterator[tuple[Statistic, TimeFunction]]:
+def watched(question: Question, solution: TimeFunction) -> Iterator[tuple[BoundedStatistic, TimeFunction]]:
     """Yields the statistics to watch for an assumed answer, with their solutions, where they can be solved."""
     [query], plain = question.queries, replace(question, derivatives=(), held=frozenset())
 
-    def solved(wanted: Sequence[Statistic]) -> Iterator[tuple[Statistic, TimeFunction]]:
+    def solved(wanted: Sequence[BoundedStatistic]) -> Iterator[tuple[BoundedStatistic, TimeFunction]]:
         answers, _ = plain.settings.run(replace(plain, queries=tuple(statistic.node for statistic in wanted)).answers)
         return zip(wanted, (answer.solution for answer in answers), strict=True)
 
@@ -118,7 +118,7 @@ def watched(question: Question, solution: TimeFunction) -> Iterator[tuple[Statis
             yield from solved(highest)
 
 
-def _highest_unknowns(question: Question, worker: Worker) -> list[Statistic]:
+def _highest_unknowns(question: Question, worker: Worker) -> list[BoundedStatistic]:
     """Returns the highest monomials of the equations that are never negative, at each time that the query reads."""
     model, reader = question.model, QueryReader(question.model)
     expression = reader.read(question.queries[0])
@@ -137,31 +137,31 @@ def _highest_unknowns(question: Question, worker: Worker) -> list[Statistic]:
     highest = islice((m for m in falling if all(n % 2 == 0 or keeps_sign(x) for x, n in m)), _MOST_UNKNOWNS)
     times = [f"({text(time)})" for time in reader.query.times_behind(expression)] or [""]
     names = (f"E[{'*'.join(f'{x}{time}^{n}' for x, n in monomial)}]" for monomial in highest for time in times)
-    return [Statistic(reader.parse(name), name, 0) for name in names]
+    return [BoundedStatistic(reader.parse(name), name, 0) for name in names]
 
 
-def _bounded_statistics(query: Expression, reader: QueryReader) -> Iterator[Statistic]:
+def _bounded_statistics(query: Expression, reader: QueryReader) -> Iterator[BoundedStatistic]:
     """Yields the statistics within a query that cannot take every value."""
     parts = [query] if reader.is_bare(query) else [p for p in walk(query) if isinstance(p, Call) and p.is_square]
     for part in parts:
         call = part if isinstance(part, Call) and part.is_square else Call("E", (part,), part.place, is_square=True)
         match call.name, call.arguments:
             case ("Var", _) | ("Cumulant", [_, Number(value=2)]):
-                yield Statistic(part, "a variance", 0)
+                yield BoundedStatistic(part, "a variance", 0)
             case "Std" | "Skew" | "Kurt" | "Corr", arguments:
                 yield from (
-                    Statistic(Call("Var", (p,), part.place, is_square=True), "a variance", 0) for p in arguments
+                    BoundedStatistic(Call("Var", (p,), part.place, is_square=True), "a variance", 0) for p in arguments
                 )
                 if call.name == "Kurt":
-                    yield Statistic(part, "a kurtosis", 1)
+                    yield BoundedStatistic(part, "a kurtosis", 1)
                 elif call.name == "Corr":
-                    yield Statistic(part, "a correlation", -1, 1)
+                    yield BoundedStatistic(part, "a correlation", -1, 1)
             case "Central", [_, order] if _is_even(order):
-                yield Statistic(part, "an even moment", 0)
+                yield BoundedStatistic(part, "an even moment", 0)
             case "P", _:
-                yield Statistic(part, "a probability", 0, 1)
+                yield BoundedStatistic(part, "a probability", 0, 1)
             case "E", [p] if _is_never_negative(p, reader):
-                yield Statistic(part, "a mean of what is never negative", 0)
+                yield BoundedStatistic(part, "a mean of what is never negative", 0)
 
 
 def _is_even(node: Expression) -> bool:

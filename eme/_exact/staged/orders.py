@@ -44,12 +44,12 @@ class Order:
 
     @property
     def is_late(self) -> bool:
-        """Whether it can hold for all large t."""
+        """Tells whether it can hold for all large t."""
         return all(Condition(differentiate(fact.value, "t"), ">=").holds() is not False for fact in self.facts)
 
     @cached_property
     def span(self) -> tuple[Exact, bool, Exact | None] | None:
-        """The first t, whether that is included, and the last t; or None unless the facts say just that."""
+        """Returns the first t, whether that is included, and the last t; or None unless the facts say just that."""
         bounds: dict[bool, tuple[Exact, bool]] = {}
         for fact in self.facts:
             if not isinstance(slope := differentiate(fact.value, "t"), Fraction) or not slope or (slope > 0) in bounds:

@@ -12,10 +12,10 @@ from eme._exact.rows import Change
 from eme._exact.staged.coefficients import coefficients, needs_from_zero, needs_of, powers_at_zero
 from eme._exact.time.domain import simplified
 from eme._exact.time.onset import after_zero
-from eme._exact.time.running import NOW, is_running, slope_of, switches_in
+from eme._exact.time.running import NOW, is_running, slope_of
 from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
-from eme._model.switches import Switches
+from eme._model.switches import Switches, switches_in
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import ONE, ZERO, Exact, rewriting, symbol, symbols
 
@@ -56,7 +56,7 @@ class Pieces:
         guards = [guard for guards in dynamics.guards.values() for guard in guards]
         self._guards = [guard for guard in (*guards, *more_needs) if is_running(guard.value)]
         switching = [*self._coefficients, *meanings.values(), *(guard.value for guard in self._guards)]
-        found = (self._switch(call.argument) for call in switches_in(switching) if call.function == "step")
+        found = (self._switch(call.argument) for call in switches_in(switching, NOW) if call.function == "step")
         self.switch_times = dict.fromkeys(one[0] for one in found if one)
         self._staircases = Switches(NOW)
         self.after = cache(self._new_piece)

@@ -16,9 +16,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from eme._exact.derivatives import chained, output_sensitivity, sensitivity
 from eme._exact.rows import Change, entries, mapped
-from eme._exact.time.running import at_time, is_running, switches_in
+from eme._exact.time.running import NOW, at_time, is_running
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
+from eme._model.switches import switches_in
 from eme._reasons.exact import Refusal
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.forms import Row
@@ -53,7 +54,7 @@ class Stage:
 
     @cached_property
     def memory(self) -> dict[Hashable, Any]:
-        """What has been computed about this stage."""
+        """Returns what has been computed about this stage."""
         return {}
 
     def since(self, is_known: Callable[[Stage], bool]) -> list[Stage]:
@@ -75,7 +76,7 @@ class Stage:
 
     @cached_property
     def groups(self) -> list[list[int]]:
-        """The sets of unknowns that change, and that do not read each other."""
+        """Returns the sets of unknowns that change, and that do not read each other."""
         neighbours: dict[int, set[int]] = {}
         for i, row in enumerate(self.rows):
             for j in row:
@@ -89,17 +90,17 @@ class Stage:
 
     @cached_property
     def names(self) -> set[str]:
-        """The symbols, other than those of its needs."""
+        """Returns the symbols, other than those of its needs."""
         return symbols(*self.scalars())
 
     @property
     def names_so_far(self) -> frozenset[str]:
-        """The symbols of this stage and of all earlier ones."""
+        """Returns the symbols of this stage and of all earlier ones."""
         return self.accumulated("names", lambda stage, names: names | stage.names, frozenset[str]())
 
     @property
     def first_vector(self) -> list[Exact]:
-        """The vector that enters it, if it is the first stage."""
+        """Returns the vector that enters it, if it is the first stage."""
         return [ONE, *[ZERO] * (len(self.rows) - 1)]
 
     def passed(self, value_of: Callable[[Row], Value]) -> Passed[Value]:
@@ -123,7 +124,7 @@ class Stage:
 
         An end that moves adds A m times its speed, and a start takes that off.
         """
-        if any(parameter in symbols(switch.argument) for switch in switches_in(entries(self.rows))):
+        if any(parameter in symbols(switch.argument) for switch in switches_in(entries(self.rows), NOW)):
             raise NoExactAnswerError(Refusal.MOVED_SWITCH(parameter=parameter))
         size = len(self.rows)
 
@@ -164,12 +165,12 @@ class StagedSystem:
 
     @property
     def stages(self) -> list[Stage]:
-        """All the stages, earliest first."""
+        """Returns all the stages, earliest first."""
         return self.last.since(lambda _: False)
 
     @property
     def readings(self) -> frozenset[str]:
-        """The names of the readings of all stages."""
+        """Returns the names of the readings of all stages."""
         return self.last.accumulated("readings", lambda stage, names: names.union(stage.readings), frozenset[str]())
 
     def names(self) -> set[str]:

@@ -10,11 +10,12 @@ from fractions import Fraction
 from functools import lru_cache
 
 from eme._exact.time.ranges import are_steady, ranges_over
-from eme._exact.time.running import NOW, at_time, factors, in_t, is_running, switches_in
+from eme._exact.time.running import NOW, at_time, factors, in_t, is_running
 from eme._exact.time.waves import linearised
 from eme._formulas.conditions import Condition
 from eme._formulas.signs.rules import SIGNS
 from eme._formulas.signs_over_time.spans import approximate
+from eme._model.switches import switches_in
 from eme._numbers.balls import ball, precision
 from eme._numbers.constants import sign
 from eme._numbers.intervals import Interval
@@ -86,7 +87,7 @@ def _shortened(need: Condition) -> Condition:
 class _Search:
     def __init__(self, need: Condition) -> None:
         self._relation, self._slopes = need.relation, [need.value]
-        self._jumps = switches_in([need.value])
+        self._jumps = switches_in([need.value], NOW)
         while len(self._slopes) <= _DEEPEST_SLOPE and is_running(self._slopes[-1]) and not self._jumps:
             self._slopes.append(differentiate(self._slopes[-1], NOW))
 

@@ -4,12 +4,11 @@ It is the symbol "t#", which no user can write, and to the closure it is one mor
 is a function at that time: an unknown function is "theta(t#)".
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 from eme._formulas.conditions import Condition
-from eme._model import switches as model_switches
 from eme._model.symbols import NOW as NOW
 from eme._model.symbols import FunctionAt
 from eme_backends.errors import UndefinedError
@@ -57,11 +56,6 @@ def is_placeholder(name: str) -> bool:
 def in_t(value: Exact) -> Exact:
     """Returns a value as users read it, with t for the running time."""
     return at_time(value, symbol("t"))
-
-
-def switches_in(values: Iterable[Exact]) -> list[Call]:
-    """Returns the functions of the running time that jump."""
-    return model_switches.switches_in(values, NOW)
 
 
 @lru_cache(maxsize=1024)

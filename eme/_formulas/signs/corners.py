@@ -60,7 +60,7 @@ def any_of(proofs: Iterable[list[Proviso] | None]) -> list[Proviso] | None:
 
 
 @dataclass(frozen=True)
-class Scope(Generic[Proviso]):
+class ProofScope(Generic[Proviso]):
     """Says which symbols vary, and what a proof may ask of the others."""
 
     variables: Set[str]
@@ -73,7 +73,7 @@ class Scope(Generic[Proviso]):
 class Corners(Generic[Proviso]):
     """The faces are the known inequalities that are polynomials in the variables."""
 
-    def __init__(self, known: Sequence[Inequality], scope: Scope[Proviso]) -> None:
+    def __init__(self, known: Sequence[Inequality], scope: ProofScope[Proviso]) -> None:
         self._known, self._scope, self._variables = known, scope, scope.variables
         self._of_parameters = [fact for fact in known if symbols(fact.value).isdisjoint(scope.variables)]
         values = dict.fromkeys(fact.value for fact in known if fact.relation != "!=")

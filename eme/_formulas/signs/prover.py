@@ -20,7 +20,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Generic, NamedTuple
 
-from eme._formulas.signs.corners import Corners, Proviso, Scope, all_of
+from eme._formulas.signs.corners import Corners, ProofScope, Proviso, all_of
 from eme._formulas.signs.rules import ANY_SIGN, SIGNS, Inequality, Signs, power_signs, product_signs, rule_of_signs
 from eme._formulas.signs.samples import box_of, sampled_signs
 from eme_backends import terms as poly
@@ -62,7 +62,7 @@ class Decision(NamedTuple, Generic[Proviso]):
     """What a proof needs besides what is known."""
 
 
-def decide(claim: Inequality, known: Known = (), scope: Scope[Proviso] | None = None) -> Decision[Proviso]:
+def decide(claim: Inequality, known: Known = (), scope: ProofScope[Proviso] | None = None) -> Decision[Proviso]:
     """Proves or refutes a claim. With a scope, a proof may have provisos on the symbols that are no variables."""
     wanted = SIGNS[claim.relation]
     signs = rule_of_signs(claim.value, known)
@@ -274,7 +274,7 @@ def _by_corners(value: Exact, known: Known, suspects: Signs) -> Signs:
     """Takes every symbol for a variable. The value is positive if it is at least a small positive number."""
     if len(numerator_terms(value)) > _MAX_TERMS_AT_CORNERS or denominator_factors(value):
         return ANY_SIGN
-    scope = Scope[None](
+    scope = ProofScope[None](
         symbols(value, *(fact.value for fact in known)),
         lambda number: [] if rule_of_signs(number.value) <= SIGNS[number.relation] else None,
     )
@@ -291,7 +291,7 @@ def _by_corners(value: Exact, known: Known, suspects: Signs) -> Signs:
 _TACTICS = (_by_terms, _by_intervals, _by_factors, _by_squaring, _by_cases, _by_elimination, _by_corners)
 
 
-def _given_provisos(claim: Inequality, known: Known, scope: Scope[Proviso]) -> list[Proviso] | None:
+def _given_provisos(claim: Inequality, known: Known, scope: ProofScope[Proviso]) -> list[Proviso] | None:
     def in_case(value: Exact, facts: Known) -> list[Proviso] | None:
         if symbols(value).isdisjoint(scope.variables):
             return scope.grant(Inequality(value, claim.relation))
@@ -307,7 +307,7 @@ def _given_provisos(claim: Inequality, known: Known, scope: Scope[Proviso]) -> l
         return None
 
 
-def _as_polynomial(value: Exact, known: Known, scope: Scope[Proviso]) -> tuple[Corners[Proviso], Exact]:
+def _as_polynomial(value: Exact, known: Known, scope: ProofScope[Proviso]) -> tuple[Corners[Proviso], Exact]:
     """Makes each function of the variables a further variable, of which nothing is used but what is known."""
     functions = sorted(call for call in _varying_calls(value) if not symbols(call.argument).isdisjoint(scope.variables))
     if not functions:
@@ -322,4 +322,4 @@ def _as_polynomial(value: Exact, known: Known, scope: Scope[Proviso]) -> tuple[C
         return scope.steps(face) if symbols(face).isdisjoint(names.values()) else ((), [])
 
     facts = [Inequality(renamed(fact.value), fact.relation) for fact in known]
-    return Corners(facts, Scope({*scope.variables, *names.values()}, scope.grant, steps)), renamed(value)
+    return Corners(facts, ProofScope({*scope.variables, *names.values()}, scope.grant, steps)), renamed(value)

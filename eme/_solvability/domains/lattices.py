@@ -9,7 +9,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from eme._model.dynamics import Dynamics
-from eme._solvability.domains.provisos import Proviso, is_constant, is_whole
+from eme._reasons.validity import Need
+from eme._solvability.domains.provisos import Proviso, is_constant
 from eme_backends.graph import reachable
 from eme_backends.scalars import ONE, Exact, denominator_factors, numerator_terms, symbol, symbols
 from eme_backends.terms import variables_of
@@ -63,7 +64,7 @@ class Lattices:
         if any(spacings[name].denominator != 1 for name in symbols(*steps)):
             return None
         terms = (math.prod((spacings[x] ** n for x, n in m), start=c) for m, c in numerator_terms(value).items())
-        return Lattice(_gcd(terms), [is_whole(name) for name in names if is_constant(name, self._dynamics)])
+        return Lattice(_gcd(terms), [Need.WHOLE(name=name) for name in names if is_constant(name, self._dynamics)])
 
     def _is_continuous(self, name: str) -> bool:
         """Tells whether a symbol may take a continuum of values."""

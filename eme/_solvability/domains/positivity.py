@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
 from eme._formulas.conditions import Condition
-from eme._formulas.signs.corners import Scope
+from eme._formulas.signs.corners import ProofScope
 from eme._formulas.signs.prover import decide
 from eme._formulas.signs.rules import Inequality
 from eme._model.dynamics import Dynamics
@@ -26,7 +26,7 @@ class Positivity:
         self._ranges = {mark: _range_of_mark(mark, law) for mark, law in dynamics.laws.items()}
         self._ranges |= {clock: _range_of_clock(clock, dynamics) for clock in dynamics.clocks}
         self.lattice = Lattices(dynamics)
-        self._scope = Scope(self.variables, self._granted, self._steps)
+        self._scope = ProofScope(self.variables, self._granted, self._steps)
 
     def nonnegative(self, value: Exact, polyhedron: Iterable[Exact] = ()) -> Provisos:
         return self._proof(Condition(value, ">="), polyhedron, [])

@@ -9,7 +9,6 @@ from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
 from eme._model.symbols import NOW, FunctionAt
 from eme._reasons.reason import Reason
-from eme._reasons.validity import Need
 from eme_backends.scalars import Placeholder, numerator_terms, symbol, symbols
 
 Proviso = Condition | Reason
@@ -21,10 +20,6 @@ def is_constant(name: str, dynamics: Dynamics) -> bool:
     """Tells whether a symbol is a parameter, and not a state, a mark or something that changes with time."""
     changing = (dynamics.starts, dynamics.laws, dynamics.stationary, ("t", NOW))
     return not isinstance(name, Placeholder | FunctionAt) and not any(name in names for names in changing)
-
-
-def is_whole(name: str) -> Reason:
-    return Need.WHOLE(name=name)
 
 
 def granted(condition: Condition, assumptions: Sequence[Condition]) -> Provisos:

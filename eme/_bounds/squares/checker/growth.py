@@ -13,7 +13,7 @@ from fractions import Fraction
 from flint import arb, fmpq, fmpq_mpoly
 
 from eme._bounds.squares.certificate import Lyapunov, RejectedError
-from eme._bounds.squares.checker.process import Process, rational
+from eme._bounds.squares.checker.process import PolynomialProcess, rational
 from eme_backends.forms import Exponents
 
 Ranges = dict[Exponents, tuple[fmpq, fmpq]]
@@ -24,7 +24,7 @@ _AMPLE = fmpq(2) ** 256
 
 
 class LyapunovCheck:
-    def __init__(self, process: Process) -> None:
+    def __init__(self, process: PolynomialProcess) -> None:
         self._process = process
         faces = [{m: c for m, c in face.items() if c} for face in process.faces]
         units = [tuple(int(i == j) for j in range(process.size)) for i in range(process.size)]

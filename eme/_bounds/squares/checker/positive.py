@@ -6,11 +6,11 @@ from operator import add
 from flint import arb, fmpq
 
 from eme._bounds.squares.certificate import RejectedError, Squares
-from eme._bounds.squares.checker.process import Coefficients, Process
+from eme._bounds.squares.checker.process import Coefficients, PolynomialProcess
 from eme_backends.forms import Exponents
 
 
-def check_nonnegative(process: Process, polynomial: Coefficients, proof: Sequence[Squares]) -> None:
+def check_nonnegative(process: PolynomialProcess, polynomial: Coefficients, proof: Sequence[Squares]) -> None:
     """The given matrices only come near. What they leave is moved into them, so that the identity holds exactly.
 
     The highest monomial that is left goes to an entry whose product with its faces leads with that monomial; this
@@ -58,7 +58,7 @@ def check_nonnegative(process: Process, polynomial: Coefficients, proof: Sequenc
 
 
 def _check_definite(triangle: list[list[arb]]) -> None:
-    """By Gaussian elimination from the last row up: every pivot must be positive."""
+    """Eliminates from the last row up, as Gauss does. Every pivot must be positive."""
     while triangle:
         *last, pivot = triangle.pop()
         if not pivot > 0:

@@ -24,7 +24,7 @@ def rational(number: Fraction) -> fmpq:
     return fmpq(number.numerator, number.denominator)
 
 
-class Process:
+class PolynomialProcess:
     """Polynomials are over the rationals, in the coordinates, the marks, and a variable for each irrational number.
 
     The marks and the irrational numbers are put in last, so whatever cancels does so exactly.

@@ -9,7 +9,7 @@ from flint import arb, fmpq_mpoly
 from eme._bounds.squares.certificate import Lyapunov, Region, RejectedError, Squares, Stationary, Transient
 from eme._bounds.squares.checker.growth import LyapunovCheck
 from eme._bounds.squares.checker.positive import check_nonnegative
-from eme._bounds.squares.checker.process import Process, rational
+from eme._bounds.squares.checker.process import PolynomialProcess, rational
 from eme._model.dynamics import Dynamics
 from eme._numbers.balls import ball, precision
 from eme_backends.progress import report
@@ -27,7 +27,7 @@ class Checker:
 
         Hypotheses: f + L v <= level on a region that is never left, and both W and -L W dominate f, v and L v.
         """
-        process = Process(self._dynamics, self._region, [f])
+        process = PolynomialProcess(self._dynamics, self._region, [f])
         with precision(certificate.bits):
             target, v = process.polynomial(f), process.lift(certificate.v)
             change = process.generator(v)
@@ -41,7 +41,7 @@ class Checker:
         Hypotheses: the model has no event, and the moments of its start are known. On a region that is never left, v
         falls on average from `first` to f, L W <= C + c W, and W dominates f, v and L v. A range needs a barrier too.
         """
-        process = Process(self._dynamics, self._region, [f, start])
+        process = PolynomialProcess(self._dynamics, self._region, [f, start])
         shares = [piece.share for piece in certificate.pieces]
         with precision(certificate.bits):
             if start != ZERO and not (sum(shares) == 1 and min(shares) > 0 and ball(start) > 0):
@@ -73,10 +73,10 @@ class Checker:
 
     def check_lyapunov(self, lyapunov: Lyapunov, *, forever: bool) -> None:
         with precision(128):
-            LyapunovCheck(Process(self._dynamics, self._region, [])).check(lyapunov, [], forever=forever)
+            LyapunovCheck(PolynomialProcess(self._dynamics, self._region, [])).check(lyapunov, [], forever=forever)
 
 
-def _falls(process: Process, controls: list[fmpq_mpoly], duration: fmpq_mpoly) -> list[fmpq_mpoly]:
+def _falls(process: PolynomialProcess, controls: list[fmpq_mpoly], duration: fmpq_mpoly) -> list[fmpq_mpoly]:
     """Returns the Bernstein coefficients of -(∂v/∂t + L v) times the duration."""
     degree = len(controls) - 1
     steps = [duration * 0, *(after - before for before, after in pairwise(controls)), duration * 0]
@@ -86,7 +86,7 @@ def _falls(process: Process, controls: list[fmpq_mpoly], duration: fmpq_mpoly) -
     ]
 
 
-def _check_all(process: Process, claims: list[fmpq_mpoly], proofs: Sequence[Sequence[Squares]]) -> None:
+def _check_all(process: PolynomialProcess, claims: list[fmpq_mpoly], proofs: Sequence[Sequence[Squares]]) -> None:
     if len(claims) != len(proofs):
         raise RejectedError("each inequality needs its own proof")
     for done, (claim, proof) in enumerate(zip(claims, proofs, strict=True)):

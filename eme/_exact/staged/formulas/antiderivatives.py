@@ -61,7 +61,7 @@ class NoFormulaError(Exception):
 
 
 @dataclass
-class Effort:
+class Allowance:
     """The work that may still be done, in products of two terms. Unlike seconds, they are repeatable."""
 
     left: int
@@ -88,7 +88,7 @@ class Standing(NamedTuple):
 class Integrator:
     """Finds integrals from one time, and adds those that it leaves standing to `standing`."""
 
-    def __init__(self, lower: Exact, standing: dict[str, Standing], effort: Effort) -> None:
+    def __init__(self, lower: Exact, standing: dict[str, Standing], effort: Allowance) -> None:
         self._lower, self._standing, self._effort = lower, standing, effort
         self._own: dict[str, Monomial] = {}
         """The integrals that it left standing, in order, each with the key of its integrand."""
@@ -117,7 +117,7 @@ class Integrator:
         return linearised(total([differentiate(value, NOW), *inner]))
 
     def _reduced(self, value: Exact, usable: list[str]) -> tuple[Exact, Exact]:
-        """F and r with value = F' + r, where F holds no other integrals than the usable ones."""
+        """Returns F and r with value = F' + r, where F holds no other integrals than the usable ones."""
         found, rest = [], []
         for place, name in reversed(list(enumerate(usable))):
             while name in variables(value) and name not in variables(_below(value)):

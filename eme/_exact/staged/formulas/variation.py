@@ -13,11 +13,12 @@ from fractions import Fraction
 from itertools import count
 
 from eme._exact.rows import applied, entries, excited, mapped, restricted, scaled
-from eme._exact.staged.formulas.antiderivatives import Effort, Integrator, NoFormulaError, Standing, size
+from eme._exact.staged.formulas.antiderivatives import Allowance, Integrator, NoFormulaError, Standing, size
 from eme._exact.staged.systems import Passed, Stage, StagedSystem, is_constant
-from eme._exact.time.running import parted, slope_of, switches_in
+from eme._exact.time.running import NOW, parted, slope_of
 from eme._exact.time.waves import linearised
 from eme._formulas.formula import TIME, Leaf
+from eme._model.switches import switches_in
 from eme._numbers.exact_values import exact_value
 from eme._queries.worker import Worker
 from eme._reasons.exact import NoFormula
@@ -65,7 +66,7 @@ class Variation:
     """Solves staged systems by variation of constants. The orders of one query share what it finds."""
 
     def __init__(self, worker: Worker) -> None:
-        self._worker, self._effort = worker, Effort(_EFFORT)
+        self._worker, self._effort = worker, Allowance(_EFFORT)
         self.placeholders = Placeholders()
         self._passed: dict[tuple[int, int, bool], tuple[Stage, Passed[Exact]]] = {}
         self._forms: dict[object, list[ClosedForm]] = {}
@@ -75,7 +76,7 @@ class Variation:
         """Returns the query in t and the placeholders. If asked, what happens before t enters is left opaque."""
         passed, is_hidden = None, hide_early
         if hide_early:
-            self._effort = Effort(_EFFORT // 4)
+            self._effort = Allowance(_EFFORT // 4)
         readings: dict[str, Exact] = {}
         stages = system.stages
         for number, stage in enumerate(stages):
@@ -192,7 +193,7 @@ class Variation:
         self, rows: list[Row], start: list[Exact], places: list[int], stage: Stage, integrator: Integrator
     ) -> list[Exact]:
         solution: dict[int, Exact] = {}
-        if switches_in(entries(rows)):
+        if switches_in(entries(rows), NOW):
             raise NoFormulaError(NoFormula.UNKNOWN_SWITCHES())
         blocks = components(places, rows.__getitem__)
         paces = [_pace(restricted(rows, block)) for block in blocks]

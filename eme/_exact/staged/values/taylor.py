@@ -28,8 +28,8 @@ from eme._exact.staged.values.estimates import (
 )
 from eme._exact.time.onset import onsets
 from eme._exact.time.ranges import are_steady, ranges_over
-from eme._exact.time.running import NOW, parted, switches_in, with_plain_poles
-from eme._model.switches import LinearSwitch, Switches
+from eme._exact.time.running import NOW, parted, with_plain_poles
+from eme._model.switches import LinearSwitch, Switches, switches_in
 from eme._numbers.balls import ball, precision
 from eme._numbers.intervals import Interval
 from eme._reasons.exact import Refusal
@@ -77,7 +77,7 @@ class Flow:
             self._entries = [
                 {(i, j): c * self._scales[j] / self._scales[i] for (i, j), c in part.items()} for part in terms.values()
             ]
-        self._functions, self._switches = list(terms), switches_in(terms)
+        self._functions, self._switches = list(terms), switches_in(terms, NOW)
         self._linear = Switches(NOW)
         self._matrices = [matrix_of(part, self._size) for part in self._entries]
         self._norms = [norm_of(part) for part in self._entries]
@@ -176,7 +176,7 @@ class Flow:
             return _Step(start, self._length, [], self._change(Interval(start, self._length)), ())
         length, tiny = 2 * self._length, self._tiny * min(ONE, start or ONE)
         functions, until = self._linear.held(self._functions, start) if self._switches else (self._functions, None)
-        switches = switches_in(functions) if self._switches else []
+        switches = switches_in(functions, NOW) if self._switches else []
         if are_steady(switches, first := Interval(start, start + tiny)):
             functions = _resolved(functions, first) if switches else functions
             while length > tiny:

@@ -210,7 +210,8 @@ def stable(polynomials: Iterable[Coefficients], assumptions: Sequence[Condition]
         before = len(facts.required)
         if not require_decay(polynomial, facts):
             raise UndecidedError(NoLimit.UNSTABLE())
-        decisive += [polynomial] * (len(facts.required) > before)
+        if len(facts.required) > before:
+            decisive.append(polynomial)
     return facts, decisive
 
 
