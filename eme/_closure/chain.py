@@ -25,6 +25,11 @@ class Indicator(str):
         return self
 
 
+def has_indicators(*functions: Exact) -> bool:
+    """Tells whether these functions are written in the points of a finite chain."""
+    return any(isinstance(name, Indicator) for name in symbols(*functions))
+
+
 def states_in(*observables: Exact) -> set[str]:
     """Returns the symbols of these, with each indicator replaced by the states that it tests."""
     return {

@@ -187,7 +187,7 @@ def _mixes_clocks_and_functions(task: Task, expression: Exact) -> bool:
     """Tells whether clocks meet roots or the like, for which no weights say that the clocks close."""
     if not task.query.dynamics.clocks or needs_stages(task, expression):
         return False
-    dynamics = task.query.dynamics.upstream(task.query.states_behind(expression))
+    dynamics = task.query.dynamics_behind(expression)
     return bool(dynamics.clocks and obstacle(dynamics, task.query.observables_in(expression).values()))
 
 
@@ -226,7 +226,7 @@ def _may_need_stages(task: Task, expression: Exact) -> bool:
     """Tells whether clocks are in doubt: they serve for the drift sin(t) - x, but not for -sin(t) x."""
     if not task.query.dynamics.clocks:
         return False
-    dynamics = task.query.dynamics.upstream(task.query.states_behind(expression))
+    dynamics = task.query.dynamics_behind(expression)
     return bool(dynamics.clocks) and (find_weights(dynamics) is None or _may_end(dynamics))
 
 

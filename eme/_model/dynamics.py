@@ -155,7 +155,7 @@ class Dynamics:
             return {key: value for key, value in changed(values).items() if value}
 
         def conditions(own: Iterable[Condition]) -> tuple[Condition, ...]:
-            return tuple(Condition(change(condition.value), condition.relation) for condition in own)
+            return tuple(condition.mapped(change) for condition in own)
 
         return replace(
             self,

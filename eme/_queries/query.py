@@ -73,7 +73,7 @@ class Query:
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        """The model's dynamics, with a constant state for each random start that is read."""
+        """Returns the model's dynamics, with a constant state for each random start that is read."""
         dynamics = self.model.dynamics
         return dynamics.keeping(self.random_starts) if self.random_starts else dynamics
 
@@ -99,7 +99,7 @@ class Query:
 
     @property
     def is_timeless(self) -> bool:
-        """Whether the expressions hold a spectrum, and no other statistic or function of time."""
+        """Tells whether the expressions hold a spectrum, and no other statistic or function of time."""
         names = symbols(*self.expressions)
         others = (symbol(name) for name in names - self.spectra.keys())
         return not names.isdisjoint(self.spectra) and not any(map(self.varies_in_time, others))
@@ -117,6 +117,10 @@ class Query:
         """Returns the states whose moments these expressions hold."""
         names = symbols(*(self.observables[name] for name in symbols(*expressions) if name in self.observables))
         return {self.later[name].state if name in self.later else started_by(name) or name for name in names}
+
+    def dynamics_behind(self, *expressions: Exact) -> Dynamics:
+        """Returns the part of the model that these expressions depend on."""
+        return self.dynamics.upstream(self.states_behind(*expressions))
 
     def times_behind(self, expression: Exact) -> list[Exact]:
         """Returns the times other than t at which an expression reads the states, as they were first written."""

@@ -1,7 +1,5 @@
 """Why the exact method gives no answer, or no formula."""
 
-from dataclasses import dataclass
-
 from eme._reasons.reason import Code
 
 VALUES_NEED_NONE = "values and the long run need no closed form: use --at with --no-formula, or formula=False"
@@ -100,17 +98,3 @@ class Caveat(Code):
     NO_KINK = "the query is not at a kink or a jump of its own"
     ALL_THE_WHILE = "{need} at all times from {start} to {end}"
     ENDS = "no rate is negative and the query and its coefficients have values, which ends at t = {time}"
-
-
-@dataclass(frozen=True)
-class InOwnNames:
-    """A cause that speaks of internal symbols, with the name under which users know each."""
-
-    cause: object
-    names: tuple[tuple[str, str], ...]
-
-    def __str__(self) -> str:
-        sentence = str(self.cause)
-        for internal, own in self.names:
-            sentence = sentence.replace(internal, own)
-        return sentence

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
-from eme._closure.chain import Indicator, states_in
+from eme._closure.chain import has_indicators, states_in
 from eme._closure.finite_states import MAX_STATES, can_be_finite, finite_chain
 from eme._closure.generator import Factors, Generator, Polynomial
 from eme._closure.monomials import close_monomials
@@ -101,7 +101,7 @@ class _Problem:
     @cached_property
     def has_indicators(self) -> bool:
         """Tells whether the observables hold the indicator of a state of a chain, as they may at a second time."""
-        return any(isinstance(name, Indicator) for name in symbols(*self.observables))
+        return has_indicators(*self.observables)
 
     @cached_property
     def has_weights(self) -> bool:

@@ -36,13 +36,13 @@ from eme_backends.errors import UndefinedError
 from eme_backends.scalars import ZERO, Exact, calls, non_polynomial_part, substitution, symbol, symbols
 
 if TYPE_CHECKING:
-    from eme._solvability.domains.strict import Domain
+    from eme._solvability.domains.strict import OpenDomain
 
 
 class _Setting(NamedTuple):
     """The states that are shown to stay above 0, the process with those facts assumed, and the region that it keeps."""
 
-    domain: Domain
+    domain: OpenDomain
     informed: Dynamics
     region: Region | None
 
@@ -65,12 +65,12 @@ class Subject:
 
     @cached_property
     def is_polynomial(self) -> bool:
-        """Whether the generator and the functions are."""
+        """Tells whether the generator and the functions are."""
         return not (query_obstacle if self.has_weights else obstacle)(self.dynamics, self.functions)
 
     @cached_property
     def by_polynomial(self) -> Validity | None:
-        """The first half of a proof, from weights or else from another polynomial Lyapunov function."""
+        """Returns the first half of a proof, from weights or else from another polynomial Lyapunov function."""
         if not self.is_polynomial:
             return None
         if self.has_weights or (self.has_weights is None and find_weights(self.dynamics) is not None):
@@ -198,7 +198,7 @@ def _gauges(subject: Subject) -> Validity | None:
     if subject.by_polynomial:
         return None
 
-    def proof(domain: Domain) -> Provisos:
+    def proof(domain: OpenDomain) -> Provisos:
         return all_of([domain.gauges.all_moments(subject.functions), domain.lasts])
 
     return _in_some_setting(subject, Proof.GAUGES() if subject.functions else Proof.NO_EXPLOSION(), proof)
@@ -215,7 +215,7 @@ def _true_martingales(subject: Subject) -> Validity | None:
     if subject.by_polynomial or not subject.are_closed:
         return None
 
-    def proof(domain: Domain) -> Provisos:
+    def proof(domain: OpenDomain) -> Provisos:
         return all_of([are_integrable(subject.functions, domain), domain.lasts])
 
     return _in_some_setting(subject, Proof.TRUE_MARTINGALES(), proof)
@@ -250,7 +250,7 @@ RULES: tuple[Callable[[Subject], Validity | None], ...] = (
 )
 
 
-def _in_some_setting(subject: Subject, argument: Reason, proof: Callable[[Domain], Provisos]) -> Validity | None:
+def _in_some_setting(subject: Subject, argument: Reason, proof: Callable[[OpenDomain], Provisos]) -> Validity | None:
     """Joins the first half of a proof to the first setting in which it holds and the guards are kept."""
     for domain, _, region in subject.settings():
         if region is not None:

@@ -155,7 +155,7 @@ class Orthant:
 
     @cached_property
     def caps(self) -> dict[str, Fraction]:
-        """The greatest value of some species, from the region's faces and from sums that no jump or event raises."""
+        """Returns the greatest value of some species, from the region's faces and from sums that nothing raises."""
         caps: dict[str, Fraction] = {}
         for face in (*self.faces, *self._conserved()):
             terms = numerator_terms(face)

@@ -12,10 +12,11 @@ from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
+from eme._closure.chain import has_indicators
 from eme._closure.obligations import Obligations, Premise
 from eme._closure.system import ClosedSystem
 from eme._errors import InfiniteMeanError, NotClosedError, reason_of
-from eme._exact.constant.systems import Readout, has_indicators
+from eme._exact.constant.systems import Readout
 from eme._exact.problem import Problem, Reduction
 from eme._formulas.conditions import Condition
 from eme._numbers.exact_values import exact_value
@@ -47,7 +48,7 @@ if TYPE_CHECKING:
 
 def suits_transform(query: Query, expression: Exact) -> bool:
     """Tells whether all its times but t are fixed, as in E[exp(-A(10))], and the model is the same at all times."""
-    dynamics = query.dynamics.upstream(query.states_behind(expression))
+    dynamics = query.dynamics_behind(expression)
     is_stationary = symbols(*dynamics.starts.values()) & {*dynamics.stationary}
     if dynamics.clocks or dynamics.events or dynamics.given or is_stationary:
         return False

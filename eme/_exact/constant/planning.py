@@ -174,7 +174,7 @@ def is_only_too_large(refusal: Exception) -> bool:
 
 def _refusal(reason: Reason, task: Task) -> Exception:
     """Returns the error for equations that did not close. Where values would have had room, it says so."""
-    needed = task.query.dynamics.upstream(task.query.states_behind(*task.expressions))
+    needed = task.query.dynamics_behind(*task.expressions)
     wants_formula = task.worker.formula is Wanted.ALWAYS and not task.worker.max_size
     is_numeric = task.values.keys() >= set(needed.parameters)
     is_finite = reason.code is NotClosed.TOO_LARGE and not obstacle(needed) and find_weights(needed) is not None

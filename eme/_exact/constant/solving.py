@@ -46,7 +46,7 @@ def workers_for(task: Task) -> Iterator[Worker]:
     if worker.formula is Wanted.NEVER and not worker.max_size:
         worker = replace(worker, max_size=MAX_SIZE_FOR_VALUES)
     yield worker
-    needed = task.query.dynamics.upstream(task.query.states_behind(*task.expressions))
+    needed = task.query.dynamics_behind(*task.expressions)
     if worker.max_size or worker.formula is Wanted.ALWAYS or not task.values.keys() >= set(needed.parameters):
         return
     if not obstacle(needed) and find_weights(needed) is not None:

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from eme._closure.chain import Indicator
 from eme._exact.derivatives import chained, output_sensitivity, sensitivity
 from eme._exact.rows import Change, mapped, scaled
 from eme._formulas.formula import TIME, Leaf
@@ -16,11 +15,6 @@ from eme_backends.scalars import Exact, differentiate, substitution, symbols
 
 if TYPE_CHECKING:
     from eme._closure.system import ClosedSystem
-
-
-def has_indicators(*functions: Exact) -> bool:
-    """Tells whether these functions are written in the points of a finite chain."""
-    return any(isinstance(name, Indicator) for name in symbols(*functions))
 
 
 @dataclass(frozen=True)

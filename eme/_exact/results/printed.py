@@ -24,7 +24,7 @@ class Printed(ABC):
         return str(self._written("latex"))
 
     def to_sympy(self, symbols: Iterable[Any] = ()) -> Any:
-        """A SymPy expression in plain symbols, with `Symbol("t")` for time, or in the given ones of the same names."""
+        """Returns a SymPy expression in plain symbols, with `Symbol("t")` for time, or in your own of those names."""
         expression = self._written("sympy")
         if isinstance(symbols, tuple) and not symbols and not self._own_symbols:
             return expression

@@ -64,7 +64,7 @@ class _Built(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Subject:
+class StagedQuery:
     """What the stages are built for."""
 
     dynamics: Dynamics
@@ -80,7 +80,7 @@ class Stages:
 
     def __init__(
         self,
-        subject: Subject,
+        subject: StagedQuery,
         pieces: Pieces,
         close: Closer,
         settle: Callable[[Sequence[Exact], Sequence[Exact]], StationaryStart],

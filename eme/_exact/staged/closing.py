@@ -6,18 +6,17 @@ Through the event X = X + 5, the function X^2 goes back to X^2 + 10 X + 25.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from eme._closure.chain import Chain, Indicator
+from eme._closure.chain import Chain, Indicator, has_indicators
 from eme._closure.finite_states import MAX_STATES, finite_chain
 from eme._closure.obligations import Obligations, Premise
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import InputError, NotClosedError, reason_of
-from eme._exact.constant.systems import has_indicators
 from eme._exact.rows import summed
-from eme._exact.time.running import NOW, is_running
+from eme._exact.time.running import in_t, is_running
 from eme._model.dynamics import Dynamics, Event
 from eme._model.laws import expectation
 from eme._queries.worker import Worker
-from eme._reasons.exact import InOwnNames, Refusal, Unclosed
+from eme._reasons.exact import Refusal, Unclosed
 from eme._reasons.reason import Reason
 from eme._solvability.closing import refusal_for, try_to_close
 from eme._solvability.domains.events import with_events_as_jumps
@@ -63,7 +62,7 @@ class Closer:
         parts = [part for target in targets if (part := non_polynomial_part(target, self._dynamics.starts))]
         if parts and all(part in self._brought for part in parts):
             reason = Unclosed.BROUGHT_IN(time=self._brought[parts[0]], function=parts[0], cause=reason)
-        refusal.args = (InOwnNames(reason, ((NOW, "t"),)),)
+        refusal.args = (reason.mapped(in_t),)
         return refusal
 
     def obligations(self) -> Obligations:

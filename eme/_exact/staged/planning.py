@@ -11,7 +11,7 @@ from eme._exact.derivatives import away_from_kinks
 from eme._exact.discharge import Prover, Span
 from eme._exact.problem import Problem, reduced
 from eme._exact.rows import restricted
-from eme._exact.staged.building import Stages, Subject
+from eme._exact.staged.building import StagedQuery, Stages
 from eme._exact.staged.closing import Closer
 from eme._exact.staged.coefficients import in_running_time
 from eme._exact.staged.gaussian import GAUSSIAN_EXPONENTIALS, GAUSSIAN_MOMENTS
@@ -84,7 +84,7 @@ def staged_plan(task: Task, problem: Problem, worker: Worker) -> StagedPlan:
         return stationary_start(ClosedSystem(functions, [], means, []), queried, whole, worker)
 
     close, pieces = Closer(dynamics, worker), Pieces(dynamics, meanings, prover.lifetime(written), late)
-    stages = Stages(Subject(dynamics, meanings, observables, times), pieces, close, settle)
+    stages = Stages(StagedQuery(dynamics, meanings, observables, times), pieces, close, settle)
     points = [point._replace(time=late(point.time)) for point in stages.breakpoints]
     crossings = _crossings(stages.breakpoints, points, task.derivatives)
     assumptions = task.model.dynamics.assumptions

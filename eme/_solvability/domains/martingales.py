@@ -16,17 +16,17 @@ from eme._closure.lifting.terms import UNIT, Term, log, value_of
 from eme._errors import NotClosedError
 from eme._formulas.signs.corners import all_of, any_of
 from eme._solvability.domains.provisos import Provisos
-from eme._solvability.domains.strict import Domain, find_domain, scaled_states
+from eme._solvability.domains.strict import OpenDomain, find_domain, scaled_states
 from eme_backends.scalars import ZERO, Exact, exp, symbol, symbols, total
 
 
-def are_integrable(functions: Sequence[Exact], domain: Domain) -> Provisos:
+def are_integrable(functions: Sequence[Exact], domain: OpenDomain) -> Provisos:
     chart = domain.chart
     terms = dict.fromkeys(term for function in functions for term in chart.terms(function))
     return all_of(any_of(_attempts(term, domain)) for term in terms if not _is_integral(term, terms, domain))
 
 
-def _attempts(term: Term, domain: Domain) -> Iterator[Provisos]:
+def _attempts(term: Term, domain: OpenDomain) -> Iterator[Provisos]:
     chart = domain.chart
     yield domain.gauges.all_moments([chart.back(term.value)])
     for lemma in (_affine_exponential, _lasts_under_its_measure):
@@ -36,7 +36,7 @@ def _attempts(term: Term, domain: Domain) -> Iterator[Provisos]:
             yield None
 
 
-def _is_integral(term: Term, terms: Collection[Term], domain: Domain) -> bool:
+def _is_integral(term: Term, terms: Collection[Term], domain: OpenDomain) -> bool:
     """Tells whether the term is the integral over time of the others, so that Fubini's theorem covers it.
 
     Hypotheses: it is a state with no noise and no jumps, its drift is made of these terms, and its start has a mean.
@@ -51,7 +51,7 @@ def _is_integral(term: Term, terms: Collection[Term], domain: Domain) -> bool:
     return is_covered and domain.gauges.start_has_all_moments(term.value)
 
 
-def _affine_exponential(term: Term, domain: Domain) -> Provisos:
+def _affine_exponential(term: Term, domain: OpenDomain) -> Provisos:
     """Covers exp(u·h) times a polynomial in h, and perhaps times a wave.
 
     Hypotheses: h(X) is an affine process; exp(u·h - c t) has no drift; the start and the jumps give exp(u·h) a mean,
@@ -73,7 +73,7 @@ def _affine_exponential(term: Term, domain: Domain) -> Provisos:
     return [*means.needs, *system.needs]
 
 
-def _lasts_under_its_measure(term: Term, domain: Domain) -> Provisos:
+def _lasts_under_its_measure(term: Term, domain: OpenDomain) -> Provisos:
     """Covers a positive f with L f = c f, such as a price under any stochastic volatility.
 
     Hypotheses: a jump that moves f comes at a fixed rate, and multiplies it by a factor that is free of the states;

@@ -28,7 +28,7 @@ _MAX_STATES = 60
 
 
 @dataclass(frozen=True)
-class Domain:
+class OpenDomain:
     """The open set on which the bases of a chart are positive, with the proof that the process stays in it."""
 
     chart: Chart
@@ -57,7 +57,7 @@ def wanted_bases(dynamics: Dynamics, functions: Iterable[Exact], *, with_scaled:
     }
 
 
-def find_domain(dynamics: Dynamics, functions: Iterable[Exact], *, with_scaled: bool = False) -> Domain:
+def find_domain(dynamics: Dynamics, functions: Iterable[Exact], *, with_scaled: bool = False) -> OpenDomain:
     """Drops the wanted bases that may reach 0, until the rest keep each other."""
     wanted = wanted_bases(dynamics, functions, with_scaled=with_scaled)
     is_tried = len(dynamics.states) <= _MAX_STATES and not dynamics.events
@@ -72,7 +72,7 @@ def find_domain(dynamics: Dynamics, functions: Iterable[Exact], *, with_scaled: 
                 proofs[x] = consistent(all_of([given, *_starts_and_lands_above_zero(x, chart, gauges)]), assumptions)
         if (provisos := all_of(proofs.values())) is not None:
             lasts = all(Gauge(state, "power") in finite for state in chart.dynamics.states if state != "t")
-            return Domain(chart, gauges, tuple(provisos), given if lasts else None)
+            return OpenDomain(chart, gauges, tuple(provisos), given if lasts else None)
         bases = {state: base for state, base in bases.items() if proofs[state] is not None}
 
 
