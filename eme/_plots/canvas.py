@@ -55,7 +55,8 @@ def once(ax: Any, label: str) -> str | None:
 
 def typeset(latex: str, plain: str | None = None) -> str:
     """Returns a label for matplotlib: mathematics where its own typesetter can take it, and else plain text."""
-    from matplotlib.mathtext import MathTextParser
+    with needs_extra("plotting", "matplotlib", "plot"):
+        from matplotlib.mathtext import MathTextParser
 
     if plain is None:
         plain = " ".join(re.sub(r"\\(left|right|math[a-z]+)\b|\\[, ]|[{}\\]", " ", latex).split())
