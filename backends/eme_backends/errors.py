@@ -11,6 +11,10 @@ class BackendError(EmeError):
     """A backend is unknown, cannot be loaded or is configured wrongly."""
 
 
+class WrongAnswerError(BackendError):
+    """A backend gave an answer that a check in plain Python shows to be wrong."""
+
+
 class NoExactAnswerError(EmeError):
     """The question is sound, but no exact answer can be given."""
 

@@ -13,10 +13,12 @@ from eme._language.limits import checked_count
 from eme._model.loading import ModelLike
 from eme._queries.methods import CLOSURES, LINEAR_NOISE
 from eme._queries.worker import Settings, within_timeout
-from eme_backends import Backend
 from eme_backends.errors import did_you_mean
+from eme_backends.selection import Choice
 
 MAX_ORDER = 40
+
+_FLOATS = "SciPy in floats"
 
 
 class _Options(Limits):
@@ -45,7 +47,7 @@ def approximate(
     closure: str = "normal",
     order: int = 2,
     gap: bool = True,
-    backend: str | Backend | None = None,
+    backend: Choice | None = None,
     max_size: int | None = None,
     timeout: float | None = None,
 ) -> Approximation | list[Approximation]:
@@ -71,13 +73,13 @@ def approximate(
             raise InputError("an approximation needs times: give --at, or times= in Python")
         request = replace(request, times=[None])
     method = LINEAR_NOISE if closure == "lna" else CLOSURES
-    with np.errstate(all="ignore"), request.answered_by(method):
+    with np.errstate(all="ignore"), request.answered_by(method), settings.crediting(_FLOATS) as provenance:
         request.require(method)
         floats = np.array([math.inf if time is None else number(time) for time in request.times])
         asked = list(zip(request.queries, request.labels, strict=True))
         results = approximations(request.query, asked, floats, closure, int(order), settings, with_gaps=gap)
     warn(message for result in results for message in result.warnings)
-    return request.shaped(results)
+    return request.shaped([replace(result, provenance=provenance()) for result in results])
 
 
 def check_closure(closure: object, order: object) -> None:

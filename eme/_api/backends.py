@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from eme._saved import Saved
 from eme._wording import aligned
-from eme_backends import Backend
-from eme_backends.selection import backend_names, get_backend, load_failure, select
+from eme_backends.selection import Choice, backend_names, get_backend, load_failure, select
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Backends(Saved):
     __repr__ = __str__
 
 
-def backends(*, backend: str | Backend | None = None) -> Backends:
+def backends(*, backend: Choice | None = None) -> Backends:
     """Loads every backend, and says which one a call with this `backend` would use."""
     selection = select(backend)
     return Backends(selection.name, selection.source, tuple(map(_status, backend_names())))

@@ -11,7 +11,7 @@ from eme._model.loading import ModelLike
 from eme._queries.methods import EXACT, SQUARES, TRUNCATION
 from eme._queries.times import checked_digits
 from eme._queries.worker import Settings, within_timeout
-from eme_backends import Backend
+from eme_backends.selection import Choice
 
 if TYPE_CHECKING:
     from eme._bounds.bound import Bound
@@ -38,7 +38,7 @@ def bound(
     *,
     times: Any,
     digits: int = 15,
-    backend: str | Backend | None = None,
+    backend: Choice | None = None,
     max_size: int | None = None,
     timeout: float | None = None,
 ) -> Bound | list[Bound]:

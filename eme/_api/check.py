@@ -8,7 +8,7 @@ from eme._exact.certify import certify, with_queries
 from eme._model.loading import ModelLike
 from eme._queries.worker import Settings, Worker, within_timeout
 from eme._solvability.certificate import Certificate
-from eme_backends import Backend
+from eme_backends.selection import Choice
 
 
 @within_timeout
@@ -16,7 +16,7 @@ def check(
     model: ModelLike,
     query: Any = None,
     *,
-    backend: str | Backend | None = None,
+    backend: Choice | None = None,
     max_size: int | None = None,
     timeout: float | None = None,
 ) -> Certificate:
@@ -33,4 +33,5 @@ def check(
         named = replace(certificate, query=", ".join(request.labels))
         return with_queries(named, request.model, request.queries, worker)
 
-    return Settings.of(backend, max_size, timeout).run(work)[0]
+    certificate, provenance = Settings.of(backend, max_size, timeout).run(work)
+    return replace(certificate, provenance=replace(provenance, values_by=None))

@@ -21,8 +21,8 @@ from eme._queries.reader import read_query
 from eme._queries.worker import Settings, Worker, within_timeout
 from eme._reasons.closing import NoSystem
 from eme._reasons.methods import Advice
-from eme_backends import Backend
 from eme_backends.scalars import ZERO, Exact, substitute, symbol, total
+from eme_backends.selection import Choice
 
 if TYPE_CHECKING:
     from eme._approximation.hierarchy import Hierarchy
@@ -49,7 +49,7 @@ def equations(
     *,
     order: int | None = None,
     closure: str | None = None,
-    backend: str | Backend | None = None,
+    backend: Choice | None = None,
     max_size: int | None = None,
     timeout: float | None = None,
 ) -> Equations | Hierarchy:
@@ -60,7 +60,9 @@ def equations(
     """
     settings = Settings.of(backend, max_size, timeout)
     if order is not None or closure is not None:
-        return _hierarchy(model, query, 2 if order is None else order, closure, max_size)
+        with settings.crediting(None) as credited:
+            hierarchy = _hierarchy(model, query, 2 if order is None else order, closure, max_size)
+        return replace(hierarchy, provenance=credited())
     if query is None:
         raise InputError("give a query, or --order N (order=N in Python) for all the moments up to that order")
     request = read_request(model, query)
@@ -91,7 +93,7 @@ def equations(
     return Equations(
         tuple(total(c for j, c in row.items() if j not in position) for row in rows),
         tuple(closed.start[index] for index in unknowns),
-        provenance,
+        replace(provenance, values_by=None),
         _functions=tuple(closed.functions[index] for index in unknowns),
         _rows=[{position[j]: c for j, c in row.items() if j in position} for row in rows],
         _events=tuple(dict.fromkeys(event.time for event in dynamics.events)),

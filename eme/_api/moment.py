@@ -12,8 +12,8 @@ from eme._exact.results.moment import Moment, answered, as_moments, assumed, sol
 from eme._model.loading import ModelLike
 from eme._queries.methods import EXACT, advising
 from eme._queries.worker import Settings, within_timeout
-from eme_backends import Backend
 from eme_backends.progress import report
+from eme_backends.selection import Choice
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -39,7 +39,7 @@ def moment(
     model: ModelLike,
     query: Any,
     *,
-    backend: str | Backend | None = None,
+    backend: Choice | None = None,
     max_size: int | None = None,
     timeout: float | None = None,
     executor: Executor | None = None,

@@ -20,9 +20,9 @@ from eme._queries.methods import Method, advising, asked_at
 from eme._queries.query import Query
 from eme._queries.reader import QueryReader, read_query
 from eme._queries.times import instants
-from eme_backends import Backend
 from eme_backends.errors import did_you_mean
 from eme_backends.scalars import Exact
+from eme_backends.selection import Choice
 
 Result = TypeVar("Result")
 
@@ -32,7 +32,7 @@ _names_in_options: ContextVar[frozenset[str]] = ContextVar("names in options", d
 class Limits(TypedDict, total=False):
     """The keywords that every function takes which runs a backend."""
 
-    backend: str | Backend | None
+    backend: Choice | None
     max_size: int | None
     timeout: float | None
 

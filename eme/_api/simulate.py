@@ -17,8 +17,10 @@ from eme._queries.methods import SIMULATION
 from eme._queries.times import TIMES, as_time
 from eme._queries.worker import Settings, within_timeout
 from eme._simulation.estimate import Estimate
-from eme_backends import Backend
 from eme_backends.scalars import Exact
+from eme_backends.selection import Choice
+
+_FLOATS = "NumPy in floats, exact ones by Arb"
 
 
 class _Options(Limits, total=False):
@@ -45,7 +47,7 @@ def simulate(
     paths: int | None = None,
     step: float | str | None = None,
     seed: int = 0,
-    backend: str | Backend | None = None,
+    backend: Choice | None = None,
     max_size: int | None = None,
     timeout: float | None = None,
 ) -> Estimate | list[Estimate]:
@@ -69,7 +71,7 @@ def simulate(
     settings = Settings.of(backend, max_size, timeout, formula=None)
     if not request.queries:
         return []
-    with np.errstate(all="ignore"), request.answered_by(SIMULATION):
+    with np.errstate(all="ignore"), request.answered_by(SIMULATION), settings.crediting(_FLOATS) as provenance:
         request.require(SIMULATION)
         experiment = Experiment(request.query, int(seed))
         chosen = experiment.default_times() if times is None else _finite(request.times)
@@ -101,6 +103,7 @@ def simulate(
             burn_in=outcome.burn_in,
             seed=int(seed),
             scheme=outcome.scheme,
+            provenance=provenance(),
             _latex=label_latex(label, request.model.scope.states),
         )
         for label, readings, exact in zip(request.labels, outcome.readings, references, strict=True)

@@ -15,9 +15,9 @@ from eme._exact.question import Question
 from eme._exact.results.moment import assumed
 from eme._model.loading import ModelLike, specification_of
 from eme._queries.worker import Settings, within_timeout
-from eme_backends import Backend
 from eme_backends.errors import LimitError
 from eme_backends.progress import report
+from eme_backends.selection import Choice
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -32,7 +32,7 @@ def sweep(
     grid: Mapping[Any, Iterable[object]] | Iterable[Mapping[Any, object]],
     *,
     formula: bool | None = None,
-    backend: str | Backend | None = None,
+    backend: Choice | None = None,
     max_size: int | None = None,
     timeout: float | None = None,
     executor: Executor | None = None,

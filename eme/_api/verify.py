@@ -12,7 +12,7 @@ from eme._queries.labels import claim_latex
 from eme._queries.reader import QueryReader
 from eme._queries.times import END, START, as_time, time_text
 from eme._queries.worker import Settings, within_timeout
-from eme_backends import Backend
+from eme_backends.selection import Choice
 
 _MAX_ORDER = 100
 
@@ -25,7 +25,7 @@ def verify(
     start: object = 0,
     end: object = math.inf,
     order: int = 10,
-    backend: str | Backend | None = None,
+    backend: Choice | None = None,
     max_size: int | None = None,
     timeout: float | None = None,
 ) -> Verdict:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from eme._approximation.result import method_name
-from eme._exact.results.equations import latex_array, sympy_vector
+from eme._exact.results.equations import latex_array, on_own_backend, sympy_vector
 from eme._queries.labels import label_latex
 from eme._saved import Saved
 from eme_backends import printing
 from eme_backends.printing import Name, Node, Printable, ScalarLayout, plus, times
 from eme_backends.scalars import Exact, collect, denominator_factors, monomial_value
 from eme_backends.scalars import symbols as symbols_in
+from eme_backends.selection import Provenance
 from eme_backends.terms import degree
 
 _MOST_LISTED = 6
@@ -34,6 +35,7 @@ class Hierarchy(Saved):
     """The right side of each equation, as its summands."""
     _starts: tuple[Exact | None, ...]
     """None is a moment of the stationary law."""
+    provenance: Provenance | None = field(default=None, compare=False)
 
     @property
     def grade(self) -> str:
@@ -47,6 +49,7 @@ class Hierarchy(Saved):
     def __len__(self) -> int:
         return len(self.unknowns)
 
+    @on_own_backend
     def to_sympy(self, symbols: Iterable[Any] = ()) -> tuple[Any, Any, Any]:
         """The SymPy vectors (m, f, m(0)) of m' = f. Each moment is a symbol with its printed name, such as E[x]."""
         own = list(symbols)
@@ -54,6 +57,7 @@ class Hierarchy(Saved):
         unknowns, slopes, starts = (sympy_vector(vector, own) for vector in vectors)
         return unknowns, slopes, starts
 
+    @on_own_backend
     def latex(self) -> str:
         """An array for LaTeX's math mode."""
         names = {name: Name(name, _typeset(name)) for name in {*self.unknowns, *self._moments()}}
@@ -63,6 +67,7 @@ class Hierarchy(Saved):
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
 
+    @on_own_backend
     def __str__(self) -> str:
         rows = self._written(printing.text)
         lines = [f"d/dt {m} = {side},  from {start or 'the stationary law'}" for m, side, start in rows]

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from eme._plots.canvas import File, canvas, once, typeset
 from eme._saved import Saved
+from eme_backends.selection import Provenance, credit_lines
 
 CLOSURE_NAMES = (
     "normal",
@@ -50,6 +51,7 @@ class Approximation(Saved):
     _latex: str
     _curve: tuple[tuple[float, ...], ...]
     """The times, values and gaps to draw."""
+    provenance: Provenance | None = field(default=None, compare=False)
 
     def plot(self, file: File = None, *, ax: Any = None) -> Any:
         """Draw it within its gap, and save the picture if a file is given. Returns matplotlib's axes."""
@@ -78,7 +80,7 @@ class Approximation(Saved):
         lines += self._remarks()
         if self.closes:
             lines.append("the moments close, so eme.moment is exact")
-        return "\n".join(lines)
+        return "\n".join([*lines, *credit_lines(self.provenance)])
 
     __repr__ = __str__
 

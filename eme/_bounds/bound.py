@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from fractions import Fraction
 from typing import Any, ClassVar
@@ -15,6 +15,7 @@ from eme._plots.canvas import File, canvas, typeset
 from eme._queries.times import time_text
 from eme._saved import Saved
 from eme_backends.scalars import Exact
+from eme_backends.selection import Provenance, credit_lines
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -35,6 +36,7 @@ class Bound(Saved):
     """Why an interval has fewer digits than were asked for, and what one of the long run covers."""
     _times: tuple[str, ...]
     _latex: str
+    provenance: Provenance | None = field(default=None, compare=False)
 
     def plot(self, file: File = None, *, ax: Any = None) -> Any:
         """Draw it as a band, and save the picture if a file is given. Returns matplotlib's axes."""
@@ -46,7 +48,7 @@ class Bound(Saved):
     def __str__(self) -> str:
         rows = zip(self._times, self.lower, self.upper, self.methods, strict=True)
         lines = (f"  t = {t}: [{a}, {b}]  ({method})" for t, a, b, method in rows)
-        return "\n".join([self._heading(), *lines, *self.notes])
+        return "\n".join([self._heading(), *lines, *self.notes, *credit_lines(self.provenance)])
 
     __repr__ = __str__
 

@@ -48,14 +48,17 @@ def bounds(question: Question, labels: Sequence[str], times: Times, digits: int)
     latex = [label_latex(label, question.model.states) for label in labels]
 
     def as_bounds(reason: Callable[[int], object]) -> list[Bound]:
-        return [as_bound(labels[i], latex[i], times, search.row(i), digits, str(reason(i))) for i in range(len(labels))]
+        found = (
+            as_bound(labels[i], latex[i], times, search.row(i), digits, str(reason(i))) for i in range(len(labels))
+        )
+        return [replace(bound, provenance=provenance()) for bound in found]
 
     def best_so_far() -> list[Bound]:
         has_all = all(map(search.tells_something, range(len(labels))))
         return as_bounds(lambda _: NoBound.STOPPED()) if has_all else []
 
     try:
-        with until_deadline():
+        with question.settings.crediting("Arb and outward rounding") as provenance, until_deadline():
             search.run(after_each_step=lambda: offer(best_so_far))
     except KeyboardInterrupt as interrupt:
         for bound in best_so_far():

@@ -10,7 +10,7 @@ from eme._formulas.time_function import TimeFunction
 from eme._queries.times import time_text
 from eme._saved import Saved
 from eme_backends.scalars import Exact
-from eme_backends.selection import Provenance
+from eme_backends.selection import Provenance, credit_lines
 
 
 class Curve(NamedTuple):
@@ -50,7 +50,8 @@ class Verdict(Saved):
 
     def __str__(self) -> str:
         start, end = map(time_text, self._range)
-        return f"{self.verdict}: {self.claim} for t in [{start}, {end}{')' if end == 'inf' else ']'}\n  {self.reason}"
+        heading = f"{self.verdict}: {self.claim} for t in [{start}, {end}{')' if end == 'inf' else ']'}"
+        return "\n  ".join([heading, self.reason, *credit_lines(self.provenance)])
 
     __repr__ = __str__
 

@@ -9,8 +9,9 @@ import click
 import eme
 from eme._approximation.result import CLOSURE_NAMES, Approximation, plot_approximations
 from eme._cli.options import answer_options, model_command
-from eme._cli.report import Column, Report, Table, attributes, decimal_latex, tabulated
+from eme._cli.report import Column, Report, Table, attributes, decimal_latex, provenance_facts, tabulated
 from eme._wording import counted
+from eme_backends.selection import credit_lines
 
 
 @model_command
@@ -41,7 +42,7 @@ def approximate(
     return tabulated(
         [_ApproximationTable(result) for result in results],
         heading=f"Approximations: {method}, {counted(results[0].equations, 'equation')}",
-        notes=notes,
+        notes=[*notes, *credit_lines(results[0].provenance)],
         facts={"method": method},
     )
 
@@ -56,7 +57,7 @@ class _ApproximationTable(Table):
 
     def facts(self) -> dict[str, Any]:
         names = ("query", "grade", "closure", "order", "equations", "closes", "no_gap_reason", "notes", "warnings")
-        return attributes(self._result, *names)
+        return attributes(self._result, *names) | provenance_facts(self._result.provenance)
 
     def columns(self) -> list[Column]:
         times, values, gaps = self._result.times, self._result.values, self._result.gaps

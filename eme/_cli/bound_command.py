@@ -10,13 +10,14 @@ import click
 
 import eme
 from eme._cli.options import answer_options, digits_option, model_command
-from eme._cli.report import Column, Report, Table, attributes, decimal_latex, tabulated, time_column
+from eme._cli.report import Column, Report, Table, attributes, decimal_latex, provenance_facts, tabulated, time_column
 from eme._cli.supervisor import leave_answer, lift_alarm
 from eme._model.loading import specification_of
 from eme._queries.labels import label_latex
 from eme._queries.times import instants
 from eme_backends.progress import offers_to
 from eme_backends.scalars import Exact
+from eme_backends.selection import credit_lines
 
 if TYPE_CHECKING:
     from eme._bounds.bound import Bound
@@ -42,7 +43,7 @@ def bound(model: eme.Model, queries: Sequence[str], times: str, style: str, plot
     exact_times = instants(times, specification_of(model))
 
     def report_on(bounds: Sequence[Bound]) -> Report:
-        return tabulated([_BoundTable(one, exact_times) for one in bounds])
+        return tabulated([_BoundTable(one, exact_times) for one in bounds], notes=credit_lines(bounds[0].provenance))
 
     drafts = _Drafts(lambda bounds: report_on(bounds).render(style), "no picture was drawn" if plot else "")
     try:
@@ -85,7 +86,8 @@ class _BoundTable(Table):
         self._bound, self._times = bound, times
 
     def facts(self) -> dict[str, Any]:
-        return attributes(self._bound, "query", "grade", "validity", "validity_reason", "notes")
+        facts = attributes(self._bound, "query", "grade", "validity", "validity_reason", "notes")
+        return facts | provenance_facts(self._bound.provenance)
 
     def columns(self) -> list[Column]:
         bound = self._bound

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -80,7 +80,9 @@ def _closed_system(system: Equations) -> Report:
 
 def _hierarchy(system: Hierarchy) -> Report:
     def document() -> dict[str, Any]:
-        facts = attributes(system, "grade", "order", "closure", "unknowns", "missing", "notes")
+        facts = attributes(system, "grade", "order", "closure", "unknowns", "missing", "notes") | provenance_facts(
+            system.provenance
+        )
         rows = system._written(sympy_syntax)
         return facts | {"right_sides": [side for _, side, _ in rows], "start": [start for _, _, start in rows]}
 
@@ -106,7 +108,8 @@ def check(model: eme.Model, queries: Sequence[str], style: str, **options: Any) 
       eme check coupled3d "x1^2 x2^2"
     """
     certificate = eme.check(model, list(queries) or None, **options)
-    return Report(text=certificate.__str__, json=lambda: asdict(certificate))
+    facts = attributes(certificate, *(field.name for field in fields(certificate) if field.name != "provenance"))
+    return Report(text=certificate.__str__, json=lambda: facts | provenance_facts(certificate.provenance))
 
 
 @model_command

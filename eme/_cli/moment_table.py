@@ -29,6 +29,7 @@ from eme_backends.errors import NoExactAnswerError
 from eme_backends.printing import latex, latex_name
 from eme_backends.progress import report
 from eme_backends.scalars import Exact
+from eme_backends.selection import Ledger, credit_lines
 
 _LONGEST_ON_TERMINAL = 2000
 _LONGEST_BESIDE_VALUES = 100_000
@@ -49,9 +50,11 @@ class MomentTable(Table):
         self.no_limit_reason: str | None = None
         """Why the long run could not be told, if it was asked for."""
         self._values = []
-        for done, time in enumerate(times):
-            report("evaluating", done, len(times))
-            self._values.append(self._long_run(digits) if time is None else self._value(time, digits))
+        with Ledger() as ledger:
+            for done, time in enumerate(times):
+                report("evaluating", done, len(times))
+                self._values.append(self._long_run(digits) if time is None else self._value(time, digits))
+        self.provenance = ledger.added_to(moment.provenance)
 
     def _value(self, time: Exact, digits: int) -> str | None:
         try:
@@ -84,7 +87,7 @@ class MomentTable(Table):
             **attributes(moment, "query", "grade"),
             "closed_form": moment._sympy_syntax() if moment.has_formula else None,
             **attributes(moment, "closure_size", "validity", "validity_reason", "conditions"),
-            **provenance_facts(moment.provenance),
+            **provenance_facts(self.provenance),
         }
 
     def columns(self) -> list[Column]:
@@ -164,7 +167,8 @@ def _text(tables: Sequence[MomentTable], times: Times, longest: int | None) -> I
         if moment.conditions:
             yield f"  if {', '.join(moment.conditions)}"
         validity = f"{moment.validity} {moment._answer.validity.proviso_text}".rstrip()
-        yield f"  {moment.grade}; {counted(moment.closure_size, 'equation')}; validity {validity}; {moment.provenance}"
+        [credit] = credit_lines(table.provenance) if times else [str(table.provenance)]
+        yield f"  {moment.grade}; {counted(moment.closure_size, 'equation')}; validity {validity}; {credit}"
     if times:
         columns = [list(map(shortened, table.columns()[1].for_reader())) for table in tables]
         yield ""

@@ -15,6 +15,7 @@ from eme._model.loading import specification_of
 from eme._model.model import as_model
 from eme._queries.times import END, START, TIMES
 from eme_backends.progress import out_of_time, time_limit
+from eme_backends.selection import working_on
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -98,7 +99,7 @@ def model_command(function: Callable[..., Report]) -> click.Command:
         timeout: float | None,
         **options: Any,
     ) -> int:
-        with _deadline(timeout), progress_line(), _naming_options():
+        with _deadline(timeout), progress_line(), _naming_options(), working_on(options.get("backend")):
             names = [name for listed in symbolic for name in listed.split(",")]
             values = {**dict.fromkeys(names), **assignments(settings, "--set")}
             loaded = specification_of(model).with_molecules(molecules).with_values(values, "--set")

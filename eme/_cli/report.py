@@ -175,11 +175,15 @@ def attributes(result: object, *names: str) -> dict[str, Any]:
     return {name: getattr(result, name) for name in names}
 
 
-def provenance_facts(provenance: Provenance) -> dict[str, Any]:
+def provenance_facts(provenance: Provenance | None) -> dict[str, Any]:
+    if provenance is None:
+        return {}
     return {
         "backend": provenance.name,
         "backend_version": provenance.version,
         "selected_by": provenance.selected_by,
+        "backend_steps": provenance.steps,
+        "values_by": provenance.values_by,
         "borrowed": list(provenance.borrowed),
         "passed_over": dict(provenance.passed_over),
     }

@@ -8,8 +8,9 @@ import click
 
 import eme
 from eme._cli.options import answer_options, model_command
-from eme._cli.report import Column, Report, Table, attributes, decimal_latex, tabulated
+from eme._cli.report import Column, Report, Table, attributes, decimal_latex, provenance_facts, tabulated
 from eme._simulation.estimate import Estimate, plot_estimates
+from eme_backends.selection import credit_lines
 
 
 @model_command
@@ -33,6 +34,7 @@ def simulate(model: eme.Model, queries: Sequence[str], style: str, plot: str | N
     return tabulated(
         [_EstimateTable(estimate) for estimate in estimates],
         heading=f"Monte Carlo estimates: {estimates[0]._method()}",
+        notes=credit_lines(estimates[0].provenance),
         facts={"method": "Monte Carlo estimate"},
     )
 
@@ -47,7 +49,11 @@ class _EstimateTable(Table):
 
     def facts(self) -> dict[str, Any]:
         names = ("query", "grade", "paths", "seed", "step", "burn_in", "scheme", "no_exact_reason", "warnings")
-        return attributes(self._estimate, *names) | {"validity": self._validity}
+        return (
+            attributes(self._estimate, *names)
+            | {"validity": self._validity}
+            | provenance_facts(self._estimate.provenance)
+        )
 
     def columns(self) -> list[Column]:
         estimate = self._estimate

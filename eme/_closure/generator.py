@@ -18,6 +18,7 @@ from eme._model.laws import expectation
 from eme_backends import Backend, scalars
 from eme_backends.forms import Exponents
 from eme_backends.scalars import ONE, ZERO, Exact, collect, monomial_value, total
+from eme_backends.selection import POLYNOMIALS, note_step
 from eme_backends.terms import split_content
 
 Factors = tuple[int, ...]
@@ -124,6 +125,7 @@ class Generator:
 
     def images_by_terms(self, monomials: Sequence[Factors]) -> list[Polynomial]:
         """Returns the same without a ring, in work that does not grow with the number of states."""
+        note_step("the equations", "plain Python")
         return [combined(self.summands_of(monomial)) for monomial in monomials]
 
     def summands_of(self, monomial: Factors) -> list[Summand]:
@@ -179,6 +181,7 @@ class _GeneratorInRing:
     def __init__(self, generator: Generator, backend: Backend) -> None:
         self._generator, self._size = generator, len(generator.states)
         self._ring: Any = backend.ring(self._size + 2)
+        note_step(POLYNOMIALS, backend.name)
         self._labels: dict[Exact, int] = {ONE: 0}
         self._coefficient = cache(self._labelled_coefficient)
         self._monomial = cache(factors_of)

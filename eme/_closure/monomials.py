@@ -19,6 +19,7 @@ Images = Callable[[Sequence[Factors]], Sequence[Polynomial]]
 Watch = Callable[[Factors, Polynomial], None]
 
 _BATCH = 500
+_MOST_IN_A_RING = 200
 
 
 class Closure:
@@ -74,8 +75,12 @@ def close_monomials(
     """Returns the closed system of the monomials. A search that may have no end is given a `watch`."""
     if watch and max_size == MAX_SIZE_FOR_VALUES:
         max_size = DEFAULT_MAX_SIZE  # only a closure that is known to end is followed so far
-    # The closures that are allowed beyond the usual limit have many states and low degrees, which a ring is slow at.
-    images = generator.images_by_terms if max_size > DEFAULT_MAX_SIZE and not watch else generator.images
+
+    def images(batch: Sequence[Factors]) -> list[Polynomial]:
+        """A closure that may outgrow the usual limit has many states and low degrees, which a ring is slow at."""
+        is_vast = max_size > DEFAULT_MAX_SIZE and not watch and len(closure.monomials) > _MOST_IN_A_RING
+        return generator.images_by_terms(batch) if is_vast else generator.images(batch)
+
     closure = Closure(images, map(generator.polynomial, observables))
     closure.complete(max_size, watch)
     functions = list(map(generator.monomial, closure.monomials))

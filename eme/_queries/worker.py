@@ -1,33 +1,46 @@
 """A backend at work on one request."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import wraps
 from numbers import Integral, Real
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from eme._errors import InputError
 from eme_backends import Backend, Solution
 from eme_backends.errors import LimitError
 from eme_backends.forms import ClosedForm, LinearSystem
 from eme_backends.progress import time_limit
-from eme_backends.selection import Provenance, Selection, run_on, select, solve_or_decline
+from eme_backends.selection import (
+    Choice,
+    Ledger,
+    Provenance,
+    Selection,
+    note_borrowed,
+    run_on,
+    select,
+    solve_or_decline,
+    working_for,
+    working_on,
+)
 
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
 
 
 def within_timeout(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Makes the keyword `timeout` of a public function the deadline of all that it does, from reading on."""
+    """Makes the keywords `timeout` and `backend` of a public function hold for all that it does, from reading on."""
 
     @wraps(function)
     def limited(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
         timeout = options.get("timeout")
         if timeout is not None and not (isinstance(timeout, Real) and float(timeout) > 0):
             raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
+        backend: Any = options.get("backend")
         try:
-            with time_limit(None if timeout is None else float(timeout)):
+            with time_limit(None if timeout is None else float(timeout)), working_on(backend):
                 return function(*arguments, **options)
         except RecursionError:
             raise LimitError("the limit on the depth of a computation was reached") from None
@@ -82,7 +95,7 @@ class Settings:
     @classmethod
     def of(
         cls,
-        backend: str | Backend | None,
+        backend: Choice | None,
         max_size: int | None = None,
         timeout: float | None = None,
         formula: object = True,
@@ -92,13 +105,23 @@ class Settings:
         return cls(select(backend), max_size, timeout, Wanted.of(formula))
 
     def run(self, work: Callable[[Worker], Result]) -> tuple[Result, Provenance]:
-        def attempt(backend: Backend) -> tuple[Result, list[str]]:
+        def attempt(backend: Backend) -> Result:
             worker = Worker(backend, self.max_size, formula=self.formula, selection=self.selection)
-            return work(worker), [step for solution in worker.solutions for step in solution.borrowed]
+            result = work(worker)
+            for step in (step for solution in worker.solutions for step in solution.borrowed):
+                note_borrowed(step)  # a product that is multiplied out takes further solves
+            return result
 
         with time_limit(self.timeout):
-            (result, borrowed), provenance = run_on(self.selection, attempt)
-        return result, replace(provenance, borrowed=tuple(dict.fromkeys([*borrowed, *provenance.borrowed])))
+            result, provenance = run_on(self.selection, attempt)
+        return result, replace(provenance, values_by="Arb")
+
+    @contextmanager
+    def crediting(self, values_by: str | None) -> Iterator[Callable[[], Provenance]]:
+        """Gives the provenance so far of the enclosed work, which may run the backend many times, or never."""
+        blank = replace(run_on(self.selection, lambda _: None)[1], values_by=values_by)
+        with Ledger() as ledger, working_for(blank):
+            yield lambda: ledger.added_to(blank)
 
     def forms(self, system: LinearSystem) -> list[ClosedForm]:
         return self.run(lambda worker: worker.forms(system))[0]

@@ -103,12 +103,17 @@ DISPENSABLE = {("Moment", "_answer"), ("Verdict", "_curves")}
 
 _ATTRIBUTES = {
     "Function": {"moment": "_moment", "parameters": "_parameters"},
-    "Limit": {name.lstrip("_"): name for name in ("kind", "_formula", "conditions", "_own_symbols", "_timeout")},
+    "Limit": {
+        name.lstrip("_"): name for name in ("kind", "_formula", "conditions", "_own_symbols", "_timeout", "provenance")
+    },
     "Model": {"specification": "_specification"},
+    "Provenance": {
+        name: name for name in ("name", "version", "selected_by", "borrowed", "passed_over", "steps", "values_by")
+    },
     "Specification": {name: name for name in ("statements", "name", "free", "network")},
     "Wanted": {"member": "name"},
 }
-"""For the classes that are no dataclass or named tuple: the attribute behind each stored field."""
+"""The attribute behind each stored field, where those are not just the fields of a dataclass or named tuple."""
 
 PLACES = {
     entry.partition("=")[0]: (module, entry.rpartition("=")[2])

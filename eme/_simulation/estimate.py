@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from eme._errors import needs_arb
 from eme._exact.results.moment import Moment
 from eme._plots.canvas import File, canvas, typeset
 from eme._saved import Saved
+from eme_backends.selection import Provenance, credit_lines
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,6 +40,7 @@ class Estimate(Saved):
     _latex: str
     scheme: str = ""
     """What was done beyond exact jumps and explicit steps, for a stiff process or one with very many jumps."""
+    provenance: Provenance | None = field(default=None, compare=False)
 
     def plot(self, file: File = None, *, ax: Any = None) -> Any:
         """Draw it with error bars, and save the picture if a file is given. Returns matplotlib's axes."""
@@ -72,7 +74,7 @@ class Estimate(Saved):
             shown = " +/- ".join(filter(None, self._rounded(index)))
             exact = f"  (exact {self._exact_text(index)}{assumed})" if self.exact else ""
             lines.append(f"  t = {time:g}: {shown}{exact}")
-        return "\n".join(lines)
+        return "\n".join([*lines, *credit_lines(self.provenance)])
 
     __repr__ = __str__
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from eme._saved import Saved
+from eme_backends.selection import Provenance
 
 _MAX_LISTED = 30
 
@@ -39,6 +40,7 @@ class Certificate(Saved):
     validity_reason: str
     explanation: str
     """The proof in words."""
+    provenance: Provenance | None = field(default=None, compare=False)
 
     def _lines(self) -> Iterator[str]:
         if self.partition is not None:

@@ -96,7 +96,7 @@ class WithoutFactoring(Backend):
 @pytest.mark.parametrize(
     ("engine", "borrowed"),
     [
-        (WithoutFactoring(), ("arithmetic on scalars, from flint",)),
+        (WithoutFactoring(), ("polynomials, from flint",)),
         ("symengine", ("factoring and exact division, from flint",)),
         ("sympy", ()),
     ],

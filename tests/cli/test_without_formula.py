@@ -39,4 +39,4 @@ def test_a_huge_formula_beside_values_is_cut_short_unless_asked_for(command, mon
     monkeypatch.setattr("eme._cli.moment_table._LONGEST_BESIDE_VALUES", 1000)
     arguments = "moment", "gene", "x5^2"
     assert len(command(*arguments, "--at", "1").out) < 500
-    assert command(*arguments, "--at", "1", "--full").out.startswith(command(*arguments).out)
+    assert command(*arguments, "--at", "1", "--full").out.startswith(command(*arguments).out.rstrip())

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from zlib import crc32
 
-from eme_backends.errors import BackendError
+from eme_backends.errors import WrongAnswerError
 from eme_backends.polynomials.terms import Terms
 
 _PRIME = 2**61 - 2373
@@ -23,7 +23,7 @@ def require_product(whole: Terms, parts: Iterable[tuple[Terms, int]], answer: st
         return
     if not agrees:
         hint = "choose another backend, and run the conformance kit on this one"
-        raise BackendError(f"the backend gave {answer} that do not multiply back to the polynomial; {hint}")
+        raise WrongAnswerError(f"the backend gave {answer} that do not multiply back to the polynomial; {hint}")
 
 
 def _residue(terms: Terms) -> int:

@@ -25,6 +25,7 @@ from eme._reasons.bounds import BySquares
 from eme_backends import Backend
 from eme_backends.progress import report
 from eme_backends.scalars import Exact, substitution
+from eme_backends.selection import note_step
 
 _MAX_DEGREE = 160
 _MAX_REFITS = 8
@@ -45,6 +46,7 @@ class SquaresProver:
         self._f, self._long_run = f, long_run
         self.model = SearchModel(dynamics, f, backend)
         self.checker = Checker(dynamics, self.model.region)
+        note_step("the checker", "flint")
         self._flips = self.model.symmetries(of_start=not long_run)
         with precision(128):
             self.law = Guess.near_start(self.model)

@@ -4,14 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 from eme._queries.labels import label_latex
 from eme._saved import Saved
 from eme_backends import printing
 from eme_backends.printing import Name, Node, Printable, ScalarLayout, plus, times
 from eme_backends.scalars import ZERO, Exact
-from eme_backends.selection import Provenance
+from eme_backends.selection import Provenance, working_for
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def on_own_backend(method: Method) -> Method:
+    """Makes a method that prints a result factor in the backend of its provenance."""
+
+    @wraps(method)
+    def printed(self: Any, /, *arguments: Any, **options: Any) -> Any:
+        with working_for(self.provenance):
+            return method(self, *arguments, **options)
+
+    return cast(Method, printed)
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,6 +56,7 @@ class Equations(Saved):
         zero = convert(ZERO)
         return [[convert(row[j]) if j in row else zero for j in range(len(self))] for row in self._rows]
 
+    @on_own_backend
     def to_sympy(self, symbols: Iterable[Any] = ()) -> tuple[Any, Any, Any]:
         """The SymPy matrices (monomials, A, c), in your own `symbols` where their names match."""
         from sympy import Matrix
@@ -56,6 +71,7 @@ class Equations(Saved):
         for unknown, row, constant in zip(unknowns, self._rows, self.constant, strict=True):
             yield unknown, plus([*(times(scalar(row[j]), unknowns[j]) for j in sorted(row)), scalar(constant)])
 
+    @on_own_backend
     def __str__(self) -> str:
         lines = [
             f"d/dt {unknown.text} = {printing.text(side)},  from {printing.text(start)}"
@@ -67,6 +83,7 @@ class Equations(Saved):
 
     __repr__ = __str__
 
+    @on_own_backend
     def latex(self) -> str:
         """An array for LaTeX's math mode."""
         return latex_array(self._equations(is_typeset=True), "=")

@@ -15,6 +15,7 @@ from eme._queries.times import checked_digits
 from eme._saved import Saved
 from eme_backends.progress import time_limit
 from eme_backends.scalars import ZERO
+from eme_backends.selection import Provenance, working_for
 
 
 class Limit(Printed, Saved):
@@ -27,7 +28,9 @@ class Limit(Printed, Saved):
         conditions: Iterable[str],
         own_symbols: Mapping[str, Any] | None = None,
         timeout: float | None = None,
+        provenance: Provenance | None = None,
     ) -> None:
+        self.provenance = provenance
         self._own_symbols = own_symbols or {}
         self._timeout = timeout
         self.kind = kind
@@ -42,13 +45,13 @@ class Limit(Printed, Saved):
         """A decimal whose digits are all right, "inf", "-inf", or None if there is no limit."""
         if self._formula is None:
             return None if self.kind == "none" else self.kind
-        with time_limit(self._timeout):
+        with time_limit(self._timeout), working_for(self.provenance):
             return numeric(self._formula).decimal(ZERO, checked_digits(digits))
 
     def __float__(self) -> float:
         if self._formula is None:
             return math.nan if self.kind == "none" else float(self.kind)
-        with time_limit(self._timeout):
+        with time_limit(self._timeout), working_for(self.provenance):
             return numeric(self._formula).nearest_float(ZERO)
 
     @property
@@ -62,7 +65,8 @@ class Limit(Printed, Saved):
                 figures, _, exponent = str(self.value()).partition("e")
                 scale = rf" \cdot 10^{{{int(exponent)}}}" if exponent else ""
                 return self.value() if style == "text" else rf"{figures}\ldots{scale}"
-            return self._formula.written(style)
+            with working_for(self.provenance):
+                return self._formula.written(style)
         if self.kind == "none" and style in ("text", "latex"):
             return "no limit" if style == "text" else r"\mbox{no limit}"
         return NotFinite("undefined" if self.kind == "none" else self.kind).written(style)

@@ -24,7 +24,7 @@ from eme._queries.times import as_time, checked_digits, time_array, time_list
 from eme._saved import Saved
 from eme_backends.progress import time_limit
 from eme_backends.scalars import Exact
-from eme_backends.selection import Provenance, working_on
+from eme_backends.selection import Ledger, Provenance, working_for
 
 if TYPE_CHECKING:
     from eme._exact.results.watch import Watch
@@ -33,11 +33,11 @@ Request = TypeVar("Request", bound=Callable[..., Any])
 
 
 def _timed(method: Request) -> Request:
-    """Gives a later request to a moment the timeout of the request that made it, afresh."""
+    """Gives a later request to a moment the backend and, afresh, the timeout of the request that made it."""
 
     @wraps(method)
     def limited(self: Moment, /, *arguments: Any, **options: Any) -> Any:
-        with time_limit(self._question.settings.timeout):
+        with time_limit(self._question.settings.timeout), working_for(self.provenance):
             return method(self, *arguments, **options)
 
     return cast(Request, limited)
@@ -49,7 +49,7 @@ class Moment(Printed, Saved):
 
     query: str
     provenance: Provenance
-    """The backend's name and version, what it borrowed, and why `auto` passed others over."""
+    """The backend's name and version, what it did and borrowed, and why `auto` passed others over."""
     point: Mapping[str, Any] = field(default_factory=dict)
     """The point of the grid that a sweep solved it at. It is empty for any other result."""
     _answer: Answer = field(kw_only=True)
@@ -132,8 +132,9 @@ class Moment(Printed, Saved):
         _need_arb()
         if time is None:
             return self._plain_limit().value(digits=digits)
-        self._watch.check_at(time)
-        return numeric(self._solution).decimal(time, digits)
+        with working_for(self.provenance):
+            self._watch.check_at(time)
+            return numeric(self._solution).decimal(time, digits)
 
     @cached_property
     def _watch(self) -> Watch:
@@ -150,8 +151,9 @@ class Moment(Printed, Saved):
 
     @cached_property
     def _limit(self) -> Limit:
-        limit = self._limit_of(self._solution)
-        self._watch.check_limits(lambda solution: limit if solution is self._solution else self._limit_of(solution))
+        with working_for(self.provenance):
+            limit = self._limit_of(self._solution)
+            self._watch.check_limits(lambda other: limit if other is self._solution else self._limit_of(other))
         return limit
 
     def _limit_of(self, solution: TimeFunction) -> Limit:
@@ -160,7 +162,7 @@ class Moment(Printed, Saved):
             from eme._formulas.long_run.roots import with_roots_cancelled
         question = self._question
         assumptions = question.model.dynamics.assumptions
-        with working_on(self.backend):
+        with Ledger() as ledger:
             found = solution.long_run([*assumptions, *self._answer.implied], question.settings.forms)
             needed = Facts(assumptions, [*self._answer.premises, *found.conditions])
             value = found.value
@@ -173,7 +175,8 @@ class Moment(Printed, Saved):
                         needed.require(divisor.value, "!=")
             roots = root_conditions(value) if isinstance(value, Formula) else ()
             conditions = [*map(str, needed.conditions()), *roots]
-            return Limit(found.kind, value, conditions, self._own_symbols, question.settings.timeout)
+        provenance = ledger.added_to(self.provenance)
+        return Limit(found.kind, value, conditions, self._own_symbols, question.settings.timeout, provenance)
 
     def _plain_limit(self) -> Limit:
         """Returns the long run for use as a bare number, which has no room for conditions."""
@@ -219,7 +222,7 @@ class Moment(Printed, Saved):
         return plot_moments([self], file, times=times, ax=ax)
 
     def _written(self, style: Style) -> Any:
-        with working_on(self.backend):
+        with working_for(self.provenance):
             return formula_or_cause(self._solution, style)
 
     @property

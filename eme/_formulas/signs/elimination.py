@@ -5,24 +5,30 @@ a b > 1 and 2 a b < 1 are u > 1 and 2 u < 1 for u = a b, and a sum of these with
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from fractions import Fraction
+from functools import reduce
 from itertools import combinations_with_replacement, pairwise, product
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-from flint import acb, arb, fmpq, fmpq_poly, fmpz_poly
+from flint import acb_poly, arb
 
 from eme._formulas.signs.rules import SIGNS, Inequality, rule_of_signs
-from eme._numbers.balls import as_fraction, precision
+from eme._numbers.balls import as_fraction, ball, precision
+from eme._numbers.roots import Roots
 from eme_backends import terms as poly
+from eme_backends.forms import Coefficients
 from eme_backends.scalars import (
     ONE,
+    Placeholder,
     denominator_factors,
+    factor,
     factor_value,
     numerator_terms,
     powers_of,
     ratio,
     symbol,
+    total,
     variables,
 )
 from eme_backends.terms import Monomial, Terms
@@ -66,7 +72,7 @@ def _excludes_every_value(name: str, conditions: Sequence[Inequality]) -> bool:
 
 def without_denominators(condition: Inequality) -> Inequality:
     """Returns the condition that says the same wherever the value is defined."""
-    odd = [factor_value(factor) for factor, power in denominator_factors(condition.value).items() if power % 2]
+    odd = [factor_value(f) for f, power in denominator_factors(condition.value).items() if power % 2]
     return Inequality(math.prod(odd, start=ratio(numerator_terms(condition.value))), condition.relation)
 
 
@@ -97,27 +103,34 @@ def _without(unknown: Monomial, rows: Sequence[_Row]) -> list[_Row]:
 
 def sign_patterns(polynomials: Sequence[Sequence[Fraction]]) -> Iterator[list[int]]:
     """Yields the signs at each real root of any of the polynomials, and in each gap that those roots leave."""
-    exact = [fmpq_poly([fmpq(*c.as_integer_ratio()) for c in coefficients]) for coefficients in polynomials]
-    factors = {str(factor): factor for p in exact for factor, _ in p.numer().factor()[1]}.values()
-    roots = _isolated_roots(list(factors))
+    factors = [_irreducible_factors(p) for p in polynomials]
+    roots = _isolated_roots(set().union(*factors))
     points = [low for low, _, _ in roots[:1]] + [high for _, high, _ in roots]
     for point in points or [Fraction(0)]:
-        yield [_sign_at(p, point) for p in exact]
-    for low, _, factor in roots:
-        yield [0 if (p % fmpq_poly(factor)).is_zero() else _sign_at(p, low) for p in exact]
+        yield [_sign_at(p, point) for p in polynomials]
+    for low, _, q in roots:
+        yield [0 if q in own else _sign_at(p, low) for p, own in zip(polynomials, factors, strict=True)]
 
 
-def _sign_at(polynomial: fmpq_poly, point: Fraction) -> int:
-    value = polynomial(fmpq(*point.as_integer_ratio()))
+def _irreducible_factors(coefficients: Sequence[Fraction]) -> set[Coefficients]:
+    """Returns them monic, with the constant first."""
+    x = Placeholder("x")
+    found = (powers_of(q, x) for q, _ in factor(total(c * symbol(x) ** n for n, c in enumerate(coefficients)))[1])
+    return {tuple(c / q[-1] for c in q) for q in found}
+
+
+def _sign_at(coefficients: Sequence[Fraction], point: Fraction) -> int:
+    value = reduce(lambda higher, c: higher * point + c, reversed(coefficients), Fraction(0))
     return (value > 0) - (value < 0)
 
 
-def _real_roots(polynomial: fmpz_poly) -> list[arb]:
-    roots = cast("list[tuple[acb, int]]", polynomial.complex_roots())  # its stub leaves out the multiplicities
-    return [root.real for root, _ in roots if root.imag.is_zero()]
+def _real_roots(q: Coefficients) -> list[arb]:
+    if len(q) == 2:
+        return [ball(-q[0])]
+    return [root.real for root in Roots(lambda: acb_poly([*map(ball, q)])).upper_half() if root.imag.is_zero()]
 
 
-def _isolated_roots(factors: Sequence[fmpz_poly]) -> list[tuple[Fraction, Fraction, fmpz_poly]]:
+def _isolated_roots(factors: Set[Coefficients]) -> list[tuple[Fraction, Fraction, Coefficients]]:
     """Returns disjoint open intervals in order, one about each real root of these distinct irreducible factors."""
     bits = 64
     while True:

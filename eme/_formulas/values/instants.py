@@ -36,7 +36,7 @@ from eme_backends.scalars import (
     total,
     variables,
 )
-from eme_backends.selection import run_on, select, solve_or_decline
+from eme_backends.selection import run_on, select_at_work, solve_or_decline
 from eme_backends.terms import Monomial
 
 _FIRST_SPARE_BITS = 64
@@ -178,5 +178,5 @@ class Instant:
 
 
 def _solve(system: LinearSystem) -> list[ClosedForm]:
-    solution, _ = run_on(select(None), lambda engine: solve_or_decline(engine, system))
+    solution, _ = run_on(select_at_work(), lambda engine: solve_or_decline(engine, system))
     return [solution.form(i) for i in range(len(system.outputs))]

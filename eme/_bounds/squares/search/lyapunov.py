@@ -10,11 +10,11 @@ from fractions import Fraction
 from itertools import islice, product
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq
 
 from eme._bounds.squares.certificate import Terms
 from eme._bounds.squares.search.conic import Cones, solve_conic
-from eme._bounds.squares.search.matrices import kernel, number
+from eme._bounds.squares.search.matrices import RationalMatrix, kernel, number, rational_matrix
 from eme._bounds.squares.search.model import SearchModel
 from eme._numbers.tape import Floats
 from eme_backends.forms import Exponents
@@ -114,20 +114,22 @@ class _Demands:
         """Yields short numbers first. The equations hold exactly, and an inequality that has no slack joins them."""
         while (basis := kernel(self._zeros, self._count)).ncols() and (values := self._solve_within(basis)):
             for digits in (2, 7):
-                solution = basis * fmpq_mat([[number(Fraction(f"{round(value, 9):.{digits}g}"))] for value in values])
-                if not (broken := [row for row in self._signs if (fmpq_mat([row]) * solution)[0, 0] < 0]):
+                solution = basis * rational_matrix(
+                    [[number(Fraction(f"{round(value, 9):.{digits}g}"))] for value in values]
+                )
+                if not (broken := [row for row in self._signs if (rational_matrix([row]) * solution)[0, 0] < 0]):
                     yield list(solution.entries())
             if not broken:
                 return
             self._zeros += broken
 
-    def _solve_within(self, basis: fmpq_mat) -> list[float] | None:
+    def _solve_within(self, basis: RationalMatrix) -> list[float] | None:
         """The unknowns are V in this basis and, for each harm, what its powers set aside and then its size."""
         free = basis.ncols()
         unknowns = np.eye(free + sum(len(harm.shares) + 1 for harm in self._harms))
 
         def floats(row: list[fmpq]) -> Floats:
-            return np.pad(list(map(float, (fmpq_mat([row]) * basis).entries())), (0, len(unknowns) - free))
+            return np.pad(list(map(float, (rational_matrix([row]) * basis).entries())), (0, len(unknowns) - free))
 
         rows, extra = list(map(floats, [*self._powers, *self._signs])), iter(unknowns[free:])
         for harm in self._harms:

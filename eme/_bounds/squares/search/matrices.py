@@ -10,6 +10,9 @@ from eme._numbers.balls import ball, precision
 from eme._numbers.tape import Floats
 from eme_backends.progress import report
 from eme_backends.scalars import Exact
+from eme_backends.selection import note_step
+
+RationalMatrix = fmpq_mat
 
 _IRRATIONAL_BITS = 2000
 _MAX_PASSES = 60
@@ -56,9 +59,15 @@ def inverse(matrix: arb_mat) -> arb_mat:
     return matrix.solve(diagonal([1] * matrix.nrows()), algorithm="approx").mid()
 
 
-def kernel(rows: Sequence[Sequence[fmpq]], count: int) -> fmpq_mat:
+def rational_matrix(rows: Sequence[Sequence[fmpq]]) -> RationalMatrix:
+    """The interface of a backend has no dense matrices, and Python's own fractions are far too slow for them."""
+    note_step("dense matrices", "flint")
+    return fmpq_mat([*map(list, rows)])
+
+
+def kernel(rows: Sequence[Sequence[fmpq]], count: int) -> RationalMatrix:
     """Its columns are a basis of the vectors that these rows send to 0."""
-    reduced, rank = fmpq_mat(len(rows), count, [c for row in rows for c in row]).rref() if rows else (None, 0)
+    reduced, rank = rational_matrix(rows).rref() if rows else (None, 0)
     table = reduced.tolist()[:rank] if reduced is not None else []
     pivots = [next(j for j, c in enumerate(row) if c) for row in table]
     free = [j for j in range(count) if j not in pivots]

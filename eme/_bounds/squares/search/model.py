@@ -17,6 +17,7 @@ from eme._solvability.domains.region import find_region, stays_nonnegative
 from eme_backends import Backend
 from eme_backends.forms import Exponents
 from eme_backends.scalars import ZERO, Exact, collect, factor, powers_of, symbol, symbols, variables
+from eme_backends.selection import POLYNOMIALS, note_step
 
 
 class SearchModel:
@@ -24,6 +25,7 @@ class SearchModel:
         states = dynamics.states
         self.size = len(states)
         self._ring = backend.ring(self.size)
+        note_step(POLYNOMIALS, backend.name)
         self.one = (0,) * self.size
         self.clocks = [i for i, state in enumerate(states) if state in dynamics.clocks]
         faces = _kept_faces(dynamics)

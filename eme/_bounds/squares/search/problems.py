@@ -9,13 +9,21 @@ from fractions import Fraction
 from itertools import product, repeat
 
 import numpy as np
-from flint import arb, arb_mat, fmpq, fmpq_mat
+from flint import arb, arb_mat, fmpq
 
 from eme._bounds.squares.certificate import Barrier, Lyapunov, Segment, Stationary, Terms, Transient
 from eme._bounds.squares.search.cone import Block, Cone, blocks_within
 from eme._bounds.squares.search.guess import Guess
 from eme._bounds.squares.search.lyapunov import order
-from eme._bounds.squares.search.matrices import floats, fraction, kernel, multiplied, number, orthonormaliser
+from eme._bounds.squares.search.matrices import (
+    floats,
+    fraction,
+    kernel,
+    multiplied,
+    number,
+    orthonormaliser,
+    rational_matrix,
+)
 from eme._bounds.squares.search.model import SearchModel
 from eme._bounds.squares.search.program import Constraint, Map, SemidefiniteProgram, Solution
 from eme_backends.forms import Exponents
@@ -89,13 +97,15 @@ class _Space:
         images = model.images(monomials)
         outside = sorted({m for image in images for m in image} - cone.index.keys())
         self.basis = kernel([[image.get(m, fmpq(0)) for image in images] for m in outside], len(monomials))
-        self.changes = fmpq_mat([[image.get(m, fmpq(0)) for image in images] for m in cone.monomials]) * self.basis
+        self.changes = (
+            rational_matrix([[image.get(m, fmpq(0)) for image in images] for m in cone.monomials]) * self.basis
+        )
 
     def values(self, cone: Cone) -> arb_mat:
         return multiplied(cone.matrix([{m: fmpq(1)} for m in self.monomials]), arb_mat(self.basis).mid())
 
     def terms(self, combination: arb_mat) -> Terms:
-        exact = self.basis * fmpq_mat([[c.fmpq()] for c in combination.entries()])
+        exact = self.basis * rational_matrix([[c.fmpq()] for c in combination.entries()])
         return {m: c for m, c in zip(self.monomials, exact.entries(), strict=True) if c}
 
 
@@ -157,7 +167,7 @@ class Horizon:
         self._step = Map(self._steps, multiplied(values, self._change))
         self._value = Map(self._falls, multiplied(self._space.values(self._falls), self._change))
         self._generator = Map(self._falls, multiplied(arb_mat(self._space.changes).mid(), self._change))
-        start = fmpq_mat([[model.at_start(m) for m in shape.monomials]]) * self._space.basis
+        start = rational_matrix([[model.at_start(m) for m in shape.monomials]]) * self._space.basis
         self._start = multiplied(arb_mat(start).mid(), self._change)
         self._law = law
 

@@ -16,6 +16,7 @@ from eme._numbers.balls import as_fraction, ball, precision
 from eme._reasons.long_run import NoLimit
 from eme_backends.forms import Coefficients, Row
 from eme_backends.scalars import ONE, ZERO, Exact, Placeholder, factor, powers_of, product, symbol, symbols
+from eme_backends.selection import note_step
 
 if TYPE_CHECKING:
     from eme._formulas.long_run.steady.floating import FloatBlock
@@ -84,7 +85,7 @@ class Block:
 
     def _by_polynomial(self) -> None:
         if self._is_rational:
-            found = [([*map(_from_flint, q.coeffs())], n) for q, n in self._dense.charpoly().factor()[1]]
+            found = [([*map(_from_flint, q.coeffs())], n) for q, n in self._dense().charpoly().factor()[1]]
         else:
             shifted = [{**row, i: row.get(i, ZERO) - symbol(Placeholder("s"))} for i, row in enumerate(self.rows)]
             found = [
@@ -104,8 +105,9 @@ class Block:
 
         return FloatBlock(self.rows)
 
-    @cached_property
     def _dense(self) -> fmpq_mat:
+        """The interface of a backend has no dense matrices, and Python's own fractions are far too slow for them."""
+        note_step("dense matrices", "flint")
         matrix = fmpq_mat(len(self.rows), len(self.rows))
         for i, row in enumerate(self.rows):
             for j, c in row.items():
@@ -167,7 +169,7 @@ class Block:
 
     def _densely(self, right: Sequence[Exact]) -> list[Exact]:
         try:
-            solution = self._dense.solve(fmpq_mat([[_in_flint(b)] for b in right]))
+            solution = self._dense().solve(fmpq_mat([[_in_flint(b)] for b in right]))
         except ZeroDivisionError:
             raise SingularError from None
         return [*map(_from_flint, solution.entries())]
