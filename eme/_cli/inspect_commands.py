@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict, fields
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import eme
-from eme._cli.options import backend_option, format_option, max_size_option, model_command, queries_argument
+from eme._cli.options import backend_option, format_option, max_size_option, model_command, times_option
 from eme._cli.report import Report, Rows, attributes, displayed, provenance_facts
 from eme._cli.status import DONE, NO_ANSWER, REFUTED
 from eme._model.built_in import built_in_text
@@ -19,6 +20,7 @@ from eme_backends.printing import sympy_syntax, text
 
 if TYPE_CHECKING:
     from eme._approximation.hierarchy import Hierarchy
+    from eme._crosscheck.comparison import Comparison
     from eme._exact.results.equations import Equations
 
 
@@ -112,37 +114,50 @@ def check(model: eme.Model, queries: Sequence[str], style: str, **options: Any) 
     return Report(text=certificate.__str__, json=lambda: facts | provenance_facts(certificate.provenance))
 
 
-@model_command
-@queries_argument
+@partial(model_command, needs_model=False)
+@click.argument("queries", nargs=-1, metavar="[QUERY]...")
 @click.option("--backend", "backends", multiple=True, metavar="NAME", help="Repeatable.  [default: all installed]")
+@times_option(about="Also compare the values there.")
+@click.option("--diff", multiple=True, metavar="NAME", help="Also compare the derivative by this parameter.")
+@click.option("--strict", is_flag=True, help="Exit with 3 unless each backend answered.")
+@click.option("--suite", is_flag=True, help="Take the shipped set of models, in place of MODEL and QUERY.")
 @click.option("--no-formula", is_flag=True, help="Check the values that are found without a closed form.")
 @format_option("json", "csv")
 @max_size_option
 def compare(
-    model: eme.Model,
+    model: eme.Model | None,
     queries: Sequence[str],
     backends: Sequence[str],
     no_formula: bool,
     style: str,
-    max_size: int | None,
+    **options: Any,
 ) -> Report:
     """Check every backend against the others and against referees.
 
-    The equations and the closed forms must be exactly equal, and match the exact Taylor coefficients and mpmath's
-    exponential. The exit status is 0 if they agree, 1 if not, and 3 if the moments do not close or no backend answers.
+    The equations, the closed forms and what is printed must be exactly equal, and match the exact Taylor coefficients
+    and mpmath's exponential. The exit status is 0 if they agree, 1 if not, and 3 if the moments do not close or no
+    backend answers.
 
     \b
     Examples:
       eme compare ou-env "E[y^4]"
-      eme compare heston "Var[x]" --backend flint --backend sympy
+      eme compare cir "Var[r]" --at 1,inf --diff kappa --backend flint --backend sympy
+      eme compare --suite --strict
     """
-    result = eme.compare(model, list(queries), backends=backends or None, max_size=max_size, formula=not no_formula)
-    outcomes = [asdict(outcome) for outcome in result.backends]
+    asked = None if model is None else list(queries)
+    result = eme.compare(model, asked, backends=backends or None, formula=not no_formula, **options)
+
+    def document(one: Comparison) -> dict[str, Any]:
+        facts = attributes(one, "agree", "answered", "complete") | asdict(one)
+        return facts | {"point": dict(one.point), "cases": list(map(document, one.cases))}
+
+    named = [({"case": case.name}, case) for case in result.cases] or [({}, result)]
+    rows = [name | asdict(outcome) for name, case in named for outcome in case.backends]
     return Report(
         text=result.__str__,
-        json=lambda: attributes(result, "agree", "answered") | asdict(result) | {"point": dict(result.point)},
-        csv=lambda: [list(outcomes[0]), *(list(outcome.values()) for outcome in outcomes)],
-        status=DONE if result.agree else REFUTED if result.answered else NO_ANSWER,
+        json=lambda: document(result),
+        csv=lambda: [list(rows[0]), *(list(row.values()) for row in rows)],
+        status=DONE if result else REFUTED if result._disagrees else NO_ANSWER,
     )
 
 

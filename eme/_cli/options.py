@@ -55,20 +55,24 @@ def format_option(*formats: str) -> Decorator:
     return click.option("--format", "style", type=click.Choice(["text", *formats]), default="text")
 
 
-def answer_options(*, needs_times: bool = False, about_times: str = "") -> Decorator:
-    """Adds the options of the four ways of answering. --at may be repeated, and gives one text, or None."""
-    times = click.option(
+def times_option(*, required: bool = False, about: str = "") -> Decorator:
+    """--at may be repeated, and gives one text, or None."""
+    return click.option(
         "--at",
         "times",
         multiple=True,
-        required=needs_times,
+        required=required,
         callback=lambda _context, _option, given: ",".join(given) if given else None,
         metavar="TIMES",
-        help=f"Such as 1/2,2,inf, or start:stop:count.  {about_times}".rstrip(),
+        help=f"Such as 1/2,2,inf, or start:stop:count.  {about}".rstrip(),
     )
+
+
+def answer_options(*, needs_times: bool = False, about_times: str = "") -> Decorator:
+    """Adds the options of the four ways of answering."""
     shared = [
         queries_argument,
-        times,
+        times_option(required=needs_times, about=about_times),
         format_option("latex", "json", "csv"),
         plot_option,
         backend_option,
@@ -87,12 +91,12 @@ def _is_negated_query(argument: str) -> bool:
     return argument.startswith("-") and not argument.startswith("--") and argument not in ("-", "-h")
 
 
-def model_command(function: Callable[..., Report]) -> click.Command:
+def model_command(function: Callable[..., Report], *, needs_model: bool = True) -> click.Command:
     """Makes a command whose first argument is a model. `function` gets the model with its values set."""
 
     @functools.wraps(function)
     def command(
-        model: str,
+        model: str | None,
         settings: list[str],
         symbolic: list[str],
         molecules: str | None,
@@ -102,14 +106,17 @@ def model_command(function: Callable[..., Report]) -> click.Command:
         with _deadline(timeout), progress_line(), _naming_options(), working_on(options.get("backend")):
             names = [name for listed in symbolic for name in listed.split(",")]
             values = {**dict.fromkeys(names), **assignments(settings, "--set")}
-            loaded = specification_of(model).with_molecules(molecules).with_values(values, "--set")
-            report = function(as_model(loaded), **options)
+            if model is not None:
+                loaded = specification_of(model).with_molecules(molecules).with_values(values, "--set")
+            elif values or molecules:
+                raise InputError("--set, --symbolic and --molecules need a model")
+            report = function(None if model is None else as_model(loaded), **options)
             output = report.render(options["style"])
         click.echo(output)
         return report.status
 
     built = click.command(cls=_ModelCommand)(command)
-    built.params.insert(0, click.Argument(["model"]))
+    built.params.insert(0, click.Argument(["model"], required=needs_model))
     built.params += [
         click.Option(
             ["--set", "settings"], multiple=True, metavar="NAME=VALUE", help="Set a parameter, or a start x_0."

@@ -6,6 +6,7 @@ The plans and their validity are those of `eme moment`, made once more in plain 
 from collections.abc import Sequence
 from dataclasses import replace
 
+from eme._crosscheck.as_shown import Extras, compare_as_shown
 from eme._crosscheck.by_forms import compare_by_forms
 from eme._crosscheck.by_values import compare_by_values
 from eme._crosscheck.comparison import Comparison, Outcome
@@ -23,7 +24,9 @@ from eme_backends import Backend
 from eme_backends.selection import get_backend, load_failure
 
 
-def cross_check(question: Question, labels: Sequence[str], choices: Sequence[str | Backend]) -> Comparison:
+def cross_check(
+    question: Question, labels: Sequence[str], choices: Sequence[str | Backend], extras: Extras
+) -> Comparison:
     queries = dict(zip(labels, question.queries, strict=True))
     question, labels = replace(question, queries=tuple(queries.values())), list(queries)
     absent: dict[int, Outcome] = {}
@@ -33,7 +36,8 @@ def cross_check(question: Question, labels: Sequence[str], choices: Sequence[str
             absent[place] = Outcome(backend=choice, status="unavailable", reason=f"it {failure}")
         else:
             backends[place] = get_backend(choice) if isinstance(choice, str) else choice
-    found = _compare(question, labels, list(backends.values()))
+    loaded = list(backends.values())
+    found = compare_as_shown(_compare(question, labels, loaded), question, loaded, extras)
     outcomes = absent | dict(zip(backends, found.backends, strict=True))
     return replace(found, backends=tuple(outcomes[place] for place in sorted(outcomes)))
 

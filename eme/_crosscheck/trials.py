@@ -1,4 +1,4 @@
-"""What both ways of comparing share: one backend's trial, and the verdict on all the trials."""
+"""What all ways of comparing share: one backend's trial, and the verdict on all the trials."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,7 +14,7 @@ from eme._exact.question import Question
 from eme._exact.route import without_spectra
 from eme._queries.worker import Worker
 from eme_backends import Backend
-from eme_backends.errors import BackendDeclinedError, LimitError, NoExactAnswerError, UndefinedError
+from eme_backends.errors import BackendDeclinedError, LimitError, NoExactAnswerError, UndefinedError, WrongAnswerError
 from eme_backends.selection import working_on
 
 _UNEXPLAINED = "no referee objects, so a form is not canonical or is wrong where the referees did not look"
@@ -51,6 +51,8 @@ class Trial:
         plain = Outcome(backend=self.backend.name, version=self.backend.version, status="agrees", **self.seconds)
         if objections := [f"the {name} referee finds that {found}" for name, found in self.objections.items() if found]:
             return replace(plain, status="wrong", reason="; ".join(objections))
+        if isinstance(self.error, WrongAnswerError):
+            return replace(plain, status="wrong", reason=str(self.error))
         if isinstance(self.error, BackendDeclinedError | LimitError):
             return replace(plain, status="declined", reason=str(self.error))
         if self.error:
