@@ -30,6 +30,11 @@ class Premises(Protocol):
         """Notes that the mean is finite just where this is positive, and raises if it never is."""
 
 
+NEARLY_NORMAL = 1e12
+"""A count with a larger variance is drawn as a rounded normal: its skewness is below 1e-6, and NumPy's own draws
+lose their accuracy."""
+
+
 @dataclass(frozen=True)
 class Family:
     """A family of laws. Each function takes the law's arguments last, after those that its own line names."""
@@ -144,6 +149,12 @@ def _lognormal_transform(z: Complex, premises: Premises, mu: Exact, sigma: Exact
         premises.require(-ONE)
 
 
+def _binomial_draw(random: Any, size: int, n: float, p: float) -> Any:
+    if (variance := n * p * (1 - p)) < NEARLY_NORMAL:
+        return random.binomial(round(n), p, size)
+    return random.normal(n * p, math.sqrt(variance), size).round()
+
+
 def _binomial_chances(n: Exact, p: Exact) -> Iterator[Exact]:
     ways: Exact = ONE
     for k in count():
@@ -222,7 +233,9 @@ FAMILIES = {
         needs=lambda mean: _not_negative("the mean", mean),
         support=lambda mean: (ZERO, None if mean else ZERO),
         moment=lambda n, mean: _from_factorial_moments(n, lambda k: mean**k),
-        draw=lambda random, size, mean: random.poisson(mean, size),
+        draw=lambda random, size, mean: (
+            random.poisson(mean, size) if mean < NEARLY_NORMAL else random.normal(mean, math.sqrt(mean), size).round()
+        ),
         distribution=lambda stats, mean: stats.poisson(mean),
         chances=lambda mean: accumulate(count(1), lambda chance, k: chance * mean / k, initial=exp(-mean)),
         transform=lambda z, premises, mean: z.exp().line(mean, -mean).exp(),
@@ -242,7 +255,7 @@ FAMILIES = {
         needs=lambda n, p: _not_negative("n", n) | _whole(n) | _not_negative("p", p) | _at_most_one(p),
         support=lambda n, p: (n if p == 1 else ZERO, n if p else ZERO),
         moment=lambda order, n, p: _from_factorial_moments(order, lambda k: _rising(n - k + 1, k) * p**k),
-        draw=lambda random, size, n, p: random.binomial(round(n), p, size),
+        draw=_binomial_draw,
         distribution=lambda stats, n, p: stats.binom(round(n), p),
         chances=_binomial_chances,
         transform=lambda z, premises, n, p: None if z.imag else z.exp().line(p, 1 - p).power(n),
@@ -252,7 +265,7 @@ FAMILIES = {
         needs=lambda p: _positive(p=p) | _at_most_one(p),
         support=lambda p: (ZERO, ZERO if p == 1 else None),
         moment=lambda n, p: _from_factorial_moments(n, lambda k: ((1 - p) / p) ** k * math.factorial(k)),
-        draw=lambda random, size, p: random.geometric(p, size) - 1,
+        draw=lambda random, size, p: random.standard_exponential(size) // (-math.log1p(-p) if p < 1 else math.inf),
         distribution=lambda stats, p: stats.geom(p, loc=-1),
         chances=lambda p: accumulate(count(), lambda chance, _: chance * (1 - p), initial=p),
         transform=_geometric_transform,

@@ -12,14 +12,13 @@ from eme._numbers.jets import number
 from eme._numbers.tape import Floats
 from eme._queries.query import Query
 from eme._reasons.simulation import Unreachable
-from eme._simulation.jumps import Tally
+from eme._simulation.jumps import Tally, TooManyJumpsError
 from eme._simulation.paths import drift_rates
 from eme._simulation.planning import MANY_STEPS, PILOT_PATHS, plan, round_down
 from eme._simulation.process import Process
 from eme._simulation.statistics import Reading, Snapshot, Statistic
 from eme_backends.errors import LimitError
 from eme_backends.printing import text
-from eme_backends.progress import report
 from eme_backends.scalars import Exact, substitute
 
 MAX_NUMBERS = 100_000_000
@@ -52,7 +51,8 @@ class Experiment:
         names = {name for statistic in self._statistics for name in statistic.reads}
         self._later = {name: later for name, later in query.later.items() if name in names}
         names |= {later.state for later in self._later.values()}
-        self._process = Process(query.dynamics, sorted(names), np.random.default_rng(seed))
+        self._process = Process(query.dynamics, sorted(names), np.random.default_rng([seed, 1]))
+        self._seed = seed
         self._observables = len(query.observables)
 
     def default_times(self) -> list[Exact]:
@@ -63,20 +63,40 @@ class Experiment:
         unit = round_down(min(1 / rates.min(), 100 / rates.max())) if rates.size else Fraction(1)
         return [unit / 2, unit, unit * 2, unit * 4]
 
-    def run(self, times: Sequence[Exact], paths: int | None, step: float | None) -> Simulated:
+    def run(self, times: Sequence[Exact], paths: int | None, step: float | None, *, may_leap: bool = True) -> Simulated:
         process = self._process
         stops = [self._stops(time) for time in times]
         horizon = max(time for own in stops for time in own.values())
         require_no_pole(process.field.dynamics, horizon)
         process.field.timeline.look_ahead(horizon)
-        chosen, cost = plan(process, horizon, step)
+        try:
+            return self._run(stops, paths, step, may_leap=may_leap)
+        except TooManyJumpsError as error:
+            # Some paths may jump far more often than the rate equations and the trial paths foresee.
+            if not (may_leap and process.can_start_leaping):
+                raise
+            return self._run(stops, paths, step, may_leap=True, crowded=error.reached)
+
+    def _run(
+        self,
+        stops: Sequence[dict[str, float]],
+        paths: int | None,
+        step: float | None,
+        *,
+        may_leap: bool,
+        crowded: float = math.inf,
+    ) -> Simulated:
+        process = self._process
+        times = [time for own in stops for time in own.values()]
+        chosen, cost = plan(process, times, step, may_leap=may_leap, crowded=crowded)
         count = paths or int(round_down(min(max(_DEFAULT_WORK / cost, _FEWEST_DEFAULT_PATHS), _DEFAULT_PATHS)))
-        self._require_room(count, cost, len(times))
+        self._require_room(count, cost, len(stops))
         readings, tally = self._read(stops, count, chosen)
         if step is None and tally.steps and (finer := _refinement(readings, _DEFAULT_WORK / (cost * count), tally)) > 1:
             chosen = float(round_down(chosen / finer))
             readings, tally = self._read(stops, count, chosen)
-        kinds = {"implicit steps": process.stiffness, "Langevin noise for frequent jumps": process.field.diffused}
+        leaps = f"leaps after t = {process.exact_until:g}" if process.exact_until else "leaps"
+        kinds = {"implicit steps": process.stiffness, leaps: process.exact_until < math.inf}
         scheme = ", ".join(name for name, is_used in kinds.items() if is_used)
         return Simulated(
             readings, count, chosen if tally.steps else None, process.burn_in, scheme, (*self._doubts(tally),)
@@ -85,7 +105,11 @@ class Experiment:
     def _stops(self, time: Exact) -> dict[str, float]:
         """Returns when each state at another time is read, and under "t" when the rest are."""
         others = {name: substitute(later.time, {"t": time}) for name, later in self._later.items()}
-        return {name: number(stop) for name, stop in {"t": time, **others}.items()}
+        stops = {name: number(stop) for name, stop in {"t": time, **others}.items()}
+        for name, stop in others.items():
+            if not math.isclose(stops[name] - stops["t"], number(stop - time), rel_tol=1e-4):
+                raise LimitError(Unreachable.BEYOND_FLOATS())
+        return stops
 
     def _require_room(self, count: int, cost: float, times: int) -> None:
         field = self._process.field
@@ -101,16 +125,18 @@ class Experiment:
             raise LimitError(Unreachable.TOO_MANY_EVALUATIONS(paths=count, limit=MAX_WORK))
 
     def _read(self, stops: Sequence[dict[str, float]], count: int, step: float) -> tuple[list[list[Reading]], Tally]:
-        paths = self._process.start(count, step)
+        paths = self._process.start(count, step, np.random.default_rng(self._seed))
         queue = sorted((time, index, name) for index, own in enumerate(stops) for name, time in own.items())
         needs_edges = bool(paths.field.edges) and any(statistic.has_switch for statistic in self._statistics)
         waiting = {
-            index: Snapshot({}, {}, paths.values.shape[1:], paths.field.overshoot) for index in range(len(stops))
+            index: Snapshot({}, {}, paths.values.shape[1:], paths.field.overshoot, paths.field.is_rough)
+            for index in range(len(stops))
         }
         missing = [len(own) for own in stops]
         found: dict[int, list[Reading]] = {}
-        for done, (time, index, name) in enumerate(queue):
-            report("sampling", done, len(queue))
+        paths.tally.horizon = queue[-1][0]
+        for time, index, name in queue:
+            paths.tally.report(max(time, 0))
             paths.advance(time, step)
             if time >= 0:  # there is no state before the start
                 states = self._due(name, paths.named())
@@ -118,7 +144,7 @@ class Experiment:
                 waiting[index].at_edges.update(self._due(name, paths.named(at_edges=True)) if needs_edges else states)
             missing[index] -= 1
             if not missing[index]:
-                snapshot = waiting.pop(index)
+                snapshot = waiting.pop(index)._replace(shape=paths.values.shape[1:])
                 found[index] = [
                     _explained(statistic.read(snapshot, stops[index]["t"]), statistic.sources, paths.tally)
                     for statistic in self._statistics
@@ -131,19 +157,19 @@ class Experiment:
 
     def _doubts(self, tally: Tally) -> Iterator[str]:
         field = self._process.field
+        if other := self._process.other_mode():
+            place = ", ".join(f"{state} = {value:.3g}" for state, value in other.items())
+            cause = f"the process also settles near {place}, where the burn-in did not go"
+            yield f"{cause}: the stationary start leaves that mode out, and the estimate may be far off"
         if tally.exhausted:
             cause = f"the propensity of {min(tally.exhausted)} is negative on some paths, where it is taken as 0"
             yield f"{cause}: a count may have fallen below 0, or the reaction may be reversible"
         for radicand, time in tally.breached.items():
             cause = f"the event at t = {time:g} is undefined on some paths, where {text(radicand)} is negative"
             yield f"{cause} under a root or a logarithm; a root is taken as 0 there"
-        if field.diffused:
-            cause = (
-                f"{len(field.diffused)} of the jumps fire too often to be sampled, and were replaced by normal noise"
-            )
-            yield f"{cause} of the same mean and covariance; that is accurate only while their counts are large"
-        is_linear = {*field.jacobian.program.keys} <= {"t"}
-        if self._process.stiffness and field.drivers and not is_linear:
+        leaps = self._process.exact_until < math.inf
+        is_linear = {*(field.mean_jacobian if leaps else field.jacobian).program.keys} <= {"t"}
+        if self._process.stiffness and (field.drivers or leaps) and not is_linear:
             cause = "the process is stiff, and implicit steps damp its fastest fluctuations between the readings"
             yield f"{cause}; if a nonlinear term feels those, there is a bias that is not shown"
 

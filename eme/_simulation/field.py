@@ -1,6 +1,6 @@
 """The coefficients of a process, ready to be read on many paths at once."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -16,7 +16,7 @@ from eme._model.timeline import Timeline
 from eme._numbers.jets import Expansion, Jet, number, program
 from eme._numbers.tape import Floats, Program, Tape, Value
 from eme._solvability.domains.region import find_region
-from eme_backends.scalars import ONE, ZERO, Exact, non_polynomial_part, substitute, symbols
+from eme_backends.scalars import ONE, ZERO, Exact, non_polynomial_part, substitute, switches, symbols
 
 
 class Entries:
@@ -34,31 +34,29 @@ class Entries:
 
 
 class VectorField:
-    def __init__(self, dynamics: Dynamics, timeline: Timeline, diffused: Collection[int] = ()) -> None:
-        """The jumps that are `diffused` give way to a drift and a Brownian noise of the same mean and covariance."""
-        self.dynamics, self.timeline, self.diffused = dynamics, timeline, diffused
+    def __init__(self, dynamics: Dynamics, timeline: Timeline) -> None:
+        self.dynamics, self.timeline = dynamics, timeline
         self.row = {state: row for row, state in enumerate(dynamics.states)}
-        self.jumps = [jump for index, jump in enumerate(dynamics.jumps) if index not in diffused]
-        self.moves = bool(dynamics.drift or dynamics.noise or diffused or timeline.is_gradual)
+        self.jumps = dynamics.jumps
+        species = {name for jump in self.jumps for name in jump.species}
+        self.is_count = np.array([state in species for state in self.row], dtype=bool)
+        self.moves = bool(dynamics.drift or dynamics.noise or timeline.is_gradual)
         """This tells whether it needs time steps."""
         self.tape = tape = Tape()
         self._plain = plain = Expansion(tape)
         motions = sorted({motion for row in dynamics.noise.values() for motion in row})
         self.mixing = _mixing(dynamics, motions)
-        self.drivers = len(motions) + len(diffused)
+        self.drivers = len(motions)
         noise = {
             (self.row[x], motions.index(w)): plain.value(c) for x, row in dynamics.noise.items() for w, c in row.items()
         }
-        for driver, index in enumerate(diffused, start=len(motions)):
-            spread = plain.value(dynamics.jumps[index].rate).apply("sqrt")
-            noise |= {(self.row[x], driver): spread * plain.value(c) for x, c in dynamics.jumps[index].sizes.items()}
         self.noise = Entries(tape, noise)
-        self.drift = self._values(self._flow(plain, diffused))
+        self.drift = self._values(self._flow(plain, ()))
         self.rates = Entries(tape, {index: plain.value(jump.rate) for index, jump in enumerate(self.jumps)})
         self.fixed_sizes = np.zeros((len(self.row), len(self.jumps)))
         self.other_sizes: dict[int, Entries] = {}
         for index, jump in enumerate(self.jumps):
-            if all(isinstance(size, Fraction) for size in jump.sizes.values()):
+            if not symbols(*jump.sizes.values()):
                 self.fixed_sizes[[self.row[x] for x in jump.sizes], index] = list(map(number, jump.sizes.values()))
             else:
                 self.other_sizes[index] = self.entries(jump.sizes)
@@ -83,7 +81,23 @@ class VectorField:
 
     @cached_property
     def jacobian(self) -> Entries:
-        return self._slopes(self._flow(self._linear, self.diffused))
+        return self._slopes(self._flow(self._linear, ()))
+
+    @cached_property
+    def rate_slopes(self) -> Entries:
+        return self._slopes({index: self._linear(jump.rate) for index, jump in enumerate(self.jumps)})
+
+    @cached_property
+    def rates_after_firing(self) -> Entries:
+        """Returns the rate that each jump of a fixed size would have after it had fired once more."""
+        rates = {}
+        for index, jump in enumerate(self.jumps):
+            if index not in self.other_sizes:
+                moved: dict[str, Jet] = {
+                    x: {(): self.tape.input(x) + self._plain.value(c)} for x, c in jump.sizes.items()
+                }
+                rates[index] = Expansion(self.tape, moved).value(jump.rate)
+        return Entries(self.tape, rates)
 
     @cached_property
     def noise_jacobians(self) -> list[Entries]:
@@ -110,6 +124,12 @@ class VectorField:
     def overshoot(self) -> float:
         """Returns the share of its size by which time steps alone may take a radicand below 0."""
         return OVERSHOOT if self.edges else SLIGHT_OVERSHOOT
+
+    @cached_property
+    def is_rough(self) -> bool:
+        """Tells whether a coefficient jumps with the states or has an edge, either of which slows convergence."""
+        arguments = (call.argument for call in switches(*replace(self.dynamics, events=()).coefficients()))
+        return bool(self.edges) or not symbols(*arguments).isdisjoint(self.row)
 
     @cached_property
     def starts(self) -> Program:

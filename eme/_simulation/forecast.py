@@ -11,10 +11,10 @@ from eme._numbers.tape import Floats
 from eme._simulation.jumps import MAX_JUMPS
 from eme._simulation.paths import Paths, drift_rates
 from eme_backends.progress import report
-from eme_backends.scalars import symbols
 
 _MOST_STEPS = 30_000
-_FEW_JUMPS = 2000
+_STUCK = 2000
+"""So many steps that get nowhere show that the solver chatters at a switch."""
 _TOLERANCE = 1e-6
 
 
@@ -22,8 +22,8 @@ _TOLERANCE = 1e-6
 class Forecast:
     knots: Floats
     fastest: float
-    frequent: list[int]
-    """These are the jumps that are too many to sample one by one."""
+    crowded: float
+    """From this time on, which may be infinite, the jumps so far are too many to sample one by one."""
 
 
 @integrating()
@@ -50,7 +50,8 @@ def forecast(guide: Paths, horizon: float) -> Forecast | None:
         while solver.status == "running":
             report("forecasting", len(times))
             solver.step()
-            if solver.status == "failed" or len(times) > _MOST_STEPS or not abs(solver.y).max() < 1e100:
+            is_stuck = len(times) > _STUCK and times[-1] - times[-_STUCK] < 1e-4 * (times[-1] - piece.start)
+            if solver.status == "failed" or is_stuck or len(times) > _MOST_STEPS or not abs(solver.y).max() < 1e100:
                 return None
             times.append(piece.start + solver.t)
             states.append(solver.y.copy())
@@ -58,11 +59,7 @@ def forecast(guide: Paths, horizon: float) -> Forecast | None:
         guide.apply(piece.events)
     knots, solution = np.array(times), np.array(states).T
     rates = field.rates.dense(field.inputs(knots, solution), len(field.jumps), len(knots))
-    firings = integrate.trapezoid(np.nan_to_num(abs(rates)), knots)
+    firings = integrate.cumulative_trapezoid(np.nan_to_num(abs(rates)).sum(axis=0), knots, initial=0)
     sample = np.unique(np.linspace(0, len(knots) - 1, 200).astype(int))
     fastest = float(drift_rates(field, knots[sample], solution[:, sample]).max(initial=0))
-    rarest_first = np.argsort(firings)
-    frequent = rarest_first[firings[rarest_first].cumsum() > _FEW_JUMPS] if firings.sum() > MAX_JUMPS / 2 else []
-    # A random size may have a tail that no normal noise has.
-    plain = [int(j) for j in frequent if symbols(*field.jumps[j].sizes.values()).isdisjoint(field.dynamics.laws)]
-    return Forecast(knots, fastest, sorted(plain))
+    return Forecast(knots, fastest, float(np.interp(MAX_JUMPS / 2, firings, knots, right=np.inf)))

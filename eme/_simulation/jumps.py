@@ -1,5 +1,6 @@
 """Gillespie's method, on many paths at once."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,17 +19,25 @@ from eme_backends.progress import report
 from eme_backends.scalars import Exact
 
 MAX_JUMPS = 200_000
-"""One path may make so many jumps."""
+"""One path may make so many jumps one by one."""
+_ROUNDS_BETWEEN_CHECKS = 128
 
 
 class OutOfReachError(LimitError):
     """Exact jumps or explicit steps cannot reach the times."""
 
 
+class TooManyJumpsError(OutOfReachError):
+    reached = 0.0
+    """The paths had got to this time."""
+
+
 @dataclass
 class Tally:
     """What the paths have cost so far, and what has gone wrong on them."""
 
+    horizon: float | None = None
+    """Progress is reported as a share of this time. Trial paths have none."""
     steps: int = 0
     jumps: int = 0
     """The jumps are counted over all paths."""
@@ -38,6 +47,12 @@ class Tally:
     """These are the radicands that an event found clearly negative, each with the first time."""
     spoiled: dict[str, float] = field(default_factory=dict)
     """These are the states that an event left without a finite value on some path, each with the first time."""
+
+    def report(self, time: float) -> None:
+        if self.horizon:
+            report("simulating", int(100 * time / self.horizon), 100)
+        else:
+            report("trying a few paths", self.steps + self.jumps)
 
 
 class Draws:
@@ -68,45 +83,67 @@ class Jumps:
         self.deadline: float | None = None
         """A run gives up early if the present rates would need too many jumps to reach this time."""
 
-    def run(self, values: Floats, time: Any, span: float, tally: Tally) -> None:
-        """Makes the jumps of one span in `values`, which are by state, copy and path.
+    def run(self, values: Floats, time: Any, span: float, tally: Tally, is_leaping: Any = None) -> None:
+        """Makes the jumps of one span in `values`, which are by state, copy and path, but for those that leap.
 
         A clock rings at its highest rate among the copies, and each takes its share of the rings.
         """
-        field, count = self._field, values.shape[2]
-        active, left = np.arange(count), np.full(count, span)
-        while field.jumps and len(active):
-            report("simulating jumps", tally.jumps)
-            states = values if len(active) == count else values.take(active, axis=2)
-            rates = field.rates.dense(field.inputs(time, states), len(field.jumps), *states.shape[1:])
-            if values.shape[1] == 1 and rates.min() < 0:
-                self._check_signs(rates[:, 0], tally)
-            ends = np.maximum(rates.max(axis=1), 0).cumsum(axis=0)
+        field, (_, copies, count) = self._field, values.shape
+        if not field.jumps:
+            return
+        is_stepped = field.moves or is_leaping is not None
+        active: Any = np.arange(count)
+        left, states = np.full(count, span), values
+        inputs = field.inputs(time, states)
+        for made in itertools.count():
+            rates = field.rates.dense(inputs, len(field.jumps), copies, len(active))
+            if rates.min() < 0:
+                if not (field.dynamics.drift or field.dynamics.noise):
+                    self._check_signs(rates[:, 0], tally)
+                np.maximum(rates, 0, out=rates)
+            if is_leaping is not None:
+                rates[is_leaping] = 0
+            ends = _accumulated(rates.max(axis=1) if copies > 1 else rates[:, 0])
             total = ends[-1]
-            self._check_pace(total, left, float(np.max(time)) + (span if field.moves else 0))
-            left = left - self._random.standard_exponential(len(active)) / total
-            values[:, :, active[~np.isfinite(total)]] = np.nan
-            rings = np.flatnonzero((left > 0) & np.isfinite(total))
-            active, left = active[rings], left[rings]
+            if not made % _ROUNDS_BETWEEN_CHECKS:
+                end = float(np.max(time))
+                self._check_pace(self._made[active] + made, total, left, end)
+                tally.report(end if is_stepped else end - left.sum() / count)
+            left -= self._random.standard_exponential(len(active)) / total
+            if not (left.min() > 0 and total.max() < np.inf):
+                states[:, :, ~np.isfinite(total)] = np.nan
+                is_ringing = (left > 0) & np.isfinite(total)
+                done, rings = np.flatnonzero(~is_ringing), np.flatnonzero(is_ringing)
+                if states is not values:
+                    values[:, :, active[done]] = states.take(done, axis=2)
+                self._made[active[done]] += made
+                if not len(rings):
+                    return
+                active, left, states = active[rings], left[rings], states.take(rings, axis=2)
+                rates, ends = rates.take(rings, axis=2), ends.take(rings, axis=1)
+                is_leaping = None if is_leaping is None else is_leaping.take(rings, axis=2)
+                inputs = field.inputs(time, states)
             tally.jumps += len(active)
-            self._made[active] += 1
-            pick = self._random.random(len(active)) * total[rings]
-            chosen = (ends.take(rings, axis=1) <= pick).sum(axis=0)
-            within = pick - np.where(chosen, ends[chosen - 1, rings], 0)
-            self._fire(values, time, active, chosen, within < rates[chosen, :, rings].T)
+            self._fire(states, time, rates, ends)
 
-    def _fire(self, values: Floats, time: Any, paths: Any, chosen: Any, is_taken: Any) -> None:
-        field = self._field
-        changes = field.fixed_sizes.take(chosen, axis=1)[:, None] * is_taken
+    def _fire(self, states: Floats, time: Any, rates: Floats, ends: Floats) -> None:
+        """Makes one jump on each path. `ends` are the running sums of the clocks' rates."""
+        field, (_, copies, count) = self._field, states.shape
+        pick = self._random.random(count) * ends[-1]
+        chosen = (ends[:-1] <= pick).sum(axis=0, dtype=np.min_scalar_type(len(ends)))
+        changes = field.fixed_sizes.take(chosen, axis=1)[:, None]
+        if field.other_sizes:
+            changes = changes.repeat(copies, axis=1)
         for index, sizes in field.other_sizes.items():
             if len(own := np.flatnonzero(chosen == index)):
-                inputs = field.inputs(time, values.take(paths[own], axis=2)) | self._draws(sizes.program.keys, len(own))
+                inputs = field.inputs(time, states.take(own, axis=2)) | self._draws(sizes.program.keys, len(own))
                 for row, size in zip(sizes.places, sizes.program(inputs), strict=True):
-                    changes[row][:, own] = np.where(is_taken[:, own], size, 0)
-        if len(paths) == values.shape[2]:
-            values += changes
-        else:
-            values[:, :, paths] += changes
+                    changes[row][:, own] = size
+        if copies > 1:
+            paths = np.arange(count)
+            within = pick - np.where(chosen, ends[chosen.astype(int) - 1, paths], 0)
+            changes = np.where(within < rates[chosen, :, paths].T, changes, 0)
+        states += changes
 
     def _check_signs(self, rates: Floats, tally: Tally) -> None:
         """A time step may push a rate below 0, where it is truncated; in exact sampling the model is at fault."""
@@ -116,10 +153,18 @@ class Jumps:
                 raise InputError(f"the rate {jump.rate} is negative on a simulated path, so the model is no process")
             tally.exhausted.add(jump.name)
 
-    def _check_pace(self, total: Floats, left: Floats, time: float) -> None:
-        made = self._made.max()
-        is_hopeless = made > MAX_JUMPS or (total * left).max() > 1000 * MAX_JUMPS
-        if self.deadline is not None and made and not made % 500:
-            is_hopeless |= np.median(total * (left + max(self.deadline - time, 0))) > MAX_JUMPS / 2
+    def _check_pace(self, made: Any, total: Floats, left: Floats, end: float) -> None:
+        is_hopeless = made.max() > MAX_JUMPS or (total * left).max() > 1000 * MAX_JUMPS
+        if self.deadline is not None and made.max() >= _ROUNDS_BETWEEN_CHECKS:
+            is_hopeless |= (made + total * (left + max(self.deadline - end, 0))).max() > MAX_JUMPS / 2
         if is_hopeless:
-            raise OutOfReachError(Unreachable.TOO_MANY_JUMPS(limit=MAX_JUMPS))
+            raise TooManyJumpsError(Unreachable.TOO_MANY_JUMPS(limit=MAX_JUMPS))
+
+
+def _accumulated(rows: Floats) -> Floats:
+    """Turns the rows into their running sums, in place. NumPy's own way is slow for long rows."""
+    if rows.shape[1] < 128:
+        return np.cumsum(rows, axis=0, out=rows)
+    for before, row in itertools.pairwise(rows):
+        row += before
+    return rows

@@ -1,7 +1,7 @@
 """Many paths of one process, advanced together.
 
-A process that only jumps is sampled exactly. Any other runs as three copies on the same noise, which renew their
-coefficients every h, 2h and 4h. Combined, they cancel the bias of orders h and h², and show how large it was.
+A process that only jumps is sampled exactly. Any other, and one that leaps, runs as three copies on the same noise,
+which renew their coefficients every h, 2h and 4h. Combined, they cancel the bias of orders h and h², and show its size.
 """
 
 from __future__ import annotations
@@ -20,9 +20,9 @@ from eme._numbers.tape import Floats
 from eme._reasons.simulation import Unreachable
 from eme._simulation.edges import onto_edges
 from eme._simulation.field import Entries, VectorField
-from eme._simulation.jumps import Draws, Jumps, OutOfReachError, Tally
+from eme._simulation.jumps import Draws, Jumps, OutOfReachError, Tally, TooManyJumpsError
+from eme._simulation.leaps import Leaps
 from eme_backends.errors import NoExactAnswerError
-from eme_backends.progress import report
 
 MAX_STEPS = 1_000_000
 
@@ -37,6 +37,8 @@ _TOWARD_A_POLE = 0.5 ** np.arange(200)
 
 
 class Paths:
+    is_stiff = False
+
     def __init__(self, field: VectorField, count: int, random: Generator, settled: Mapping[str, Floats]) -> None:
         """`settled` has the values of the stationary starts, by copy and path."""
         self.field, self.count, self._random = field, count, random
@@ -44,6 +46,9 @@ class Paths:
         self.tally = Tally()
         self._draws = Draws(field.dynamics.laws, random)
         self.jumps = Jumps(field, count, random, self._draws)
+        self.exact_until = math.inf
+        """Jumps may leap on the way to any later time."""
+        self._leaps: Leaps | None = None
         copies = max([3 if field.moves else 1, *map(len, settled.values())])
         self.values = np.empty((len(field.row), copies, count))
         """The values are by state, copy and path."""
@@ -58,16 +63,26 @@ class Paths:
     def advance(self, end: float, step: float) -> None:
         if end <= self.time:
             return
+        if end > self.exact_until and not self._leaps:
+            self.values = self.values.repeat(len(LENGTHS) // self.values.shape[1], axis=1)
+            self._leaps = Leaps(self.field, self.values.shape[1:], self._random, is_stiff=self.is_stiff)
         for piece in self.field.timeline.pieces(self.time, end):
-            if not self.field.moves:
-                self.jumps.run(self.values, piece.last, piece.end - piece.start, self.tally)
-            elif piece.end > piece.start:
-                for start, length in self._cycles(piece, step):
-                    report("simulating", self.tally.steps)
-                    self._cycle(piece, start, length / len(COPIES_DUE))
-                    self.tally.steps += len(COPIES_DUE)
+            try:
+                self._cross(piece, step)
+            except TooManyJumpsError as error:
+                error.reached = self.time
+                raise
             self.time = piece.end
             self.apply(piece.events)
+
+    def _cross(self, piece: Span, step: float) -> None:
+        if not (self.field.moves or self._leaps):
+            self.jumps.run(self.values, piece.last, piece.end - piece.start, self.tally)
+        elif piece.end > piece.start:
+            for start, length in self._cycles(piece, step):
+                self.tally.report(start)
+                self._cycle(piece, start, length / len(COPIES_DUE))
+                self.tally.steps += len(COPIES_DUE)
 
     def apply(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -117,7 +132,7 @@ class Paths:
         return bool(is_pole.any())
 
     def _cycle(self, piece: Span, start: float, step: float) -> None:
-        field, values = self.field, self.values
+        field, values, leaps = self.field, self.values, self._leaps
         drift = np.empty((len(field.drift.places), *values.shape[1:]))
         noise = np.empty((len(field.noise.places), *values.shape[1:]))
         for done, due in enumerate(COPIES_DUE):
@@ -130,17 +145,27 @@ class Paths:
             # The drift is read where it alone leads in half a step. Read at the start, it would feed an oscillation.
             for row, value in zip(field.drift.places, field.drift.program(inputs), strict=True):
                 inputs[field.dynamics.states[row]] = inside[row] + value * (step / 2 * LENGTHS[:due])
+            if leaps:
+                flow = field.mean_drift.dense(field.inputs(times[:due], inside), *inside.shape)
+                leaps.choose(times[:due], inside, flow * (step * LENGTHS[:due]))
             for held, value in zip(drift, field.drift.program(inputs), strict=True):
                 held[:due] = value
             # Jumps come in the middle of a step, which adds no bias of order h.
             for half, span in enumerate([step / 2] * 2 if field.jumps else [step]):
                 if half:
-                    self.jumps.run(values, times, step, self.tally)
+                    self._jump(times, step)
                 for row, held in zip(field.drift.places, drift, strict=True):
                     values[row] += held * span
                 increments = self._brownian(span)
                 for (row, driver), held in zip(field.noise.places, noise, strict=True):
                     values[row] += held * increments[driver]
+            if leaps:
+                leaps.land(values[:, : COPIES_DUE[(done + 1) % len(COPIES_DUE)]])
+
+    def _jump(self, times: Floats, step: float) -> None:
+        self.jumps.run(self.values, times, step, self.tally, self._leaps.is_leaping if self._leaps else None)
+        if self._leaps:
+            self._leaps.draw(step)
 
     def _middles(self, piece: Span, start: float, step: float, done: int) -> Floats:
         """Returns the time in the middle of each copy's present step."""

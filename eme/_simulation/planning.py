@@ -1,12 +1,13 @@
 """Chooses how to simulate a process, and with what step, from a few trial paths."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 
 from eme._reasons.simulation import Unreachable
-from eme._simulation.field import VectorField
 from eme._simulation.implicit import Stiffness
 from eme._simulation.jumps import OutOfReachError, Tally
 from eme._simulation.paths import fastest_rate, require_steps
@@ -17,41 +18,55 @@ PILOT_PATHS = 64
 _STEPS_FOR_A_JUMP = 2
 _FEWEST_STEPS, MANY_STEPS = 128, 4000
 _MOST_EXPLICIT_STEPS = 100_000
-_FINE, _COARSE = 0.02, 0.1
+_FINE, _LEAP, _COARSE = 0.02, 0.05, 0.1
 """These steps are in units of the shortest time scale."""
 
 
-def plan(process: Process, horizon: float, given: float | None) -> tuple[float, float]:
+def plan(
+    process: Process, times: Sequence[float], given: float | None, *, may_leap: bool, crowded: float = math.inf
+) -> tuple[float, float]:
     """Returns the step, and the work for each path.
 
-    Jumps stay exact and steps explicit wherever that is within reach.
+    Jumps stay exact up to the last of the times that they can reach, and steps explicit wherever that is within reach.
+    `crowded` is a time past which exact jumps are known to be too many.
     """
-    if process.burn_in is None:
-        try:
+    horizon = max(times)
+    if process.burn_in is not None:
+        return _pilot(process, horizon, given, is_hurried=False)
+    if crowded == math.inf:
+        with suppress(OutOfReachError):
             return _pilot(process, horizon, given, is_hurried=True)
-        except OutOfReachError:
-            from eme._simulation.forecast import forecast  # SciPy is slow to import
+    from eme._simulation.forecast import forecast  # SciPy is slow to import
 
-        if ahead := forecast(process.start(1, 0), horizon):
-            process.field = VectorField(process.field.dynamics, process.field.timeline, ahead.frequent)
-            affordable = MANY_STEPS if ahead.frequent else _MOST_EXPLICIT_STEPS / 5
-            is_stiff = ahead.fastest * given > 1 if given else ahead.fastest * horizon > _COARSE * affordable
-            if process.field.moves and is_stiff:
-                pace = process.field.timeline.pace(horizon)
-                step = float(round_down(min(horizon / _FEWEST_STEPS, _COARSE / pace if pace else math.inf)))
-                process.stiffness = Stiffness(ahead.knots, ahead.fastest, max(step, given or 0))
-                trial = process.start(PILOT_PATHS, step := given or step)
-                trial.advance(horizon, step)
-                return step, _cost(process, trial.tally)
-    return _pilot(process, horizon, given, is_hurried=False)
+    ahead = forecast(process.start(1, 0), horizon)
+    crowded = min(crowded, ahead.crowded) if ahead else crowded
+    if leaps := may_leap and crowded < horizon:
+        process.exact_until = max((time for time in times if 0 <= time <= crowded), default=0)
+    if not ahead:
+        return _pilot(process, horizon, given, is_hurried=False)
+    affordable = MANY_STEPS if leaps else _MOST_EXPLICIT_STEPS / 5
+    is_stiff = ahead.fastest * given > 1 if given else ahead.fastest * horizon > _COARSE * affordable
+    if is_stiff and (leaps or process.field.moves):
+        pace = process.field.timeline.pace(horizon)
+        step = float(round_down(min(horizon / _FEWEST_STEPS, _COARSE / pace if pace else math.inf)))
+        process.stiffness = Stiffness(ahead.knots, ahead.fastest, max(step, given or 0))
+        trial = process.start(PILOT_PATHS, step := given or step)
+        trial.advance(min(process.exact_until, horizon), step)
+        trial.advance(horizon, step)
+        return step, _cost(process, trial.tally)
+    return _pilot(process, horizon, given, is_hurried=False, rate=ahead.fastest if leaps else 0)
 
 
-def _pilot(process: Process, horizon: float, given: float | None, *, is_hurried: bool) -> tuple[float, float]:
+def _pilot(
+    process: Process, horizon: float, given: float | None, *, is_hurried: bool, rate: float = 0
+) -> tuple[float, float]:
     """Plans from a few paths that meet the rates along the way. In a hurry it gives up where another method may do."""
     duration = (horizon + (process.burn_in or 0)) or 1.0
 
+    fine = _FINE if process.field.moves else _LEAP
+
     def step_for(rate: float) -> float:
-        wanted = max(_FINE / rate, min(_COARSE / rate, duration / MANY_STEPS)) if rate else math.inf
+        wanted = max(fine / rate, min(_COARSE / rate, duration / MANY_STEPS)) if rate else math.inf
         return given or float(round_down(min(wanted, duration / _FEWEST_STEPS)))
 
     def require_explicit(rate: float) -> None:
@@ -60,7 +75,7 @@ def _pilot(process: Process, horizon: float, given: float | None, *, is_hurried:
             raise OutOfReachError(Unreachable.STIFF())
 
     paths = process.unsettled(PILOT_PATHS)
-    rate = first = max(fastest_rate(paths), process.field.timeline.pace(horizon))
+    rate = first = max(rate, fastest_rate(paths), process.field.timeline.pace(horizon))
     require_explicit(rate)
     if paths.field.moves:
         require_steps(duration / step_for(rate))

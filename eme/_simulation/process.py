@@ -1,5 +1,6 @@
 """The part of a model that some queries need, and how to start it."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -20,6 +21,10 @@ _TRIAL_PATHS = 1000
 _MOST_DOUBLINGS = 10
 _FORGOTTEN = 0.15
 _WINDOWS_IN_A_BURN_IN = 5
+_BURN_INS_TO_REST, _MOST_DIRECTIONS = 5, 8
+_DISPLACEMENTS = (3, -3, 100, -100)
+_FAR = 4
+"""This is in standard deviations."""
 
 
 class Process:
@@ -27,30 +32,69 @@ class Process:
         self.field = _field(whole.upstream(names))
         self.stiffness: Stiffness | None = None
         """A stiff process has this, and takes implicit steps."""
+        self.exact_until = math.inf
+        """Jumps may leap on the way to any later time."""
         read = symbols(*self.field.dynamics.starts.values())
         self._stationary = {name: state for name, state in whole.stationary.items() if name in read}
         self._settling = _field(whole.upstream(self._stationary.values()))
         self._random = random
+        self._trial: Floats
+        """These are the states of the trial paths, once they have settled."""
         self.burn_in = _WINDOWS_IN_A_BURN_IN * self._memory() if self._stationary else None
         """The stationary starts run for so long before time 0."""
 
-    def start(self, count: int, step: float) -> Paths:
-        if self.stiffness:
-            return ImplicitPaths(self.field, count, self._random, {}, self.stiffness)
+    @property
+    def can_start_leaping(self) -> bool:
+        return bool(self.field.jumps) and self.burn_in is None and self.exact_until == math.inf
+
+    def start(self, count: int, step: float, random: Generator | None = None) -> Paths:
+        """Trial paths draw from the process's own stream. The others bring theirs, which no trial has used up."""
+        random = random or self._random
         if self.burn_in is None:
-            return Paths(self.field, count, self._random, {})
-        before = self.unsettled(count)
+            arguments = self.field, count, random
+            paths = ImplicitPaths(*arguments, {}, self.stiffness) if self.stiffness else Paths(*arguments, {})
+            paths.exact_until = self.exact_until
+            return paths
+        before = self.unsettled(count, random)
         before.advance(self.burn_in, step)
         reached = before.named()
         settled = {name: reached[state] for name, state in self._stationary.items()}
-        paths = Paths(self.field, count, self._random, settled)
+        paths = Paths(self.field, count, random, settled)
         paths.tally = before.tally
         return paths
 
-    def unsettled(self, count: int) -> Paths:
+    def unsettled(self, count: int, random: Generator | None = None) -> Paths:
         """Returns the paths where they begin: before the burn-in, if there is one."""
         field = self._settling if self._stationary else self.field
-        return Paths(field, count, self._random, dict.fromkeys(field.dynamics.stationary, np.ones((1, 1))))
+        return Paths(field, count, random or self._random, dict.fromkeys(field.dynamics.stationary, np.ones((1, 1))))
+
+    def other_mode(self) -> dict[str, float] | None:
+        """Returns a state far from the settled paths at which the rate equations come to rest, if one is found.
+
+        Paths that seldom leave one mode seem to forget their state, as if there were no other.
+        """
+        field = self._settling
+        if self.burn_in is None or not field.mean_jacobian.program.keys:
+            return None
+        from eme._simulation.forecast import forecast  # SciPy is slow to import
+
+        def rest(start: Floats, span: float) -> Floats:
+            guide = self.unsettled(1)
+            guide.values[:] = start[:, None, None]
+            return guide.values[:, 0, 0] if forecast(guide, span) else np.full(len(start), np.nan)
+
+        span, centre = _BURN_INS_TO_REST * self.burn_in, self._trial.mean(axis=1)
+        width = _FAR * self._trial.std(axis=1) + 1e-3 * abs(centre) + 1e-6
+        own = rest(centre, span)
+        # Counts, and states under a root or a logarithm, are not started below 0.
+        is_signed = ~field.is_count & [state not in field.dynamics.guards for state in field.row]
+        reach = np.diag(abs(centre) + width)
+        for start in (centre + factor * way for factor in _DISPLACEMENTS for way in reach[:_MOST_DIRECTIONS]):
+            end = rest(np.where(is_signed | (start > 0), start, centre / 100), span)
+            is_far = (abs(end - centre) > width) & (abs(end - own) > width)
+            if is_far.any() and (abs(rest(end + width / 100, span) - end) < width / 100).all():
+                return dict(zip(field.row, end.tolist(), strict=True))
+        return None
 
     def _memory(self) -> float:
         """Returns a time over which the process forgets its state, found by doubling."""
@@ -62,6 +106,7 @@ class Process:
             for end in np.linspace(since, since + window, 9)[1:]:
                 paths.advance(end, 0.1 / (fastest_rate(paths) or 1 / window))
             if since and _has_forgotten(first, earlier, paths.values[:, 0]):
+                self._trial = paths.values[:, 0]
                 return window
             if not np.isfinite(paths.values).all():
                 break

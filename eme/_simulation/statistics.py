@@ -19,6 +19,8 @@ _EXTRAPOLATION = np.array([8, -6, 1]) / 3
 """These weights are Richardson's: from a + b h + c h² at the steps h, 2h and 4h, they give a."""
 _CURVATURE = np.array([2, -3, 1]) / 3
 """This is what the third copy adds to the extrapolation from two. As a rule, less than that is left."""
+_HALF_ORDER, _SLOWEST = math.sqrt(2), 1.1
+"""A bias of order p grows by 2^p when the step doubles."""
 _ROUNDING = 8 * np.finfo(float).eps
 _CANCELLED, _RESOLVED, _DIGITS = 1e-3, 1e-13, 100
 _FEWEST_PATHS_THAT_COUNT = 5
@@ -52,6 +54,8 @@ class Snapshot(NamedTuple):
     shape: tuple[int, ...]
     """Each state has this shape: copies by paths."""
     overshoot: float
+    is_rough: bool
+    """This tells whether the bias may be expected to fall more slowly than the step."""
 
 
 class Statistic:
@@ -116,12 +120,11 @@ class Statistic:
             value, bias, spread = values[0], 0.0, influence[0]
         else:
             gaps = values - values[0]  # exactly 0 where the copies agree
-            value, bias, spread = values[0] + _EXTRAPOLATION @ gaps, abs(_CURVATURE @ gaps), _EXTRAPOLATION @ influence
+            value, spread = values[0] + _EXTRAPOLATION @ gaps, _EXTRAPOLATION @ influence
+            bias = _bias(gaps, influence, is_rough=snapshot.is_rough)
         if not np.isfinite(value):
             return Reading(outside="it is undefined" if time else None)
-        largest = float(abs(spread).max())
-        squares = (spread / (largest or 1)) ** 2
-        error = largest * math.sqrt(squares.sum() / count / (count - 1))
+        error, squares = _standard_error(spread), (spread / (abs(spread).max() or 1)) ** 2
         is_dominated = error > rounding and squares.sum() ** 2 < _FEWEST_PATHS_THAT_COUNT * (squares**2).sum()
         is_unseen = any(not np.ptp(samples[name]) for name in self._conditions) or (self._jumps and not do_differ)
         is_unseen = is_unseen and time > 0
@@ -140,6 +143,32 @@ class Statistic:
         held = {name: np.asarray(inputs[name]).astype(object) * scalar.number(1) for name in ("t", *self.reads)}
         samples = {name: np.broadcast_to(p, shape) for name, p in zip(self._names, observables(held), strict=True)}
         return _linearised(value, samples, held["t"], shape)[:2]
+
+
+def _bias(values: Floats, influence: Floats, *, is_rough: bool) -> float:
+    """Returns what the extrapolation from the three copies may leave.
+
+    A bias b h^p sets them apart by d and r d, where r = 2^p. The extrapolation takes p to be 1. If the observed r is
+    below 2, it leaves d (2 - r) (1/(r - 1) - 1/3): at a barrier, where r = √2, six times its own last correction.
+    """
+    correction = float(abs(_CURVATURE @ values))
+    (near, far), (near_parts, far_parts) = np.diff(values), np.diff(influence, axis=0)
+    noise = _standard_error(near_parts)
+    if abs(near) <= 2 * noise:  # the order cannot be seen, so a rough process is taken to have the order 1/2
+        near, ratio = max(abs(near), abs(far) / _HALF_ORDER), _HALF_ORDER if is_rough else 2
+    else:
+        seen = far / near
+        doubt = 2 * _standard_error(far_parts - seen * near_parts) / abs(near)
+        ratio = np.clip(seen - doubt if is_rough else seen, _HALF_ORDER, 2)
+        if seen + doubt > 1:  # an order below 1/2 is believed as far as the noise cannot explain it
+            ratio = min(ratio, max(seen + doubt, _SLOWEST))
+    return max(correction, float(abs(near) * (2 - ratio) * (1 / (ratio - 1) - 1 / 3)))
+
+
+def _standard_error(influence: Floats) -> float:
+    """Returns the error of a mean, from what each path adds to it. Scaling keeps the squares from overflowing."""
+    largest, count = float(abs(influence).max()), len(influence)
+    return largest * math.sqrt(np.square(influence / (largest or 1)).sum() / count / (count - 1))
 
 
 def _linearised(

@@ -66,12 +66,6 @@ def test_a_fast_state_follows_a_rare_jump():
     check(model, "x^2", 1, VARIANCE, paths=600)
 
 
-def test_very_many_jumps_become_langevin_noise():
-    with pytest.warns(eme.EmeWarning, match="replaced by normal noise"):
-        estimate = check("0 -> X @ 1e9; X -> 0 @ X; X(0) = 0", "Var[X]", 1, -1e9 * math.expm1(-1))
-    assert "Langevin" in str(estimate)
-
-
 @pytest.mark.parametrize(
     ("model", "query", "says"),
     [
@@ -233,3 +227,31 @@ def test_a_steep_sigmoid_does_not_overflow():
 def test_the_exact_value_at_an_event_is_that_after_it():
     estimate = eme.simulate(eme.parse("X -> 0 @ X; X(0) = 10; at t = pi: X = X + 5"), "X", times="pi", paths=100)
     assert estimate.exact_values[0] == pytest.approx(10 * math.exp(-math.pi) + 5)
+
+
+def test_the_stated_bias_holds_at_a_barrier():
+    with pytest.warns(eme.EmeWarning, match="time-step bias"):
+        estimate = eme.simulate(eme.parse("dx = (x < 1) dW; x(0) = 0"), "P(x >= 1)", times=1, paths=60_000, step="1/64")
+    missed = math.erfc(math.sqrt(1 / 2)) - estimate.values[0]  # by the reflection principle
+    assert missed / 2 < estimate.biases[0] < 2 * missed
+
+
+def test_a_very_late_time_keeps_its_variance():
+    check(OU, "x^2", "1e18", 1 / 2, paths=500)
+    with pytest.raises(eme.EmeError, match="floating point"):
+        eme.simulate(eme.parse(OU), "Cov[x(t), x(t + 1)]", times="1e18")
+
+
+@pytest.mark.parametrize(("drift", "modes"), [("x - x^3", ["x = -1"]), ("1 - x - x^3", [])])
+def test_a_stationary_start_tells_of_a_mode_that_it_missed(drift, modes):
+    with warnings.catch_warnings(action="ignore"):
+        estimate = eme.simulate(eme.parse(f"dx = ({drift}) dt + dW/10; x(0) ~ stationary"), "x", times=0, paths=100)
+    assert [text.split("near ")[1].split(",")[0] for text in estimate.warnings if "also settles" in text] == modes
+
+
+@pytest.mark.parametrize(
+    ("law", "query", "expected"),
+    [("Geometric(1e-25)", "x", 1e25), ("Poisson(1e18)", "Var[x]", 1e18), ("Binomial(1e20, 1/2)", "Var[x]", 2.5e19)],
+)
+def test_draws_past_64_bits(law, query, expected):
+    check(f"dx = 0 dt; x(0) ~ {law}", query, 1, expected)
