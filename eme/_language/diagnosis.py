@@ -19,6 +19,7 @@ _MATRIX = re.compile(r"\[\s*\[[^][]*,|(?<![\w\]])\[[^][()]*,|^\s*d?\s*\(\w+\s*,"
 _SEPARATION = "each statement needs its own line, or a ';'"
 _ONE_NUMBER = "a value is one number; put # before its error or its range"
 _EXACT = "a value is one exact number; write it after = alone"
+_CITATION = "put # before a citation"
 _FOOTNOTE = "this looks like the sign of a footnote; delete it"
 _LEFT_LIMIT = "a left limit is written x(t-), and the negative part of x is max(-x, 0)"
 _BESIDE_VALUES = (
@@ -26,7 +27,10 @@ _BESIDE_VALUES = (
     (r"\d *\+", "/?-", _ONE_NUMBER),
     (r"\d *-", r"- *\d", _ONE_NUMBER),
     (r"[\d.] *", r"(?:~|\.\.|…) *\.?\d", _ONE_NUMBER),
-    (r"[\d.] *\[\d+", r", *\d+[],]", "put # before a citation"),
+    (r"[\d.] *\[\d+", r", *\d+[],]", _CITATION),
+    (r"\d[]⁰¹²³⁴-⁹]*", r", *(?:\[\d|[¹²³⁴-⁹])|⁽", _CITATION),
+    (r"\b(?:[Rr]efs?|Eq|al)", r"\.", _CITATION),
+    (r"= *-?\d+", r":\d", "a decimal point is written as in 0.5, though a PDF may give a colon, and a ratio as 1/2"),
     (r"\d +[(\[][^][()]+", r", +-?\d[\w.]*[])]", "put # before a citation or a range"),
     (r"\d", r", +[^\W\d]{3,}[\w ]*$", "put # before a remark"),
     (r"[\d.] ?", r"[%‰](?! *\w)", "a percentage is written as a decimal: 5% is 0.05"),

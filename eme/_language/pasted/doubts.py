@@ -27,7 +27,7 @@ from eme._language.text import lines_of
 from eme_backends.printing import text as shown
 from eme_backends.scalars import Exact, symbol
 
-_LIST_MARKER = rf"\s*(\({LABEL}\)|\[\d+\]|\d+\.(?=\s)|[-–—](?=\s))"
+_LIST_MARKER = rf"\s*(\({LABEL}\)|\((?:[a-e]|i+|iv)\)(?=\s)|\[\d+\]|\d+\.(?=\s)|[-–—](?=\s))"
 
 _HYPHENS = "\u00ad\x1e\x1f"
 """The soft hyphen, and Word's own two. A PDF often has one in the place of a minus."""

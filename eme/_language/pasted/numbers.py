@@ -118,11 +118,12 @@ def _range(node: Sum) -> Iterator[Doubt]:
     lower, upper = _factors(low)[0][1], _factors(high)[0][1]
     if not all(isinstance(part.base if isinstance(part, Power) else part, Number) for part in (lower, upper)):
         return
-    if any(names_in(node)) or any(operator == "/" for operator, _ in (*_factors(low), *_factors(high))):
+    if any(names_in(node)):
         return
     before = upper.place.text[max(upper.place.column - 2, 0) : upper.place.column].rjust(2)
     is_range_dash = before[1] in _RANGE_DASHES and not before[0].isspace()
-    is_next_column = before[0].isspace() and not before[1].isspace()
+    has_fraction = any(operator == "/" for operator, _ in (*_factors(low), *_factors(high)))
+    is_next_column = before[0].isspace() and not before[1].isspace() and not has_fraction
     size, other = _size(low), _size(high)
     rises = size is not None and other is not None and size < other and sign > 0
     if is_range_dash or is_next_column or rises:
@@ -218,7 +219,8 @@ def _label(before: Expression, bracket: Sum, meaningful: Container[str]) -> str 
     if isinstance(before, Sum) and len(before.terms) == 1 and not text[column - 1 : column].isspace():
         return None  # a product such as (0.5)(0.2)
     if found := re.compile(rf"([(\[]\s*{LABEL}\s*[)\]])\s*{_AFTER_LABEL}").match(text, column):
-        return None if any(name.text in meaningful for name in names_in(bracket)) else found[1]
+        is_product = any(name.text in meaningful for name in names_in(bracket))
+        return None if is_product and not re.match(r"\([1-9]\d*\.\d+[a-e]", found[1]) else found[1]
     remark = re.compile(r"[(\[](?:[^\W\d_]{2,}\.?,? *){1,6}(?:\d+[a-z]?)?[)\]]").match(text, column)
     if remark and isinstance(before, Number) and not any(name.text in meaningful for name in names_in(bracket)):
         return remark[0]

@@ -49,6 +49,8 @@ def _loose_scopes(statements: Sequence[Statement], scope: Scope) -> Iterator[str
     for node in walk(*statements):
         for pair in pairwise(node.factors) if isinstance(node, Product) else ():
             match pair:
+                case (_, Call("sqrt", [Number()])), ("/", Number()):
+                    continue  # √3/2 is always half of the root
                 case (_, Call("sqrt", [Name() | Number()], place)), (" " | "(" | "/", following):
                     has_differential = any(scope.is_differential(scope.canonical(n.text)) for n in names_in(following))
                     is_sign = isinstance(following, Name) and following.text in ("o", STRATONOVICH)

@@ -95,7 +95,7 @@ def _as_state(use: _Use) -> str | None:
     if name.endswith("_0") and name[:-2] in scope.states and name not in _in_start(name[:-2], scope):
         return f"the start of {name[:-2]} is written {start_name(name[:-2])}"
     is_variance = name == "σ2" and "σ" in use.known and "σ1" not in use.known
-    if is_variance or (name[:-1] in scope.equations and name[-1] in "23"):
+    if is_variance or (name[:-1] in scope.equations and name[-1] in "234"):
         return f"for a power write {name[:-1]}^{name[-1]}"
     return None
 
@@ -127,7 +127,7 @@ def _as_sign(use: _Use) -> str | None:
         return "words are not read, and # starts a comment"
     if name == "o" and re.search(r"[\w)]$", before[-1:]) and re.match(r"[^-+;]*d[WB]|dt\b", after):
         return "Stratonovich's sign goes directly before the differential of a noise"
-    if re.search("[þðÞÀー]", name[:1] + name[-1:]):
+    if re.search("[þðÞÀーˉ]", name[:1] + name[-1:]):
         return "a PDF or a keyboard may have put a letter in the place of a sign or a bracket; type the formula again"
     return None
 
