@@ -69,4 +69,5 @@ def verify(
         _range=(first, last),
         _curves=finding.curves,
         _latex=claim_latex(comparisons),
+        _timeout=settings.timeout,
     )

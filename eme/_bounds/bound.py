@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
@@ -79,7 +80,8 @@ def as_bound(
 
 def outward(interval: Interval, digits: int) -> tuple[str, str]:
     """Rounds the ends outward, to two digits more than are asked for, or than the width leaves."""
-    digits = min(digits, next((n for n in range(digits) if not interval.has_digits(n + 1)), digits) + 1) + 2
+    agreed = bisect_left(range(digits), True, key=lambda n: not interval.has_digits(n + 1))
+    digits = min(digits, agreed + 1) + 2
     return _decimal(interval.low, digits, ROUND_FLOOR), _decimal(interval.high, digits, ROUND_CEILING)
 
 

@@ -37,6 +37,8 @@ from eme_backends.scalars import ZERO, Exact, symbols
 _SHARE_FOR_EXACT = 1 / 3
 _STATES_LISTED_FIRST = 30_000
 _SECONDS_BEFORE_LISTING_MORE = 0.5
+_SECONDS_TO_WRITE_AN_INTERVAL = 3e-4
+"""The search leaves this much for each query and time, so that thousands of them are written before the deadline."""
 _LARGEST_EXPONENT = 10**6
 
 
@@ -75,7 +77,8 @@ class _Search:
 
     def __init__(self, question: Question, times: Times, digits: int) -> None:
         self._query, self._times, self._digits = question.read(), times, digits
-        self._turns = Turns(seconds_to_search())
+        to_write = _SECONDS_TO_WRITE_AN_INTERVAL * len(times) * len(question.queries)
+        self._turns = Turns(max(seconds_to_search() - to_write, seconds_to_search(1 / 2)))
         self._settings = replace(question.settings, timeout=None)
         self._known = Enclosures(4 * digits + 32)
         self._reached: set[Exact | None] = set()

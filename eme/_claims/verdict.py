@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from eme._formulas.time_function import TimeFunction
 from eme._queries.times import time_text
 from eme._saved import Saved
+from eme_backends.progress import time_limit
 from eme_backends.scalars import Exact
 from eme_backends.selection import Provenance, credit_lines
 
@@ -44,6 +45,7 @@ class Verdict(Saved):
     _range: tuple[Exact, Exact | None]
     _curves: tuple[Curve, ...] = field(compare=False)
     _latex: str
+    _timeout: float | None = field(default=None, compare=False)
 
     def __bool__(self) -> bool:
         return self.verdict == "proved"
@@ -59,4 +61,5 @@ class Verdict(Saved):
         """Draw the moment, its bounds and the witness, and save them if a file is given. Returns matplotlib's axes."""
         from eme._claims.picture import plot_verdict
 
-        return plot_verdict(self, file, times=times, ax=ax)
+        with time_limit(self._timeout):
+            return plot_verdict(self, file, times=times, ax=ax)

@@ -4,6 +4,7 @@ import itertools
 import math
 import time
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 
@@ -146,6 +147,25 @@ def test_a_value_that_is_asked_for_later_has_the_same_timeout(clock, use):
         use(result)
     clock.awaited = lambda stage: False
     assert result(0) == 1 < result(3)  # the deadline starts afresh, and the stopped work has spoiled nothing
+
+
+def test_the_picture_of_a_verdict_has_the_same_timeout(clock):
+    verdict = eme.verify(eme.parse(OU), "E[x] < 2", timeout=5)
+    clock.awaited = lambda stage: True
+    with pytest.raises(LimitError, match="time limit of 5 s"):
+        verdict.plot()
+
+
+def test_a_search_at_many_times_leaves_time_to_write_its_intervals(clock, monkeypatch):
+    def tick(stage, done, total):
+        clock.now += 0.1 * ("so far" in stage)
+
+    monkeypatch.setattr("eme._bounds.turns.time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr("eme._bounds.request._SECONDS_TO_WRITE_AN_INTERVAL", 0.1)
+    with watched_by(tick):
+        found = eme.bound("double-well", "x^2", times="0:1:10", timeout=3)
+    assert "the time ran out" in found.notes[0]
+    assert 2 <= clock.now < 2.5
 
 
 def after_the_first_bounds(action):
