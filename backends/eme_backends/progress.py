@@ -47,7 +47,7 @@ def report(stage: str, done: int, total: int | None = None) -> None:
 
 def watched_by(watcher: Watcher) -> AbstractContextManager[None]:
     """Passes each report of the enclosed work to `watcher`."""
-    return _setting(_watchers, (*_watchers.get(), watcher))
+    return setting_of(_watchers, (*_watchers.get(), watcher))
 
 
 @contextmanager
@@ -57,7 +57,7 @@ def time_limit(seconds: float | None) -> Iterator[None]:
         yield
         return
     try:
-        with _setting(_deadline, _Deadline(monotonic() + seconds)):
+        with setting_of(_deadline, _Deadline(monotonic() + seconds)):
             yield
     except _Expired:
         if seconds_left() < 0:  # an outer deadline has passed as well, so nothing may go on
@@ -94,11 +94,11 @@ def offer(best_answer: Callable[[], Any]) -> None:
 
 def offers_to(receiver: Receiver) -> AbstractContextManager[None]:
     """Passes each offer of the enclosed work to `receiver`."""
-    return _setting(_receiver, receiver)
+    return setting_of(_receiver, receiver)
 
 
 @contextmanager
-def _setting(variable: ContextVar[Value], value: Value) -> Iterator[None]:
+def setting_of(variable: ContextVar[Value], value: Value) -> Iterator[None]:
     token = variable.set(value)
     try:
         yield

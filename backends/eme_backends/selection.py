@@ -13,6 +13,7 @@ from eme_backends.exact.system import LinearSystem
 from eme_backends.interface import Backend, Solution
 from eme_backends.polynomials import engine
 from eme_backends.polynomials.ring import FactoringRing
+from eme_backends.progress import setting_of
 from eme_backends.registry import backend_names, check_name, get_backend, load_failure
 
 __all__ = [
@@ -146,18 +147,9 @@ def _selection(choice: object, source: str) -> Selection:
 
 
 @contextmanager
-def _setting(variable: ContextVar[Any], value: object) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
-
-
-@contextmanager
 def use_backend(backend: Choice) -> Iterator[None]:
     """Use this backend within the block, in this thread or task only."""
-    with _setting(_chosen, _selection(backend, "use_backend").choice):
+    with setting_of(_chosen, _selection(backend, "use_backend").choice):
         yield
 
 
@@ -178,7 +170,7 @@ def select(backend: Choice | Selection | None = None) -> Selection:
 
 def working_on(backend: Choice | None) -> AbstractContextManager[None]:
     """Within the block, heavy arithmetic on scalars runs in this backend. It selects nothing for a solve."""
-    return _setting(_at_work, backend)
+    return setting_of(_at_work, backend)
 
 
 def _backend_at_work() -> list[str | Backend]:
@@ -205,7 +197,7 @@ def working_for(provenance: Provenance | None) -> AbstractContextManager[None]:
 def watching_selections() -> Iterator[set[str]]:
     """Collects the setting that chose the backend, for each piece of work within the block."""
     sources: set[str] = set()
-    with _setting(_sources, sources):
+    with setting_of(_sources, sources):
         yield sources
 
 

@@ -42,7 +42,7 @@ def bound(
     max_size: int | None = None,
     timeout: float | None = None,
 ) -> Bound | list[Bound]:
-    """An interval that is proved to hold a query, or each of a list, whether or not the moments close.
+    """Returns an interval that is proved to hold a query, or each of a list, whether or not the moments close.
 
     `times` is a time, a list, or text such as "0:5:11,inf". The effort rises until the two ends agree to `digits`, or
     for `timeout` seconds, 45 by default. The best intervals so far are then the answer.

@@ -20,7 +20,7 @@ def check(
     max_size: int | None = None,
     timeout: float | None = None,
 ) -> Certificate:
-    """A certificate: an ordered partition, weights, a chain that grows for ever, or "not known".
+    """Returns a certificate: an ordered partition, weights, a chain that grows for ever, or "not known".
 
     With a query it also tells whether that query closes, as one may where others do not.
     """

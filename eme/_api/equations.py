@@ -7,11 +7,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from eme._api.request import Limits, read_request
+from eme._closure.chain import has_indicators
 from eme._closure.obligations import Obligations
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import InputError, MethodError, NotClosedError, warn
 from eme._exact.answer import Task
-from eme._exact.discharge import Prover, Span
+from eme._exact.discharge import Prover, SmoothSpan
 from eme._exact.results.equations import Equations
 from eme._exact.route import has_other_times, in_one_stage
 from eme._model.caveats import Caveats
@@ -53,7 +54,7 @@ def equations(
     max_size: int | None = None,
     timeout: float | None = None,
 ) -> Equations | Hierarchy:
-    """The system m' = A m + c that a query, or a list of them, needs.
+    """Returns the system m' = A m + c that a query, or a list of them, needs.
 
     With an `order`, the equations of all the moments up to it, whether they close or not; with a `closure` too, the
     equations that `approximate` solves. A query then only selects the states that it depends on.
@@ -67,7 +68,7 @@ def equations(
         raise InputError("give a query, or --order N (order=N in Python) for all the moments up to that order")
     request = read_request(model, query)
     asked = request.query
-    dynamics = asked.dynamics.upstream(asked.states_behind(*asked.expressions))
+    dynamics = asked.dynamics_behind(*asked.expressions)
 
     def closed_system(worker: Worker) -> ClosedSystem:
         for label, expression in zip(request.labels, asked.expressions, strict=True):
@@ -80,7 +81,9 @@ def equations(
             if asked.later or dynamics.stationary or not (dynamics.clocks or dynamics.events or dynamics.given):
                 raise
             closed = _with_changing_coefficients(dynamics, asked.observables.values(), worker)
-            _warn_if_assumed(task, dict.fromkeys(asked.expressions, closed.obligations()), [Span(ZERO, symbol("t"))])
+            _warn_if_assumed(
+                task, dict.fromkeys(asked.expressions, closed.obligations()), [SmoothSpan(ZERO, symbol("t"))]
+            )
             return closed
         _warn_if_assumed(task, plan.obligations)
         return plan.closed
@@ -96,11 +99,14 @@ def equations(
         replace(provenance, values_by=None),
         _functions=tuple(closed.functions[index] for index in unknowns),
         _rows=[{position[j]: c for j, c in row.items() if j in position} for row in rows],
+        _chances=frozenset(place for index, place in position.items() if has_indicators(closed.functions[index])),
         _events=tuple(dict.fromkeys(event.time for event in dynamics.events)),
     )
 
 
-def _warn_if_assumed(task: Task, obligations: Mapping[Exact, Obligations], spans: list[Span] | None = None) -> None:
+def _warn_if_assumed(
+    task: Task, obligations: Mapping[Exact, Obligations], spans: list[SmoothSpan] | None = None
+) -> None:
     try:
         validity = Prover(task).joint_validity(obligations, spans)
     except InputError as error:  # The equations are formal, so they are shown even for a rate that turns negative.

@@ -45,7 +45,7 @@ def moment(
     executor: Executor | None = None,
     formula: bool | None = None,
 ) -> Moment | list[Moment]:
-    """The closed form of a query such as "E[y^2]" or "Var[P]/E[P]", or of a SymPy polynomial's expectation.
+    """Returns the closed form of a query such as "E[y^2]" or "Var[P]/E[P]", or of a SymPy polynomial's expectation.
 
     A list of queries gives a list of results. They share one closure and one solve, unless an `executor` is given,
     which gets each as a task. `max_size` bounds the number of equations, and `timeout` the seconds of this call

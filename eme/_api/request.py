@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -21,6 +21,7 @@ from eme._queries.query import Query
 from eme._queries.reader import QueryReader, read_query
 from eme._queries.times import instants
 from eme_backends.errors import did_you_mean
+from eme_backends.progress import setting_of
 from eme_backends.scalars import Exact
 from eme_backends.selection import Choice
 
@@ -81,16 +82,11 @@ def read_request(model: ModelLike | Specification, query: Any, way: Way = "exact
         return Request(screened(loaded, nodes, way, _latest(wanted)), nodes, labels, is_list(query), wanted)
 
 
-@contextmanager
-def also_reading(*options: object) -> Iterator[None]:
+def also_reading(*options: object) -> AbstractContextManager[None]:
     """Says that the enclosed request also reads these options, so that T is not idle where a time is "2 T"."""
     parts = (part for option in options for part in (option if isinstance(option, list | tuple) else [option]))
     names = (name for part in parts if isinstance(part, str) for name in re.findall(r"[^\W\d]\w*", part))
-    token = _names_in_options.set(_names_in_options.get().union(names))
-    try:
-        yield
-    finally:
-        _names_in_options.reset(token)
+    return setting_of(_names_in_options, _names_in_options.get().union(names))
 
 
 def _latest(times: Sequence[Exact | None]) -> Exact | None:

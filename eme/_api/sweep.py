@@ -37,7 +37,7 @@ def sweep(
     timeout: float | None = None,
     executor: Executor | None = None,
 ) -> list[Any]:
-    """What `moment` gives at each point of a grid of parameter values, each solved on its own.
+    """Returns what `moment` gives at each point of a grid of parameter values, each solved on its own.
 
     The grid is a list of mappings from names to values, or a mapping from names to lists, which means all their
     combinations with the last name changing fastest. A pandas DataFrame has a point in each row. Each result has its

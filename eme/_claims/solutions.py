@@ -15,6 +15,7 @@ from eme._formulas.signs_over_time.spans import Effort, Span
 from eme._formulas.time_function import TimeFunction
 from eme._numbers.balls import precision
 from eme._numbers.constants import sign
+from eme._reasons.exact import Refusal
 from eme_backends.errors import LimitError, UndefinedError
 from eme_backends.forms import Solver
 from eme_backends.scalars import ZERO, Exact
@@ -136,7 +137,7 @@ def _cut(solution: Piecewise, span: Span) -> Iterator[tuple[Any, Span]]:
 
 def _is_before(first: Exact, second: Exact | None) -> bool:
     if (side := 1 if second is None else sign(second - first + ZERO)) is None:
-        raise LimitError("the times at which the pieces start cannot be ordered")
+        raise LimitError(Refusal.UNORDERED_PIECES())
     return side > 0
 
 

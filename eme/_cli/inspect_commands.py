@@ -110,7 +110,8 @@ def check(model: eme.Model, queries: Sequence[str], style: str, **options: Any) 
       eme check coupled3d "x1^2 x2^2"
     """
     certificate = eme.check(model, list(queries) or None, **options)
-    facts = attributes(certificate, *(field.name for field in fields(certificate) if field.name != "provenance"))
+    names = (field.name for field in fields(certificate) if field.name not in ("provenance", "_has_event"))
+    facts = attributes(certificate, *names)
     return Report(text=certificate.__str__, json=lambda: facts | provenance_facts(certificate.provenance))
 
 

@@ -25,7 +25,7 @@ from eme._queries.worker import Worker
 from eme._reasons.closing import Explanation, Rise
 from eme._reasons.reason import Joint, Reason
 from eme._reasons.validity import Proof
-from eme._solvability.certificate import EVENT, Certificate, shortened
+from eme._solvability.certificate import Certificate, shortened
 from eme._solvability.closing import GrowsForEverError
 from eme._solvability.domains.events import with_events_as_jumps
 from eme._solvability.growth import Growth, find_growth, has_related_clocks
@@ -52,7 +52,8 @@ def _for_constant_model(dynamics: Dynamics, worker: Worker) -> Certificate:
         validity = validity_of_all_moments(dynamics, max_states=worker.max_size)
         return Certificate(
             pro_solvable=False,
-            offending_term=EVENT if dynamics.events else "a coefficient",
+            offending_term="an event" if dynamics.events else "a coefficient",
+            _has_event=bool(dynamics.events),
             all_moments_close=None,
             validity=validity.word,
             validity_reason=str(validity),

@@ -84,7 +84,7 @@ class MayNotExistError(MethodError):
         return Unmet.MAY_NOT_EXIST(validity=self.validity)
 
 
-class Span(NamedTuple):
+class SmoothSpan(NamedTuple):
     """A stretch of time in which no coefficient switches. Either end may move with t."""
 
     start: Exact
@@ -142,7 +142,7 @@ class Prover:
         self,
         expression: Exact,
         obligations: Obligations,
-        spans: Sequence[Span] | None = None,
+        spans: Sequence[SmoothSpan] | None = None,
         known: Sequence[Condition] = (),
     ) -> Discharged:
         """Decides these obligations and those of the query itself, or raises `MayNotExistError`.
@@ -175,7 +175,9 @@ class Prover:
         premises = tuple(dict.fromkeys(need.substituted(values) for need in needs))
         return Discharged(validity, premises, self._explosions(obligations, premises) if transforms else None)
 
-    def joint_validity(self, obligations: Mapping[Exact, Obligations], spans: Sequence[Span] | None = None) -> Validity:
+    def joint_validity(
+        self, obligations: Mapping[Exact, Obligations], spans: Sequence[SmoothSpan] | None = None
+    ) -> Validity:
         """Returns one validity for these expressions, with their premises among its provisos. It refuses nothing."""
         try:
             found = [self.discharge(expression, own, spans) for expression, own in obligations.items()]
@@ -369,14 +371,14 @@ class _ProvisoCheck:
     """Puts the late values into the provisos of a proof, and decides those that hold the running time."""
 
     values: Mapping[str, Exact]
-    spans: Sequence[Span] | None
+    spans: Sequence[SmoothSpan] | None
     known: Sequence[Condition]
     lifetime: set[Condition]
 
     def __call__(self, validity: Validity) -> Validity:
         if not validity.is_proved:
             return validity
-        spans = [Span(ZERO, TIME)] if self.spans is None else self.spans
+        spans = [SmoothSpan(ZERO, TIME)] if self.spans is None else self.spans
         left: list[Proviso] = []
         for proviso in validity.provisos:
             if not isinstance(proviso, Condition):

@@ -15,8 +15,8 @@ import numpy as np
 
 from eme._numbers.jets import number, program
 from eme._numbers.tape import Floats
+from eme._reasons.exact import Refusal
 from eme_backends.errors import LimitError
-from eme_backends.printing import text
 from eme_backends.progress import report
 from eme_backends.scalars import (
     FUNCTIONS,
@@ -101,8 +101,7 @@ def monotone_parts(switch: Call, spans: Floats) -> Floats:
     while len(low):
         report("finding the switches", len(kept))
         if len(low) > _MOST_OPEN_PARTS:
-            cause = f"the times at which {text(symbol(switch))} jumps cannot be told apart"
-            raise LimitError(f"{cause} within the limit of {_MOST_OPEN_PARTS:,} spans; ask for earlier times")
+            raise LimitError(Refusal.CLOSE_JUMPS(switch=symbol(switch), most=_MOST_OPEN_PARTS))
         middle = (low + high) / 2
         with np.errstate(all="ignore"):
             constants = dict(zip(inner, levels({"t": middle}), strict=True))

@@ -220,8 +220,7 @@ def _around(time: float, end: float) -> _Jump:
 
 def _require_room(count: int, room: int, end: float) -> None:
     if count > room:
-        cause = f"the coefficients jump more often than the limit of {_MOST_JUMPS:,} times"
-        raise LimitError(f"{cause} before t = {end:g}; ask for earlier times")
+        raise LimitError(Refusal.FREQUENT_JUMPS(most=_MOST_JUMPS, end=f"{end:g}"))
 
 
 def _parts_to_search(switch: Call, inner: Iterable[_Jump], start: float, end: float) -> Floats:

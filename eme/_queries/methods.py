@@ -7,7 +7,7 @@ so a new kind of question needs no line in those that cannot answer it.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from enum import Enum
@@ -18,6 +18,7 @@ from eme._queries.features import Features
 from eme._queries.query import Query
 from eme._reasons.methods import Advice, Feature, Restriction
 from eme._reasons.reason import Code, Reason
+from eme_backends.progress import setting_of
 from eme_backends.scalars import Exact
 
 
@@ -114,14 +115,9 @@ Times = Sequence[Exact | None]
 _times: ContextVar[Times] = ContextVar("times", default=())
 
 
-@contextmanager
-def asked_at(times: Times) -> Iterator[None]:
+def asked_at(times: Times) -> AbstractContextManager[None]:
     """Says at which times the enclosed work will be read. A formula does not depend on them, but the advice does."""
-    token = _times.set(times)
-    try:
-        yield
-    finally:
-        _times.reset(token)
+    return setting_of(_times, times)
 
 
 def advice(query: Query, *failed: Method, is_in_doubt: bool = False) -> Reason | None:

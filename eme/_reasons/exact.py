@@ -59,6 +59,14 @@ class Refusal(Code):
     )
     UNDECIDED_NEED = "it cannot be decided whether {need} all the while"
     UNDECIDED_SIDE = "it cannot be decided whether t = {time} lies before {start}"
+    UNORDERED_PIECES = "the times at which the pieces start cannot be ordered"
+    CLOSE_JUMPS = (
+        "the times at which {switch} jumps cannot be told apart within the limit of {most:,} spans;"
+        " ask for earlier times"
+    )
+    FREQUENT_JUMPS = (
+        "the coefficients jump more often than the limit of {most:,} times before t = {end}; ask for earlier times"
+    )
     PAST_A_POLE = (
         "a coefficient divides by {divisor}, which is 0 at t = {time}, and nothing is defined past that;"
         " ask for earlier times"

@@ -18,6 +18,7 @@ from importlib import import_module
 from typing import Any
 
 from eme._reasons.validity import Need, Stored
+from eme_backends.printing import text
 
 Fields = dict[str, Any]
 
@@ -77,6 +78,12 @@ def _question(stored: Fields) -> Fields:
     return stored | {"model": getattr(stored["model"], "_specification", stored["model"])}
 
 
+def _equations(stored: Fields) -> Fields:
+    """Up to format 2, only its spelling told that an unknown is a probability."""
+    chances = (n for n, function in enumerate(stored["_functions"]) if text(function).startswith("["))
+    return stored if "_chances" in stored else stored | {"_chances": frozenset(chances)}
+
+
 def _validity(stored: Fields) -> Fields:
     provisos = tuple(map(_reason, stored.get("provisos", ())))
     return stored | {"argument": _reason(stored["argument"]), "provisos": provisos}
@@ -91,6 +98,8 @@ def _reason(stored: object) -> object:
 
 
 _CONVERSIONS: dict[str, Callable[[Fields], Fields]] = {
+    "Certificate": lambda stored: {"_has_event": stored["offending_term"] == "an event", **stored},
+    "Equations": _equations,
     "Moment": _moment,
     "Question": _question,
     "Validity": _validity,

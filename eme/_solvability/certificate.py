@@ -10,8 +10,6 @@ from eme_backends.selection import Provenance
 
 _MAX_LISTED = 30
 
-EVENT = "an event"
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Certificate(Saved):
@@ -41,12 +39,13 @@ class Certificate(Saved):
     explanation: str
     """The proof in words."""
     provenance: Provenance | None = field(default=None, compare=False)
+    _has_event: bool = False
 
     def _lines(self) -> Iterator[str]:
         if self.partition is not None:
             blocks = ["{" + shortened(block, ", ") + "}" for block in self.partition]
             yield f"pro-solvable: yes, with the ordered partition {shortened(blocks, ' < ')}"
-        elif self.offending_term == EVENT:
+        elif self._has_event:
             yield "pro-solvable: no, the model has an event"
         else:
             why = f"is not linear, on the cycle {shortened(self.cycle, ' -> ')}" if self.cycle else "is not polynomial"

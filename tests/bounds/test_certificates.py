@@ -11,7 +11,15 @@ from flint import arb, fmpq
 
 import eme
 from eme._bounds.squares import at_time, checker, over_range
-from eme._bounds.squares.certificate import Barrier, Lyapunov, Region, RejectedError, Segment, Squares, Stationary
+from eme._bounds.squares.certificate import (
+    Barrier,
+    CertifiedRegion,
+    Lyapunov,
+    RejectedError,
+    Segment,
+    Squares,
+    Stationary,
+)
 from eme._bounds.squares.checker.growth import LyapunovCheck
 from eme._bounds.squares.checker.positive import check_nonnegative
 from eme._bounds.squares.checker.process import PolynomialProcess
@@ -37,7 +45,7 @@ def terms(*coefficients):
 
 
 def region(*faces, origin=0, direction=1):
-    return Region((Fraction(origin),), (direction,), faces)
+    return CertifiedRegion((Fraction(origin),), (direction,), faces)
 
 
 def squares(monomials, rows, faces=()):
@@ -215,7 +223,7 @@ def test_a_region_that_can_be_left_is_rejected(model, claimed):
         PolynomialProcess(dynamics_of(model), claimed, [])
 
 
-PLANE = Region((Fraction(0),) * 2, (1, 1), ())
+PLANE = CertifiedRegion((Fraction(0),) * 2, (1, 1), ())
 ROUND = {(0, 0): fmpq(1), (2, 0): fmpq(1), (0, 2): fmpq(1)}
 ENERGY = {(0, 0): fmpq(1), (4, 0): fmpq(1), (0, 2): fmpq(2)}
 DUFFING = "dx = v dt; dv = (-v - x - x^3) dt + dW; x(0) = 1; v(0) = 0"
@@ -250,7 +258,7 @@ def test_which_lyapunov_functions_pass(model, where, base, power, exists, stays_
     assert (passes(forever=False), passes(forever=True)) == (exists, stays_bounded)
 
 
-QUADRANT = Region((Fraction(0),) * 2, (1, 1), ({(1, 0): fmpq(1)}, {(0, 1): fmpq(1)}))
+QUADRANT = CertifiedRegion((Fraction(0),) * 2, (1, 1), ({(1, 0): fmpq(1)}, {(0, 1): fmpq(1)}))
 
 
 @pytest.mark.parametrize(

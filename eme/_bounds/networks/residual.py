@@ -26,6 +26,7 @@ from eme._errors import NotApplicableError
 from eme._model.laws import expectation
 from eme._numbers.intervals import rational_ends
 from eme._reasons.bounds import ByTruncation
+from eme_backends.certified import from_flint, to_flint
 from eme_backends.progress import report
 
 _MOST_REFINEMENTS = 400
@@ -40,8 +41,8 @@ class Residual:
     ) -> None:
         """`recurrent` is the mask of the points that all others lead to."""
         self._truncation, self._count, self._recurrence, self._bits = truncation, count, recurrence, bits
-        self._rows = [[(j, _rational(rate)) for j, rate in row.items()] for row in reported(truncation.rates)]
-        losses = map(_rational, truncation.losses)
+        self._rows = [[(j, to_flint(rate)) for j, rate in row.items()] for row in reported(truncation.rates)]
+        losses = map(to_flint, truncation.losses)
         self._leaving = [sum((c for _, c in row), loss) for row, loss in zip(self._rows, losses, strict=True)]
         self._home = self._likeliest(recurrent)
         self._others = np.arange(len(self._rows)) != self._home
@@ -55,25 +56,25 @@ class Residual:
 
         @cache
         def cost(height: Fraction) -> Any:
-            return _rational(height**power / decay) + reach
+            return to_flint(height**power / decay) + reach
 
         heights = [Fraction(self._count.height(point)) for point in reported(truncation.points)]
         residual = self._forward(guess)
         error = sum((abs(r) * cost(w) for r, w in zip(residual, heights, strict=True)), fmpq(0))
         beyond = cache(lambda point: cost(Fraction(self._count.height(point))))
-        error += sum(guess[i] * _rational(rate) * beyond(to) for i, to, rate in truncation.exits)
+        error += sum(guess[i] * to_flint(rate) * beyond(to) for i, to, rate in truncation.exits)
         far = self._longest_step()
         for chance, point, height in zip(guess, reported(truncation.points), heights, strict=True):
             # An unlisted move may not happen at all, or lead anywhere. Cauchy and Schwarz bound V where it ends.
             unlisted, whole = truncation.network.unlisted(point)
             if unlisted:
                 share = fmpq(2) ** (_bit_length(unlisted * whole) // 2 + 1)
-                error += chance * (_rational(unlisted) * cost(height) + share * cost(height + far))
+                error += chance * (to_flint(unlisted) * cost(height) + share * cost(height + far))
         mass = sum(guess, fmpq(0))
         scale = 1 << 2 * self._bits
         chances = [Fraction(int((c * scale / mass).floor()), scale) for c in guess]
         rounding = (1 - sum(chances)) * (2 + max(heights) ** power)
-        return chances, _fraction(error / mass) + rounding
+        return chances, from_flint(error / mass) + rounding
 
     def _longest_step(self) -> Fraction:
         """Returns at least the norm of order 2 k of each jump's change in W."""
@@ -91,7 +92,7 @@ class Residual:
         stay = [c - a for c, a in zip(self._solved(self._backward, 1, "T", _BITS_OF_A_TIME), home, strict=True)]
         if min(home) <= 0:
             raise NotApplicableError(ByTruncation.RARE_MOVES())
-        need = _rational(self._recurrence.ceiling / self._recurrence.decay)
+        need = to_flint(self._recurrence.ceiling / self._recurrence.decay)
         top = 4 * need * (1 + max((b / a).ceil() for a, b in zip(home, stay, strict=True)))
         w = [top * a - 2 * need * b for a, b in zip(home, stay, strict=True)]
         rises = (image >= need for place, image in enumerate(self._backward(w)) if place != self._home)
@@ -143,13 +144,5 @@ def _bit_length(number: Fraction) -> int:
     return number.numerator.bit_length() - number.denominator.bit_length() + 1
 
 
-def _rational(number: Fraction) -> Any:
-    return fmpq(number.numerator, number.denominator)
-
-
-def _fraction(number: Any) -> Fraction:
-    return Fraction(int(number.p), int(number.q))
-
-
 def dot(chances: Sequence[Fraction], values: Sequence[Fraction]) -> Fraction:
-    return _fraction(sum((_rational(p) * _rational(c) for p, c in zip(chances, values, strict=True) if c), fmpq(0)))
+    return from_flint(sum((to_flint(p) * to_flint(c) for p, c in zip(chances, values, strict=True) if c), fmpq(0)))

@@ -15,7 +15,7 @@ Terms = Mapping[Exponents, fmpq]
 
 
 @dataclass(frozen=True)
-class Region:
+class CertifiedRegion:
     """Where no face is negative. Each state is origin + direction * u, and the u are the coordinates."""
 
     origins: tuple[Fraction, ...]

@@ -15,7 +15,7 @@ from eme._bounds.squares.checker.theorems import Checker
 from eme._bounds.squares.search.guess import Guess
 from eme._bounds.squares.search.lyapunov import candidates
 from eme._bounds.squares.search.model import SearchModel
-from eme._bounds.squares.search.problems import Problem, Shape
+from eme._bounds.squares.search.problems import CertificateProblem, Shape
 from eme._closure.conservation import determined_states
 from eme._errors import NotApplicableError
 from eme._model.dynamics import Dynamics
@@ -66,7 +66,7 @@ class SquaresProver:
             powers = sorted({shape.power + step, shape.power + (step + 1) // 2}, reverse=True)
             options = (self._shape(base, power) for power in powers)
 
-    def prove(self, shape: Shape, ask: Callable[[Guess], Problem], times: Times) -> Interval:
+    def prove(self, shape: Shape, ask: Callable[[Guess], CertificateProblem], times: Times) -> Interval:
         """Solves again while the solution shows that the guess at the law was far off."""
         best, before = Interval(), self.law
         for _ in range(2 if self._is_settled else _MAX_REFITS):
@@ -88,7 +88,7 @@ class SquaresProver:
             self.law = before
         return best
 
-    def _attempt(self, problem: Problem, times: Times, bits: int) -> tuple[Interval, Guess | None]:
+    def _attempt(self, problem: CertificateProblem, times: Times, bits: int) -> tuple[Interval, Guess | None]:
         ends, laws = [], []
         for side in (-1, 1):
             solution = problem.program.solve(side)

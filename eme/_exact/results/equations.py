@@ -39,10 +39,12 @@ class Equations(Saved):
     _rows: Sequence[Mapping[int, Exact]] = field(kw_only=True, hash=False)
     _events: tuple[Exact, ...] = field(kw_only=True, default=())
     """The times between which the equations hold."""
+    _chances: frozenset[int] = field(kw_only=True, compare=False)
+    """The unknowns at these places are the probabilities of states, and the others are means."""
 
     @property
     def monomials(self) -> tuple[str, ...]:
-        """Whole polynomials where only those close, and events such as [A = 2] for finitely many states."""
+        """Returns whole polynomials where only those close, and events such as [A = 2] for finitely many states."""
         return tuple(map(printing.text, self._functions))
 
     @property
@@ -58,7 +60,7 @@ class Equations(Saved):
 
     @on_own_backend
     def to_sympy(self, symbols: Iterable[Any] = ()) -> tuple[Any, Any, Any]:
-        """The SymPy matrices (monomials, A, c), in your own `symbols` where their names match."""
+        """Returns the SymPy matrices (monomials, A, c), in your own `symbols` where their names match."""
         from sympy import Matrix
 
         own = list(symbols)
@@ -67,7 +69,8 @@ class Equations(Saved):
 
     def _equations(self, *, is_typeset: bool = False) -> Iterator[tuple[Name, Node]]:
         """Yields each unknown with its derivative."""
-        scalar, unknowns = ScalarLayout().factored, [_unknown(name, is_typeset) for name in self.monomials]
+        scalar = ScalarLayout().factored
+        unknowns = [_unknown(name, n in self._chances, is_typeset) for n, name in enumerate(self.monomials)]
         for unknown, row, constant in zip(unknowns, self._rows, self.constant, strict=True):
             yield unknown, plus([*(times(scalar(row[j]), unknowns[j]) for j in sorted(row)), scalar(constant)])
 
@@ -85,16 +88,16 @@ class Equations(Saved):
 
     @on_own_backend
     def latex(self) -> str:
-        """An array for LaTeX's math mode."""
+        """Returns an array for LaTeX's math mode."""
         return latex_array(self._equations(is_typeset=True), "=")
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
 
 
-def _unknown(monomial: str, is_typeset: bool) -> Name:
+def _unknown(monomial: str, is_chance: bool, is_typeset: bool) -> Name:
     """Returns the mean of a monomial, or the probability of an event. Typesetting is slow, so text goes without."""
-    if monomial.startswith("["):
+    if is_chance:
         return Name(f"P{monomial}", rf"\mathrm{{P}}{label_latex(monomial, ())}" if is_typeset else None)
     return Name(f"E[{monomial}]", label_latex(f"E[{monomial}]", ()) if is_typeset else None)
 

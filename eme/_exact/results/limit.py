@@ -42,7 +42,7 @@ class Limit(Printed, Saved):
         return tuple(self._formula.parameters()) if self._formula else ()
 
     def value(self, *, digits: int = 15) -> str | None:
-        """A decimal whose digits are all right, "inf", "-inf", or None if there is no limit."""
+        """Returns a decimal whose digits are all right, "inf", "-inf", or None if there is no limit."""
         if self._formula is None:
             return None if self.kind == "none" else self.kind
         with time_limit(self._timeout), working_for(self.provenance):
@@ -56,7 +56,10 @@ class Limit(Printed, Saved):
 
     @property
     def has_formula(self) -> bool:
-        """False for a number whose exact form would be too long. It shows as a decimal, and `value` gives more."""
+        """Returns False for a number whose exact form would be too long.
+
+        It shows as a decimal, and `value` gives more.
+        """
         return self._formula is None or self._formula.why_no_formula() is None
 
     def _written(self, style: Style) -> Any:

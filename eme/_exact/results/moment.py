@@ -68,17 +68,17 @@ class Moment(Printed, Saved):
 
     @property
     def closure_size(self) -> int:
-        """The number of equations: the monomials other than 1."""
+        """Returns the number of equations: the monomials other than 1."""
         return self._answer.closure_size
 
     @property
     def conditions(self) -> tuple[str, ...]:
-        """What the formula needs of its parameters. `subs` is right where they fail, too."""
+        """Returns what the formula needs of its parameters. `subs` is right where they fail, too."""
         return self._answer.conditions
 
     @property
     def validity(self) -> str:
-        """Either "proved", where the moments are known to exist and to obey the equations, or "assumed"."""
+        """Returns either "proved", where the moments are known to exist and to obey the equations, or "assumed"."""
         return self._answer.validity.word
 
     @property
@@ -87,12 +87,15 @@ class Moment(Printed, Saved):
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        """The symbols in the formula, other than t."""
+        """Returns the symbols in the formula, other than t."""
         return tuple(self._solution.parameters())
 
     @property
     def _is_timeless(self) -> bool:
-        """Whether it is made of spectra and constants. A look at the syntax spares other queries a second reading."""
+        """Tells whether it is made of spectra and constants.
+
+        A look at the syntax spares other queries a second reading.
+        """
         calls = (node.name for node in walk(*self._question.queries) if isinstance(node, Call))
         return "Spectrum" in calls and self._question.read().is_timeless
 
@@ -102,7 +105,7 @@ class Moment(Printed, Saved):
 
     @_timed
     def __call__(self, t: Any, /, **values: object) -> Any:
-        """The float at a time, or an array at an array of times or at text such as "0:1:3"; `nan` if undefined."""
+        """Returns the float at a time, or an array at many times or at text such as "0:1:3"; `nan` if undefined."""
         if values:
             return self.subs(values)(t)
         _need_arb()
@@ -125,7 +128,10 @@ class Moment(Printed, Saved):
 
     @_timed
     def value(self, t: object, *, digits: int = 15) -> str | None:
-        """A decimal whose digits are all right, or None where the query is undefined. `t` may be text, or inf."""
+        """Returns a decimal whose digits are all right, or None where the query is undefined.
+
+        `t` may be text, or inf.
+        """
         return self._value(as_time(t, self._question.model), checked_digits(digits))
 
     def _value(self, time: Exact | None, digits: int) -> str | None:
@@ -146,7 +152,7 @@ class Moment(Printed, Saved):
 
     @_timed
     def limit(self) -> Limit:
-        """The long run. With symbolic parameters it comes with the stability conditions that it needs."""
+        """Returns the long run. With symbolic parameters it comes with the stability conditions that it needs."""
         return self._limit
 
     @cached_property
@@ -186,7 +192,7 @@ class Moment(Printed, Saved):
 
     @_timed
     def subs(self, values: Mapping[Any, object] | None = None, /, **named: object) -> Moment:
-        """The moment for these values of parameters or starts, as in `subs(k=0)`. It is solved afresh."""
+        """Returns the moment for these values of parameters or starts, as in `subs(k=0)`. It is solved afresh."""
         if values is not None and not hasattr(values, "keys"):
             raise InputError(f"subs takes a mapping from names to values, or keywords, not {type(values).__name__}")
         given = {} if values is None else dict(values)
@@ -199,14 +205,14 @@ class Moment(Printed, Saved):
 
     @_timed
     def diff(self, parameter: Any) -> Moment:
-        """The exact derivative by a parameter, a start or t. A parameter that has a value keeps it."""
+        """Returns the exact derivative by a parameter, a start or t. A parameter that has a value keeps it."""
         [result] = solve(self._question.differentiated(parameter), [f"d({self.query})/d{parameter}"])
         warn(assumed([result]) if self.validity == "proved" else ())
         return result
 
     @_timed
     def function(self, *parameters: Any) -> Callable[..., Any]:
-        """A fast NumPy function f(t, *parameters), by default of `self.parameters`. It takes keywords too.
+        """Returns a fast NumPy function f(t, *parameters), by default of `self.parameters`. It takes keywords too.
 
         It gives nan for values that `subs` refuses.
         """

@@ -8,7 +8,7 @@ from eme._closure.obligations import Integrable, Obligations
 from eme._closure.system import ClosedSystem
 from eme._exact.answer import Task
 from eme._exact.derivatives import away_from_kinks
-from eme._exact.discharge import Prover, Span
+from eme._exact.discharge import Prover, SmoothSpan
 from eme._exact.problem import Problem, reduced
 from eme._exact.rows import restricted
 from eme._exact.staged.building import StagedQuery, Stages
@@ -93,7 +93,7 @@ def staged_plan(task: Task, problem: Problem, worker: Worker) -> StagedPlan:
     # The orders for large t reach all the times that the others do, unless a time runs backwards.
     runs_back = not all(Condition(differentiate(point.time, "t"), ">=").holds(known) for point in points)
     cases: list[tuple[Order, StagedSystem | None]] = []
-    spans: list[Span] = []
+    spans: list[SmoothSpan] = []
     for order in found:
         if (last := stages.along(order)) is None:
             cases.append((order, None))
@@ -104,7 +104,7 @@ def staged_plan(task: Task, problem: Problem, worker: Worker) -> StagedPlan:
             system = _differentiated(system, task.derivatives)
         cases.append((order, system.mapped(late) if task.values else system))
         if order.is_late or runs_back:
-            spans += (Span(late(start), late(end), resolve) for start, end, resolve in stages.spans(order))
+            spans += (SmoothSpan(late(start), late(end), resolve) for start, end, resolve in stages.spans(order))
 
     at_one_time = substitution({name: meanings.get(state, symbol(state)) for name, (state, _) in times.items()})
     factors = (at_one_time(symbol(call)) for p in observables.values() for call in sorted(calls(p)))

@@ -8,7 +8,7 @@ from functools import cache
 
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from eme._bounds.squares.certificate import Region, RejectedError, Terms
+from eme._bounds.squares.certificate import CertifiedRegion, RejectedError, Terms
 from eme._closure.polynomial import obstacle
 from eme._model.dynamics import Dynamics
 from eme._numbers.balls import ball
@@ -30,7 +30,7 @@ class PolynomialProcess:
     The marks and the irrational numbers are put in last, so whatever cancels does so exactly.
     """
 
-    def __init__(self, dynamics: Dynamics, region: Region, values: Sequence[Exact]) -> None:
+    def __init__(self, dynamics: Dynamics, region: CertifiedRegion, values: Sequence[Exact]) -> None:
         """`values` are those that `polynomial` will be asked for."""
         states, self._laws = dynamics.states, dynamics.laws
         steady = [*dynamics.drift.values(), *dynamics.covariance.values(), *(jump.rate for jump in dynamics.jumps)]

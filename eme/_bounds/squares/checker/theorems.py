@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from flint import arb, fmpq_mpoly
 
-from eme._bounds.squares.certificate import Lyapunov, Region, RejectedError, Squares, Stationary, Transient
+from eme._bounds.squares.certificate import CertifiedRegion, Lyapunov, RejectedError, Squares, Stationary, Transient
 from eme._bounds.squares.checker.growth import LyapunovCheck
 from eme._bounds.squares.checker.positive import check_nonnegative
 from eme._bounds.squares.checker.process import PolynomialProcess, rational
@@ -19,7 +19,7 @@ from eme_backends.scalars import ZERO, Exact
 class Checker:
     """Each method returns an upper bound on the mean of f, or raises `RejectedError`."""
 
-    def __init__(self, dynamics: Dynamics, region: Region) -> None:
+    def __init__(self, dynamics: Dynamics, region: CertifiedRegion) -> None:
         self._dynamics, self._region = dynamics, region
 
     def long_run(self, f: Exact, certificate: Stationary) -> Fraction:

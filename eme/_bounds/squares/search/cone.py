@@ -27,7 +27,7 @@ from eme_backends.progress import report
 
 
 @dataclass(frozen=True)
-class Block:
+class GramBlock:
     faces: tuple[int, ...]
     multiplier: Terms
     monomials: list[Exponents]
@@ -43,7 +43,7 @@ def plus(*monomials: Exponents) -> Exponents:
 
 def blocks_within(
     model: SearchModel, allowed: set[Exponents], parity: Callable[[Exponents], tuple[int, ...]]
-) -> list[Block]:
+) -> list[GramBlock]:
     """Monomials that a symmetry tells apart need not meet in one square."""
     blocks = []
     for faces, multiplier in model.multipliers():
@@ -51,7 +51,7 @@ def blocks_within(
         for m in sorted(allowed, key=_graded):
             if all(plus(m, m, term) in allowed for term in multiplier):
                 classes.setdefault(parity(m), []).append(m)
-        blocks += [Block(faces, multiplier, monomials) for monomials in classes.values()]
+        blocks += [GramBlock(faces, multiplier, monomials) for monomials in classes.values()]
     return blocks
 
 
@@ -62,7 +62,7 @@ def _graded(monomial: Exponents) -> tuple[int, Exponents]:
 class Cone:
     """It holds the polynomials with coordinates `entries.T @ q`, for the stacked triangles q of PSD matrices."""
 
-    def __init__(self, blocks: Sequence[Block], law: Guess) -> None:
+    def __init__(self, blocks: Sequence[GramBlock], law: Guess) -> None:
         self.blocks = blocks
         self.sizes = [len(block.monomials) for block in blocks]
         pairs = [(b, i, j) for b, size in enumerate(self.sizes) for i in range(size) for j in range(i + 1)]
@@ -153,7 +153,7 @@ class Cone:
         return np.asarray((values / np.abs(values).max(axis=0)).T)
 
 
-def _expanded(block: Block, gram: Sequence[Sequence[arb]]) -> dict[Exponents, arb]:
+def _expanded(block: GramBlock, gram: Sequence[Sequence[arb]]) -> dict[Exponents, arb]:
     """Returns g mᵀ gram m, where the matrix may stop short."""
     sums: dict[Exponents, arb] = {}
     for products, row in zip(block.products, gram, strict=False):
@@ -167,7 +167,7 @@ def _expanded(block: Block, gram: Sequence[Sequence[arb]]) -> dict[Exponents, ar
     return terms
 
 
-def _localised(block: Block, moments: dict[Exponents, arb]) -> list[list[arb]]:
+def _localised(block: GramBlock, moments: dict[Exponents, arb]) -> list[list[arb]]:
     distinct = {m for row in block.products for m in row}
     means = {m: sum((moments[plus(m, term)] * c for term, c in block.multiplier.items()), arb(0)) for m in distinct}
     return [[means[m] for m in row] for row in block.products]

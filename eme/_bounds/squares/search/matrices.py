@@ -8,6 +8,7 @@ from flint import arb, arb_mat, fmpq, fmpq_mat
 
 from eme._numbers.balls import ball, precision
 from eme._numbers.tape import Floats
+from eme_backends.certified import from_flint, to_flint
 from eme_backends.progress import report
 from eme_backends.scalars import Exact
 from eme_backends.selection import note_step
@@ -22,14 +23,13 @@ _WELL_CONDITIONED = 1e6
 def number(value: Exact) -> fmpq:
     """An irrational one is rounded, so finely that the checker can make up the difference."""
     if isinstance(value, Fraction):
-        return fmpq(value.numerator, value.denominator)
+        return to_flint(value)
     with precision(_IRRATIONAL_BITS):
         return ball(value).mid().fmpq()
 
 
 def fraction(value: fmpq | arb) -> Fraction:
-    value = value.mid().fmpq() if isinstance(value, arb) else value
-    return Fraction(int(value.p), int(value.q))
+    return from_flint(value.mid().fmpq() if isinstance(value, arb) else value)
 
 
 def floats(matrix: arb_mat) -> Floats:

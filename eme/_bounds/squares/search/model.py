@@ -9,7 +9,7 @@ from itertools import combinations, product
 
 from flint import fmpq
 
-from eme._bounds.squares.certificate import Region, Terms
+from eme._bounds.squares.certificate import CertifiedRegion, Terms
 from eme._bounds.squares.search.matrices import fraction, number
 from eme._closure.generator import Generator, exponents_of, factors_of
 from eme._model.dynamics import Coordinate, Dynamics, into_coordinates
@@ -42,11 +42,11 @@ class SearchModel:
         # Besides the coordinates themselves, the faces c - a u - b w that cap them.
         caps = [face for face in (self._terms(moved(face)) for face in faces) if self._is_cap(face)]
         self.caps = {m.index(1): -face[self.one] / c for face in caps for m, c in face.items() if any(m)}
-        self.region = Region(origins, directions, (*({self.power(i, 1): fmpq(1)} for i in self.signed), *caps))
+        self.region = CertifiedRegion(origins, directions, (*({self.power(i, 1): fmpq(1)} for i in self.signed), *caps))
 
     @cached_property
     def lead(self) -> int:
-        """How many times the degree of a clock a state gets.
+        """Returns how many times the degree of a clock a state gets.
 
         v follows t by itself, so the clocks need little. But only a strong pull on a lone state outweighs their push.
         """

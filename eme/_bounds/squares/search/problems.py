@@ -12,7 +12,7 @@ import numpy as np
 from flint import arb, arb_mat, fmpq
 
 from eme._bounds.squares.certificate import Barrier, Lyapunov, Segment, Stationary, Terms, Transient
-from eme._bounds.squares.search.cone import Block, Cone, blocks_within
+from eme._bounds.squares.search.cone import Cone, GramBlock, blocks_within
 from eme._bounds.squares.search.guess import Guess
 from eme._bounds.squares.search.lyapunov import order
 from eme._bounds.squares.search.matrices import (
@@ -25,7 +25,7 @@ from eme._bounds.squares.search.matrices import (
     rational_matrix,
 )
 from eme._bounds.squares.search.model import SearchModel
-from eme._bounds.squares.search.program import Constraint, Map, SemidefiniteProgram, Solution
+from eme._bounds.squares.search.program import Constraint, Map, ProgramSolution, SemidefiniteProgram
 from eme_backends.forms import Exponents
 from eme_backends.progress import report
 from eme_backends.scalars import Exact
@@ -110,13 +110,13 @@ class _Space:
 
 
 @dataclass(frozen=True)
-class Problem:
+class CertificateProblem:
     program: SemidefiniteProgram
-    certificate: Callable[[Solution, int], Stationary | Transient]
+    certificate: Callable[[ProgramSolution, int], Stationary | Transient]
     """Takes a solution, and the bits at which to check it."""
 
 
-def long_run(shape: Shape, law: Guess) -> Problem:
+def long_run(shape: Shape, law: Guess) -> CertificateProblem:
     """level - f - L v is in the cone."""
     model, cone = shape.model, Cone(shape.change_blocks, law)
     space = _Space(model, shape.monomials, cone)
@@ -129,14 +129,14 @@ def long_run(shape: Shape, law: Guess) -> Problem:
     terms = [(0, 1, Map(cone, cone.matrix([{model.one: fmpq(1)}]))), (1, -1, Map(cone, multiplied(changes, change)))]
     program = SemidefiniteProgram([Constraint(cone, terms, cone.matrix([model.f]), 1)], [np.ones(1), np.zeros(rank)])
 
-    def certificate(solution: Solution, bits: int) -> Stationary:
+    def certificate(solution: ProgramSolution, bits: int) -> Stationary:
         assert solution.unknowns is not None
         level, v = solution.unknowns
         return Stationary(
             shape.lyapunov, space.terms(multiplied(chosen, change, v)), fraction(level[0, 0]), solution.proofs, bits
         )
 
-    return Problem(program, certificate)
+    return CertificateProblem(program, certificate)
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,7 @@ class Horizon:
         change, value = (np.linalg.norm(by.floats[:, :count], axis=0) for by in (self._generator, self._value))
         return float((change / value).max()) or 1.0
 
-    def problem(self, mesh: Mesh) -> Problem:
+    def problem(self, mesh: Mesh) -> CertificateProblem:
         """Unknown 0 is v at time 0, and each piece adds its controls."""
         degree, count = mesh.degree, mesh.controls
         constraints = []
@@ -196,14 +196,14 @@ class Horizon:
         if mesh.decay is not None:
             # The last unknown is what the barrier's level exceeds the mean at the start by.
             decay, one = arb(number(mesh.decay)).mid(), self._falls.matrix([{model.one: fmpq(1)}])
-            number_cone = Cone([Block((), {model.one: fmpq(1)}, [model.one])], self._law)
+            number_cone = Cone([GramBlock((), {model.one: fmpq(1)}, [model.one])], self._law)
             mean = Map(self._falls, multiplied(one, self._start))
             terms = [(count, arb(1), Map(self._falls, one)), (0, arb(1), mean), (0, arb(-1), self._value)]
             constraints.append(Constraint(self._falls, [*terms, (0, -1 / decay, self._generator)], weight=1))
             constraints.append(Constraint(number_cone, [(count, 1, Map(number_cone, arb_mat([[1]])))]))
             costs.append(np.array([1 if mesh.span is None else -np.expm1(-float(mesh.decay * mesh.span))]))
 
-        def certificate(solution: Solution, bits: int) -> Transient:
+        def certificate(solution: ProgramSolution, bits: int) -> Transient:
             assert solution.unknowns is not None
             first, *controls = (self._space.terms(multiplied(self._change, y)) for y in solution.unknowns[:count])
             pieces = [Segment(s, controls[k * (degree + 1) :][: degree + 1]) for k, s in enumerate(mesh.shares)]
@@ -213,7 +213,7 @@ class Horizon:
                 proofs, barrier = proofs[:-1], Barrier(fraction(level), mesh.decay)
             return Transient(self._shape.lyapunov, first, pieces, barrier, proofs, bits)
 
-        return Problem(SemidefiniteProgram(constraints, costs), certificate)
+        return CertificateProblem(SemidefiniteProgram(constraints, costs), certificate)
 
 
 def is_affordable(shape: Shape, controls: int = 1) -> bool:
@@ -238,7 +238,7 @@ class MeshPlanner:
     def can_afford(self, shape: Shape) -> bool:
         return is_affordable(shape, self._mesh.controls)
 
-    def problem(self, shape: Shape, law: Guess) -> Problem:
+    def problem(self, shape: Shape, law: Guess) -> CertificateProblem:
         horizon = Horizon(shape, law)
         self.time_scale = Fraction(f"{1 / horizon.speed():.2g}")
         # The guess at the law, and so the time scale, settles during the first shape.
@@ -264,7 +264,7 @@ class MeshPlanner:
         return Mesh(self._time, shares, 3)
 
 
-def _price(option: tuple[Mesh, Problem]) -> float:
+def _price(option: tuple[Mesh, CertificateProblem]) -> float:
     """A finer mesh is worth having if the width falls well faster than the work rises."""
     mesh, problem = option
     return float(problem.program.scale.log()) + 1.5 * math.log(mesh.controls)

@@ -49,7 +49,7 @@ class Constraint:
 
 
 @dataclass(frozen=True)
-class Solution:
+class ProgramSolution:
     unknowns: list[arb_mat] | None
     """None if the solver did not get inside the cones."""
     proofs: list[list[Squares]]
@@ -92,7 +92,7 @@ class SemidefiniteProgram:
             return self._constraints[0].cone.entries
         return sparse.block_diag([sparse.coo_matrix(c.cone.entries) for c in self._constraints], format="csc")
 
-    def solve(self, side: int) -> Solution:
+    def solve(self, side: int) -> ProgramSolution:
         """Solves for the upper bound of side * f."""
         cones = [constraint.cone for constraint in self._constraints]
         entries, moments, margin = self._entries, None, _MARGIN
@@ -109,10 +109,12 @@ class SemidefiniteProgram:
             if all(np.linalg.eigvalsh(matrix)[0] > 0 for matrix in split(triangles, self._sizes)):
                 unknowns = self._moved([y * side for y in self._centre], step, self.scale)
                 polynomials = zip(cones, self._polynomials(unknowns, side), parts, strict=True)
-                return Solution(unknowns, [cone.proof(p, part, self.scale) for cone, p, part in polynomials], moments)
+                return ProgramSolution(
+                    unknowns, [cone.proof(p, part, self.scale) for cone, p, part in polynomials], moments
+                )
             # With huge moments the margin itself steered the solver, and otherwise it was too thin.
             margin *= 0.01 if np.abs(functional).max() * margin > 1 else 30
-        return Solution(None, [], moments)
+        return ProgramSolution(None, [], moments)
 
     def _propose(self, left: Floats, tolerance: float, is_careful: bool) -> tuple[Floats, Floats, Floats] | None:
         """Clarabel takes the dual program, whose unknowns are moments. Returns those, a step of y, and the matrices."""

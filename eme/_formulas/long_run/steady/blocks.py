@@ -14,6 +14,7 @@ from eme._formulas.long_run.facts import UndecidedError
 from eme._formulas.long_run.steady.elimination import BALLS, EXACT, Elimination, Field, SingularError
 from eme._numbers.balls import as_fraction, ball, precision
 from eme._reasons.long_run import NoLimit
+from eme_backends.certified import from_flint, to_flint
 from eme_backends.forms import Coefficients, Row
 from eme_backends.scalars import ONE, ZERO, Exact, Placeholder, factor, powers_of, product, symbol, symbols
 from eme_backends.selection import note_step
@@ -85,7 +86,8 @@ class Block:
 
     def _by_polynomial(self) -> None:
         if self._is_rational:
-            found = [([*map(_from_flint, q.coeffs())], n) for q, n in self._dense().charpoly().factor()[1]]
+            found: list[tuple[list[Exact], int]]
+            found = [([*map(from_flint, q.coeffs())], n) for q, n in self._dense().charpoly().factor()[1]]
         else:
             shifted = [{**row, i: row.get(i, ZERO) - symbol(Placeholder("s"))} for i, row in enumerate(self.rows)]
             found = [
@@ -165,14 +167,14 @@ class Block:
     def _leak(self) -> dict[int, Any] | None:
         if not self._is_rational or not self._margins[2] or min(margins := self._margins[1]) < 0:
             return None
-        return {j: ball(_from_flint(margin)) for j, margin in enumerate(margins) if margin}
+        return {j: ball(from_flint(margin)) for j, margin in enumerate(margins) if margin}
 
     def _densely(self, right: Sequence[Exact]) -> list[Exact]:
         try:
             solution = self._dense().solve(fmpq_mat([[_in_flint(b)] for b in right]))
         except ZeroDivisionError:
             raise SingularError from None
-        return [*map(_from_flint, solution.entries())]
+        return [*map(from_flint, solution.entries())]
 
     def _recognised(self, right: Sequence[Exact]) -> list[Exact]:
         """Short fractions are read off the balls, and then checked."""
@@ -194,8 +196,4 @@ class Block:
 
 def _in_flint(value: Exact) -> fmpq:
     assert isinstance(value, Fraction)
-    return fmpq(*value.as_integer_ratio())
-
-
-def _from_flint(value: fmpq) -> Exact:
-    return Fraction(int(value.p), int(value.q))
+    return to_flint(value)
