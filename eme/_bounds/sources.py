@@ -186,7 +186,7 @@ def _by_squares(group: _Group, name: str, time: Exact | None, backend: Backend) 
     from eme._bounds.squares import at_time
 
     function = group.functions[name] if time is None else substitute(group.functions[name], {"t": time})
-    yield from ({(name, time): enclosure} for enclosure in at_time(group.dynamics, function, time, backend))
+    yield from ({(name, time): found} for found in at_time(group.dynamics, function, time, backend, group.guards))
 
 
 def _over_time_by_squares(
@@ -200,4 +200,4 @@ def _over_time_by_squares(
         raise NotApplicableError(NoBound.TIME_IN_A_MEAN())
     from eme._bounds.squares import over_range
 
-    yield from map(constantly, over_range(group.dynamics, group.functions[name], start, end, backend))
+    yield from map(constantly, over_range(group.dynamics, group.functions[name], start, end, backend, group.guards))

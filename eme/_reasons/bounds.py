@@ -57,5 +57,6 @@ class BySquares(Code):
 class Assumption(Code):
     DEFINED = "it is not shown that the rates and the query stay defined, and the rates at or above zero"
     NO_NEGATIVE_RATE = "no rate and no radicand becomes negative"
+    QUERY_DEFINED = "the query stays defined, and no rate and no radicand becomes negative"
     START_IN_REGION = "the stationary start lies in the region that the process keeps"
     START_HAS_MOMENTS = "the partly stationary start has all moments"

@@ -111,3 +111,23 @@ def test_a_derivative_by_a_count_is_assumed_also_where_a_rate_changes():
     model = eme.parse("X -> 0 @ (1 + t) X; X(0) = n; n = 3")
     with pytest.warns(eme.EmeWarning, match="n is no whole number"):
         assert eme.moment(model, "X").diff("n").validity == "assumed"
+
+
+RESET = "; dw = 0 dt; w(0) = 0; Z ~ Normal(0, 1); at t = 3/2: w = Z"
+
+
+def test_a_past_that_an_event_drops_from_the_equations_must_have_a_mean():
+    heston, bessel = eme.parse(HESTON + RESET), eme.parse(BESSEL + RESET)
+    # S^9 has no mean from t = 0.41 on, and 1/R^3 has none at any t > 0.
+    assert eme.moment(heston, "E[w(2) v(1)^9]").validity == "proved"
+    assert eme.moment(heston, "E[w(2) S(1)^9]").validity == "assumed"
+    assert eme.moment(bessel, "E[w(2) R(1)^9]").validity == "proved"
+    with pytest.raises(eme.NoExactAnswerError, match="may have no finite mean"):
+        eme.moment(bessel, "E[w(2)/R(1)^9]")
+
+
+@pytest.mark.slow
+def test_a_divisor_in_the_noise_does_not_make_a_bounded_query_defined():
+    model = eme.parse("dx = -x^3 dt + x/sqrt(x^2) dW - x dN; N ~ Poisson(1); x(0) = 1")
+    found = [eme.bound(model, query, times=["1/10"], digits=1) for query in ("x^2", "x^3/x")]
+    assert ["assumed" in str(bound) for bound in found] == [False, True]

@@ -7,7 +7,7 @@ The effort rises step by step, and each interval that is tighter than the last i
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial, reduce
@@ -17,6 +17,7 @@ from eme._bounds.enclosure import SQUARES, Enclosure
 from eme._bounds.squares.prover import SquaresProver, Times
 from eme._bounds.squares.search.problems import MeshPlanner, Shape, is_affordable, long_run
 from eme._errors import InputError, NotApplicableError
+from eme._formulas.conditions import Condition
 from eme._model.dynamics import Dynamics
 from eme._numbers.intervals import Interval
 from eme._reasons.bounds import Assumption, BySquares
@@ -35,20 +36,27 @@ _LEAST_GAIN = Fraction(1, 200)
 """A cut of a range must gain this share of the whole width."""
 
 
-def at_time(dynamics: Dynamics, polynomial: Exact, time: Exact | None, backend: Backend) -> Iterator[Enclosure]:
+def at_time(
+    dynamics: Dynamics, polynomial: Exact, time: Exact | None, backend: Backend, asked: Sequence[Condition] = ()
+) -> Iterator[Enclosure]:
     """Yields ever tighter bounds on the mean at this time.
 
     A time of None is the long run. Those bounds hold for every stationary law on the region that the process keeps,
     for the averages of the mean over ever longer times, and so for its limit if it has one.
     """
-    yield from _enclosures(dynamics, polynomial, None if time is None else (time, time), backend)
+    yield from _enclosures(dynamics, polynomial, None if time is None else (time, time), backend, asked)
 
 
 def over_range(
-    dynamics: Dynamics, polynomial: Exact, start: Exact, end: Exact | None, backend: Backend
+    dynamics: Dynamics,
+    polynomial: Exact,
+    start: Exact,
+    end: Exact | None,
+    backend: Backend,
+    asked: Sequence[Condition] = (),
 ) -> Iterator[Enclosure]:
     """Yields ever tighter bounds that the mean keeps at every time from start to end, where None is no end."""
-    yield from _enclosures(dynamics, polynomial, (start, end), backend)
+    yield from _enclosures(dynamics, polynomial, (start, end), backend, asked)
 
 
 def _levels(prover: SquaresProver, times: Times) -> Iterator[Level]:
@@ -63,9 +71,10 @@ def _levels(prover: SquaresProver, times: Times) -> Iterator[Level]:
         yield from _levels_over(prover, *times)
 
 
-def _doubt(dynamics: Dynamics, prover: SquaresProver) -> Reason | None:
-    if (region := find_region(dynamics)) is None or region.provisos:
-        return Assumption.NO_NEGATIVE_RATE()
+def _doubt(dynamics: Dynamics, prover: SquaresProver, asked: Sequence[Condition]) -> Reason | None:
+    """The guards that the query has `asked` for are among those of the dynamics."""
+    if (region := find_region(dynamics, asked=asked)) is None or region.provisos:
+        return Assumption.QUERY_DEFINED() if asked else Assumption.NO_NEGATIVE_RATE()
     if dynamics.stationary and prover.model.region.faces:
         return Assumption.START_IN_REGION()
     if dynamics.stationary and not _is_stationary(dynamics):
@@ -78,14 +87,16 @@ def _is_stationary(dynamics: Dynamics) -> bool:
     return dynamics.starts == {x: symbol(name) for name, x in dynamics.stationary.items()}
 
 
-def _enclosures(dynamics: Dynamics, f: Exact, times: Times, backend: Backend) -> Iterator[Enclosure]:
+def _enclosures(
+    dynamics: Dynamics, f: Exact, times: Times, backend: Backend, asked: Sequence[Condition]
+) -> Iterator[Enclosure]:
     """A law with two peaks shows no progress until the degree is high, so cheap levels are tried regardless."""
     drawn = {name: x for name, x in dynamics.stationary.items() if name in symbols(*dynamics.starts.values())}
     dynamics = replace(dynamics, stationary=drawn)
     if _is_stationary(dynamics):
         times = None
     prover = SquaresProver(dynamics, f, backend, long_run=times is None)
-    doubt = _doubt(dynamics, prover)
+    doubt = _doubt(dynamics, prover, asked)
     best, stalls = Interval(), 0
     for shape, intervals in _levels(prover, times):
         before = best

@@ -12,6 +12,7 @@ from functools import cache
 from typing import NamedTuple
 
 from eme._closure.chain import states_in
+from eme._closure.obligations import AllMoments
 from eme._errors import NotClosedError
 from eme._exact.rows import Change, entries, mapped, scaled, summed
 from eme._exact.staged.closing import Closer
@@ -28,7 +29,18 @@ from eme_backends.forms import Row
 from eme_backends.graph import reachable
 from eme_backends.printing import text
 from eme_backends.progress import report
-from eme_backends.scalars import ONE, ZERO, Exact, numerator_terms, substitute, symbol, symbols, total
+from eme_backends.scalars import (
+    ONE,
+    ZERO,
+    Exact,
+    denominator_factors,
+    factor_value,
+    numerator_terms,
+    substitute,
+    symbol,
+    symbols,
+    total,
+)
 from eme_backends.terms import split_content
 
 _START = 0
@@ -199,6 +211,9 @@ class Stages:
         present: dict[str, Exact] = {}
         if point.event:
             functions = self._close.before(point.event, functions)
+            # Where an event leaves the mean 0, the past drops out of the equations, though it may have no mean.
+            dropped = (past for (past, _), f in zip(wanted, functions, strict=True) if not f)
+            self._close.over_events += (AllMoments(self._divisors(past)) for past in dropped if symbols(past))
         if point.kind == "reading":
             present = {
                 name: at_point(subject.meanings[state]) if state in subject.meanings else symbol(state)
@@ -211,13 +226,19 @@ class Stages:
             for (past, _), f in zip(wanted, functions, strict=True)
         ]
 
+    def _divisors(self, past: Exact) -> tuple[Exact, ...]:
+        """Returns the reciprocal of each factor below the line, as a function of the present states."""
+        subject = self._subject
+        now = {name: subject.meanings.get(state, symbol(state)) for name, (state, _) in subject.times.items()}
+        return tuple(1 / substitute(factor_value(factor), now) for factor in denominator_factors(past))
+
     def _split(self, value: Exact) -> list[_Term]:
         """Takes past and present apart: x(1) x + x(2) x + x^2 has the past x(1) + x(2) for x, and 1 for x^2."""
         is_past = self._subject.times.__contains__
         groups: dict[Exact, list[Exact]] = {}
         for earlier, rest in parted(value, is_past).products():
             if symbols(earlier) & self._subject.dynamics.starts.keys():
-                raise NotClosedError(Unclosed.NOT_APART(part=earlier))
+                raise NotClosedError(Unclosed.NOT_APART(part="the query"))
             function, factor = self._without_factor(rest)
             groups.setdefault(function, []).append(earlier * factor)
         pasts = {function: _random_and_constant(total(terms), is_past) for function, terms in groups.items()}

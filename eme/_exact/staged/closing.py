@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from eme._closure.chain import Chain, Indicator, has_indicators
 from eme._closure.finite_states import MAX_STATES, finite_chain
-from eme._closure.obligations import Obligations, Premise
+from eme._closure.obligations import Obligation, Obligations, Premise
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import InputError, NotClosedError, reason_of
 from eme._exact.rows import summed
@@ -43,8 +43,8 @@ class Closer:
     def __init__(self, dynamics: Dynamics, worker: Worker) -> None:
         self._dynamics, self._worker = dynamics, worker
         self._between_events = replace(dynamics, events=())
-        self._premises: list[Premise] = []
-        """Without these a mean over an event is infinite."""
+        self.over_events: list[Obligation] = []
+        """Without these a mean over an event may be infinite."""
         self._chain: Chain | None = None
         self._known: dict[tuple[Exact, ...], ClosedSystem] = {}
         self._brought: dict[Exact, Exact] = {}
@@ -67,7 +67,7 @@ class Closer:
 
     def obligations(self) -> Obligations:
         """Returns the obligations of all closures and events so far."""
-        return *(own for closed in self._known.values() for own in closed.obligations()), *self._premises
+        return *(own for closed in self._known.values() for own in closed.obligations()), *self.over_events
 
     def _closed(self, targets: Sequence[Exact]) -> ClosedSystem:
         if not targets:
@@ -150,7 +150,7 @@ class Closer:
             raise NotClosedError(Unclosed.MEAN_OVER_EVENT(time=event.time, cause=reason_of(error))) from None
         if symbols(*(need.value for need in means.needs)) & self._dynamics.starts.keys():
             raise NotClosedError(Unclosed.UNBOUNDED_MEAN_OVER_EVENT(time=event.time))
-        self._premises += map(Premise, means.needs)
+        self.over_events += map(Premise, means.needs)
         return mean
 
     def _indicators_before(self, event: Event, chain: Chain) -> dict[str, Exact]:
