@@ -24,6 +24,7 @@ class NoLimit(Code):
     SIGN = "the sign of its leading term is not known"
     FLOOR = "the floor in it is of a number that is not known"
     UNWRITTEN = "it is a ratio of oscillating terms, or a number that takes the roots of a polynomial"
+    ALGEBRAIC = "it takes a root of a polynomial of degree 3 or more"
     LONG_CONDITIONS = "the stability conditions of a block of {degree} equations are too long to find"
 
     # Causes, for a linear system that is not solved in time

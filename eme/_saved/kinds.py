@@ -38,6 +38,7 @@ _HOMES = {
     "eme._exact.question": "Question",
     "eme._formulas.conditions": "Condition",
     "eme._formulas.formula": "Formula Leaf",
+    "eme._formulas.long_run.limit": "AlgebraicLimit",
     "eme._formulas.long_run.steady.verdict": "EnclosedLimit",
     "eme._formulas.piecewise": "Piecewise Piece NotFinite",
     "eme._language.syntax": "Number Name Sum Product Power Call Tail Relation=Comparison"

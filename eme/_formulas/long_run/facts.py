@@ -3,8 +3,11 @@
 If a > 0 is assumed, then to require a (k - 1) > 0 adds k > 1, and from then on the sign of k is known.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
+from functools import lru_cache
+from itertools import combinations_with_replacement
 
 from eme._formulas.conditions import Condition
 from eme._formulas.signs.elimination import without_denominators
@@ -22,14 +25,18 @@ from eme_backends.scalars import (
     Exact,
     Placeholder,
     calls,
+    cancel,
     numerator_terms,
     product,
     substitute,
     symbol,
     symbols,
+    total,
 )
+from eme_backends.terms import degree
 
 _MAX_TERMS = 600
+_MAX_TERMS_OF_PRODUCTS, _MAX_FACTORS = 60, 8
 
 
 class UndecidedError(Exception):
@@ -106,16 +113,44 @@ class Facts:
 
     def conditions(self) -> tuple[Condition, ...]:
         """Returns what was required, less each condition that follows from the others."""
-        kept = list(dict.fromkeys(self.required))
+        kept = list(dict.fromkeys(part for condition in self.required for part in self._in_factors(condition)))
         for condition in reversed(kept.copy()):
             others = [other for other in kept if other != condition]
-            facts = Facts(self.assumed, others)
-            # g > 0 and g k > 1 give k > 0, which no sum of conditions does.
-            for parameter in map(symbol, sorted(symbols(condition.value))):
-                facts.assumed += [Condition(parameter * s, ">") for s in (1, -1) if facts.signs(parameter) == {s}]
-            if facts.signs(condition.value) <= SIGNS[condition.relation]:
+            if _follows(condition, [*self.assumed, *others]):
                 kept = others
         return tuple(kept)
+
+    def _in_factors(self, condition: Condition) -> list[Condition]:
+        """Splits f g > 0 into f > 0 and g > 0, or into the opposites, if only one of these suits the rest."""
+        others = [other for other in self.required if other != condition and other.relation == ">"]
+        factors = [(f, power) for f, power in visible_factors(condition.value, self.assumed) if symbols(f)]
+        if condition.relation == ">" and [power for _, power in factors] == [1, 1]:
+            pair = factors[0][0], cancel(condition.value / factors[0][0])
+            for side, one in ((side, one) for side in (1, -1) for one in others):
+                opposite = [*(Condition(-side * f, ">") for f in pair), *(other for other in others if other != one)]
+                if _follows(Condition(-one.value, ">="), [*self.assumed, *opposite]):
+                    return [Condition.of(side * f, ">") for f in pair]
+        return [condition]
+
+
+def _follows(condition: Condition, known: Sequence[Condition]) -> bool:
+    """Asks the sign prover, with two kinds of lemma that it would not look for.
+
+    The first are the signs of the parameters: g > 0 and g k > 1 give k > 0, which no sum of conditions does. The second
+    are products: c > 0 and 2 c > s^2 give 2 c^2 > c s^2.
+    """
+    parameters = map(symbol, sorted(symbols(condition.value)))
+    known = [*known, *(Condition(x * s, ">") for x in parameters for s in (1, -1) if signs_of(x, known) == {s})]
+    if signs_of(condition.value, known) <= SIGNS[condition.relation]:
+        return True
+    monomials = numerator_terms(condition.value).keys()
+    positive = {c.value: max(map(degree, numerator_terms(c.value))) for c in known if c.relation == ">" and c.value}
+    if not 1 < len(monomials) <= _MAX_TERMS_OF_PRODUCTS or len(positive) > _MAX_FACTORS:
+        return False
+    choices = (own for count in (2, 3) for own in combinations_with_replacement(positive, count))
+    products = (product(own) for own in choices if sum(map(positive.__getitem__, own)) <= max(map(degree, monomials)))
+    lemmas = [Condition(value, ">") for value in products if numerator_terms(value).keys() <= monomials]
+    return bool(lemmas and condition.holds([*known, *lemmas]))
 
 
 def is_up_to_parameters(value: Exact) -> bool:
@@ -141,7 +176,43 @@ def simplest_first(polynomials: Iterable[Coefficients]) -> list[Coefficients]:
 
 def require_decay(polynomial: Coefficients, facts: Facts) -> bool:
     """Adds what it takes to the facts. If that cannot hold, they may be left with a part of it."""
-    return all(facts.require(value, ">") for value in hurwitz_values(polynomial))
+    is_implied = _has_sums_of_roots(polynomial, facts.stable)
+    if not is_implied and not all(facts.require(value, ">") for value in hurwitz_values(polynomial)):
+        return False
+    facts.stable |= {polynomial}
+    return True
+
+
+def _has_sums_of_roots(polynomial: Coefficients, others: Collection[Coefficients]) -> bool:
+    """Tells whether its roots are a r + b s, for the pairs of roots r and s of one or two of the others.
+
+    With additive noise, the rates of second moments are such sums. The weights a and b are 1, or 1/2 where the other
+    polynomial is that of second moments too. Equal power sums up to the degree show that the roots are equal.
+    """
+    if (size := len(polynomial) - 1) < 3:
+        return False
+
+    def over_pairs(p: Coefficients, a: Fraction, q: Coefficients, b: Fraction, k: int) -> Exact:
+        terms = (
+            _power_sum(p, j) * _power_sum(q, k - j) * (math.comb(k, j) * a**j * b ** (k - j)) for j in range(k + 1)
+        )
+        return (total(terms) - _power_sum(p, k) * (2 * a) ** k) / 2 if (p, a) == (q, b) else total(terms)
+
+    pairs = combinations_with_replacement([(p, weight) for p in others for weight in (ONE, ONE / 2)], 2)
+    return any(
+        all(over_pairs(*first, *second, k) == _power_sum(polynomial, k) for k in range(size + 1))
+        for first, second in pairs
+        if (len(first[0]) - 1) * (len(second[0]) - 1) >= size
+    )
+
+
+@lru_cache(maxsize=256)
+def _power_sum(polynomial: Coefficients, k: int) -> Exact:
+    """Returns the sum of the k-th powers of the roots of a monic polynomial, by Newton's identities."""
+    if not k:
+        return Fraction(len(polynomial) - 1)
+    descending = enumerate(polynomial[-2::-1][:k], 1)
+    return -total(c * (_power_sum(polynomial, k - j) if j < k else k) for j, c in descending)
 
 
 def hurwitz_values(polynomial: Coefficients) -> Iterator[Exact]:

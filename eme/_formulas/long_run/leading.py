@@ -22,7 +22,7 @@ from eme._formulas.signs_over_time.dominance import decays, dominant
 from eme._numbers.constants import sign
 from eme._numbers.exact_values import amplitude_squared, real_pair
 from eme._reasons.long_run import NoLimit
-from eme_backends.forms import ClosedForm, Mode
+from eme_backends.forms import ClosedForm, Coefficients, Mode
 from eme_backends.progress import report
 from eme_backends.scalars import (
     FUNCTIONS,
@@ -32,6 +32,7 @@ from eme_backends.scalars import (
     Call,
     Exact,
     Placeholder,
+    cancel,
     collect,
     denominator_factors,
     exp,
@@ -90,6 +91,8 @@ class Asymptotics:
         """The stand-ins that may vary with t. Each is sure never to settle if one of its lists holds no 0."""
         self.alternating: set[str] = set()
         """Those of them that then change sign for ever."""
+        self.roots: dict[Coefficients, Exact] = {}
+        """The stand-in for the largest real part of the roots of each of these polynomials."""
 
     def is_explicit(self, value: Exact) -> bool:
         """Tells whether it holds no stand-in."""
@@ -103,8 +106,16 @@ class Asymptotics:
         lasting = [lead for lead in leads if self._facts.signs(lead.rate) != {-1}]
         if leads and not lasting and self._coarse:
             return self._negligible()
+        best = self._largest(lasting or leads)
+        return self._largest(leads) if 0 < len(lasting) < len(leads) and self._may_decay(best) else best
+
+    def _may_decay(self, lead: LeadingTerm) -> bool:
+        """If so, the terms that are known to decay may yet outlast it."""
+        return -1 in self._facts.signs(lead.rate)
+
+    def _largest(self, leads: Sequence[LeadingTerm]) -> LeadingTerm:
         front: list[LeadingTerm] = []
-        for done, lead in enumerate(lasting or leads):
+        for done, lead in enumerate(leads):
             report("comparing rates", done, len(leads))
             if not any(self._facts.signs(other.rate - lead.rate) == {1} for other in front):
                 front = [other for other in front if self._facts.signs(lead.rate - other.rate) != {1}] + [lead]
@@ -119,9 +130,13 @@ class Asymptotics:
         lasting = [mode for mode in form.modes if not self._decays(mode)]
         if not lasting and self._coarse:
             return self._negligible()
+        lead = self._of_modes(lasting or form.modes)
+        return self._of_modes(form.modes) if 0 < len(lasting) < len(form.modes) and self._may_decay(lead) else lead
+
+    def _of_modes(self, modes: Sequence[Mode]) -> LeadingTerm:
         # Numeric modes go together, so that ties between their roots are found.
-        numeric = [mode for mode in lasting or form.modes if not symbols(*ClosedForm([mode]).scalars())]
-        symbolic = [mode for mode in lasting or form.modes if mode not in numeric]
+        numeric = [mode for mode in modes if not symbols(*ClosedForm([mode]).scalars())]
+        symbolic = [mode for mode in modes if mode not in numeric]
         parts = ClosedForm(part for mode in symbolic for part in self._split(mode)).modes
         leads = [self._of_symbolic(mode) for mode in parts]
         lead = self._sum([self._of_numeric(ClosedForm(numeric)), *leads] if numeric else leads)
@@ -169,7 +184,9 @@ class Asymptotics:
     def _of_numeric(self, form: ClosedForm) -> LeadingTerm:
         if (top := dominant(form)) is None:
             raise UndecidedError(NoLimit.CLOSE_EIGENVALUES())
-        rate = self._stand_in(*top.rate_bounds()) if top.rate is None else top.rate
+        if top.rate is None and top.polynomial not in self.roots:
+            self.roots[top.polynomial] = self._stand_in(*top.rate_bounds())
+        rate = self.roots[top.polynomial] if top.rate is None else top.rate
         if top.oscillates:
             return LeadingTerm(self._amplitude([[]], top.sign), rate, Fraction(top.power))
         constant = self._stand_in(below=ZERO) * (top.sign or 0) if top.mean is None else top.mean
@@ -184,6 +201,10 @@ class Asymptotics:
                 self._amplitude([[amplitude_squared(mode, power)]], side=0), mode.centre, Fraction(power)
             )
         if not symbols(*mode.polynomial):
+            scale = next(filter(None, weight))  # such as the square of a start
+            unit = Mode(mode.polynomial, (*mode.weights[:-1], tuple(cancel(c / scale) for c in weight)))
+            if mode.degree > 2 and not symbols(*ClosedForm([unit]).scalars()):
+                return LeadingTerm(scale) * self._of_numeric(ClosedForm([unit]))
             rate = self._of_numeric(ClosedForm([Mode(mode.polynomial, ((ONE,) + (ZERO,) * (mode.degree - 1),))])).rate
             if rate == mode.centre:  # the largest real part is the mean, so every root has it
                 return LeadingTerm(self._amplitude([[total(c**2 for c in weight)]], side=0), rate, Fraction(power))
@@ -260,27 +281,34 @@ class Asymptotics:
             return LeadingTerm(sqrt(inner.amplitude), inner.rate / 2, inner.power / 2)
         if call.function == "step":
             return LeadingTerm(ONE if self._side(inner) > 0 else ZERO)
+        if call.function == "log":
+            return self._of_log(inner)
         trend = self.trend(inner)
         if call.function == "floor":
             return self._of_floor(call.argument, inner, trend)
         if call.function == "atan" and trend:
             return inner if trend < 0 else LeadingTerm(PI / 2 * self._side(inner))
-        if call.function == "log":
-            if self._facts.require(inner.amplitude, ">") and (not trend or self._facts.settle(inner.rate)):
-                return LeadingTerm(inner.rate, power=ONE) if trend else LeadingTerm(FUNCTIONS["log"](inner.amplitude))
-        elif trend < 0:
+        if trend < 0:
             return inner if call.function == "sin" else LeadingTerm(ONE)
-        elif trend == 0:
+        if trend == 0:
             return LeadingTerm(FUNCTIONS[call.function](inner.amplitude))
-        elif call.function != "exp":
+        if call.function != "exp":
             return LeadingTerm(self._amplitude())
-        elif (inner.rate, inner.power) == (ZERO, ONE) and self.is_explicit(inner.amplitude):
+        if (inner.rate, inner.power) == (ZERO, ONE) and self.is_explicit(inner.amplitude):
             offset = self.lead(call.argument - inner.amplitude * symbol(_CLOCK))
             if (trend := self.trend(offset)) <= 0:
                 return LeadingTerm(ONE if trend else exp(offset.amplitude), inner.amplitude)
         if call.function == "exp" and self._facts.signs(inner.amplitude) == {-1}:
             return LeadingTerm(ZERO)
         raise UndecidedError(NoLimit.IRREGULAR(function=call.function))
+
+    def _of_log(self, inner: LeadingTerm) -> LeadingTerm:
+        """The logarithm of a t^p exp(r t) is t (r + o(1)), whatever the sign of r."""
+        if not self._facts.require(inner.amplitude, ">"):
+            raise UndecidedError(NoLimit.INNER_SIGN())
+        if not inner.power and self._facts.signs(inner.rate) == {0}:
+            return LeadingTerm(FUNCTIONS["log"](inner.amplitude))
+        return LeadingTerm(inner.rate, power=ONE)
 
     def _of_power(self, exponent: Exact) -> LeadingTerm | None:
         """Reads exp(A + c log B) as exp(A) B^c."""

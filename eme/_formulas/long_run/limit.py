@@ -6,11 +6,11 @@ of limit. Where two rates may be in either order, both cases are worked out and 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import Literal
+from functools import cache, partial, reduce
+from typing import TYPE_CHECKING, Literal
 
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import TIME, Formula
@@ -21,10 +21,11 @@ from eme._formulas.rewriting import divided_out, expanded, varying, without_cons
 from eme._formulas.signs_over_time.dominance import dominant
 from eme._formulas.time_function import TimeFunction
 from eme._formulas.values.instants import Instant
+from eme._numbers.balls import mode_terms, real_ball
 from eme._numbers.exact_values import exact_value
 from eme._reasons.long_run import NoLimit
 from eme_backends.errors import NoExactAnswerError, UndefinedError
-from eme_backends.forms import ClosedForm, Solver
+from eme_backends.forms import ClosedForm, Coefficients, Mode, Solver
 from eme_backends.progress import report
 from eme_backends.scalars import (
     FUNCTIONS,
@@ -42,6 +43,9 @@ from eme_backends.scalars import (
     symbols,
 )
 
+if TYPE_CHECKING:
+    from flint import arb
+
 Kind = Literal["finite", "inf", "-inf", "none"]
 
 _MAX_NESTED_CASES = 4
@@ -54,6 +58,24 @@ class LongRun:
     """For a finite limit. It is free of t, but may keep leaves that are read at a lag."""
     conditions: tuple[Condition, ...] = ()
     """With the assumptions, these are enough for the result to hold."""
+
+
+@dataclass(frozen=True)
+class AlgebraicLimit(TimeFunction):
+    """A number in rates of growth that square roots cannot write. Each is the largest real part of some roots."""
+
+    expression: Exact
+    polynomials: Mapping[str, Coefficients]
+
+    def parameters(self) -> list[str]:
+        return []
+
+    def why_no_formula(self) -> str:
+        return str(NoLimit.ALGEBRAIC())
+
+    def ball(self, t: Exact, bits: int) -> arb:
+        parts = {name: [root.real for root, _ in mode_terms(Mode(q, ()))] for name, q in self.polynomials.items()}
+        return real_ball(self.expression, {name: reduce(lambda a, b: a.max(b), own) for name, own in parts.items()})
 
 
 def long_run(formula: Formula, assumptions: Sequence[Condition], solve: Solver) -> LongRun:
@@ -80,6 +102,9 @@ class _Problem:
         leaves = {name: leaf for name, leaf in formula.leaves.items() if name in symbols(self._expression)}
         self._forms = {name: form for name, (form, at) in leaves.items() if at == TIME}
         self._lagged = {name: leaf for name, leaf in leaves.items() if leaf.at != TIME}
+        logs = (call for call in calls(self._expression) if call.function == "log")
+        self._shows_rates = any(varying(call.argument, self._forms) for call in logs)
+        """Whether it may be a rate of growth, as log(E[x])/t is. That needs an order of the rates, and no stability."""
         self._expand = cache(lambda value: expanded(value, {**self._forms, **CLOCK}, solve))
 
     def limit(self, facts: Facts) -> LongRun:
@@ -89,12 +114,13 @@ class _Problem:
         try:
             result = self._by_cases(stable)
         except UndecidedError:
-            if can_be_stable or not stable.required:
+            if (can_be_stable and not self._shows_rates) or not stable.required:
                 raise
             return self._by_cases(facts)
         # Only single rates are cheap to order without stability.
         are_rates_single = all(len(polynomial) == 2 for polynomial in stable.stable)
-        if stable.required and are_rates_single and not (can_be_stable and result.kind == "finite"):
+        may_grow = are_rates_single and not (can_be_stable and result.kind == "finite")
+        if stable.required and (may_grow or self._shows_rates):
             with suppress(UndecidedError):
                 if set((general := self._by_cases(facts)).conditions) < set(result.conditions):
                     return general
@@ -130,7 +156,7 @@ class _Problem:
             report("finding the stability conditions", done, len(symbolic))
             trial = facts.copy()
             if require_decay(polynomial, trial):
-                facts.required, facts.stable = trial.required, facts.stable | {polynomial}
+                facts.required, facts.stable = trial.required, trial.stable
                 continue
             all_can = False
             if require_decay(polynomial, given.copy()):
@@ -149,6 +175,8 @@ class _Problem:
             open_value = error.sign_of
             if open_value is None or depth == _MAX_NESTED_CASES or not is_up_to_parameters(open_value):
                 raise
+            if self._shows_rates:
+                return self._in_one_case(facts, open_value, depth + 1)
             cases = [facts.copy(Condition.of(open_value * s, ">")) for s in (1, -1)]
             first, second = (self._by_cases(case, depth + 1) for case in cases)
             both = facts.copy()
@@ -157,6 +185,14 @@ class _Problem:
             if not agree or not all(both.require(condition.value, condition.relation) for condition in needed):
                 raise
             return replace(first, conditions=both.conditions())
+
+    def _in_one_case(self, facts: Facts, value: Exact, depth: int) -> LongRun:
+        """Returns the limit under the first sign of a value that has one, with that sign as a condition."""
+        for side in (-1, 1) if facts.suggests_negative(value) else (1, -1):
+            with suppress(UndecidedError):
+                if (case := facts.copy()).require(value * side, ">"):
+                    return self._by_cases(case, depth)
+        raise UndecidedError(NoLimit.UNORDERED())
 
     def _attempt(self, facts: Facts, *, coarse: bool) -> LongRun:
         terms = self._terms(facts, coarse=coarse)
@@ -171,6 +207,8 @@ class _Problem:
                 kind, value = "none", ZERO
             else:
                 raise
+        if roots := {name: q for q, root in terms.roots.items() for name in symbols(root) & symbols(value)}:
+            return LongRun(kind, AlgebraicLimit(value, roots), facts.conditions())
         result = with_lags_merged(Formula(value, self._lagged), self._solve) if kind == "finite" else None
         return LongRun(kind, result, facts.conditions())
 
@@ -178,7 +216,7 @@ class _Problem:
         trend, amplitude = terms.trend(lead), lead.amplitude
         if trend < 0:
             return "finite", ZERO
-        if trend == 0 and terms.is_explicit(amplitude):
+        if trend == 0 and (terms.is_explicit(amplitude) or symbols(amplitude) <= symbols(*terms.roots.values())):
             return "finite", amplitude
         if self._oscillates(amplitude, terms, facts, about_zero=trend > 0):
             return "none", ZERO

@@ -14,7 +14,7 @@ from eme._numbers.balls import ball, mode_terms, precision
 from eme._numbers.constants import sign
 from eme._numbers.exact_values import amplitude_squared, real_pair
 from eme._numbers.intervals import ball_ends
-from eme_backends.forms import ClosedForm, Mode
+from eme_backends.forms import ClosedForm, Coefficients, Mode
 from eme_backends.progress import report
 from eme_backends.scalars import Exact, sqrt, total
 
@@ -68,6 +68,8 @@ class Dominant:
 
     rate: Exact | None
     """None if it takes more than square roots to write; it is then not 0."""
+    polynomial: Coefficients
+    """The rate is the largest real part of its roots."""
     power: int
     mean: Exact | None
     """The constant in the amplitude, if it can be written."""
@@ -197,7 +199,10 @@ def _describe(top: Sequence[_Term], slower: Sequence[_Term], bits: int) -> Domin
     amplitude_sign = 0 if crosses_zero else (1 if centre > 0 else -1) if floor > 0 else None
     lesser = [(arb(0), k - power, term.size(k)) for term in top for k in range(min(power, len(term.coefficients)))]
     lesser += [(s.root.real - rate_ball, k - power, s.size(k)) for s in slower for k in range(len(s.coefficients))]
-    return Dominant(rate, power, mean, bool(waves), amplitude_sign, touches_zero, rate_ball, floor, lesser, bits)
+    polynomial = top[0].mode.polynomial
+    return Dominant(
+        rate, polynomial, power, mean, bool(waves), amplitude_sign, touches_zero, rate_ball, floor, lesser, bits
+    )
 
 
 def _least_amplitude(centre: arb, waves: Sequence[_Term], power: int) -> tuple[arb, bool]:
