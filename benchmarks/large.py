@@ -61,6 +61,12 @@ def rate_in_pieces(count: int) -> str:
     return f"0 -> X @ piecewise({levels}2); X -> 0 @ X; X(0) = 0"
 
 
+def like_particles(size: int) -> str:
+    states = range(1, size + 1)
+    mean = f"m = ({' + '.join(f'x{n}' for n in states)})/{size}"
+    return "\n".join([mean, *(f"dx{n} = k (m - x{n}) dt + s dW{n}; x{n}(0) = 0" for n in states)])
+
+
 def rows(cap: float) -> Iterator[Row]:
     m1 = maxima.solve(GENE_SQUARE, cap)
     for work, model, query, times, target in [
@@ -71,6 +77,8 @@ def rows(cap: float) -> Iterator[Row]:
         ("three-stage gene, symbolic Central[P, 4] in the long run", THREE_STAGE_GENE, "Central[P, 4]", "inf", 10),
         ("two-factor Heston, symbolic Cumulant[x, 6]", TWO_FACTOR_HESTON, "Cumulant[x, 6]", None, 5),
         ("three damped pairs, symbolic Var[V]", DAMPED_PAIRS, "Var[V]", None, 5),
+        ("40 like particles, symbolic Var[x1]", like_particles(40), "Var[x1]", None, 10),
+        ("100 like particles, symbolic Var[x1]", like_particles(100), "Var[x1]", None, 4),
     ]:
         seconds, memory = _command("moment", model, query, *(["--at", times, "--no-formula"] if times else []))
         yield Row(f"{work}, within {memory / 1e6:.0f} MB", seconds, "M1", m1, target, memory <= 1e9)
@@ -100,7 +108,7 @@ def _command(command: str, model: str, *arguments: str) -> tuple[float, float]:
 
 def _exponential(name: str, model: str, query: str, t: int) -> Row:
     """Each starts from its own form of the matrix: exact rows, or SciPy's floats."""
-    system = eme.moment(eme.parse(model), query, formula=False)._solution.plan.moments.system
+    system = eme.moment(eme.parse(model), query, formula=False)._solution.systems.moments.system
     entries = [(float(c), i, j) for i, row in enumerate(system.rows) for j, c in row.items()]
     values, *places = zip(*entries, strict=True)
     matrix, start = csr_array((values, places), shape=(len(system.rows),) * 2) * t, np.array(system.start, dtype=float)

@@ -10,6 +10,7 @@ from functools import cache
 
 from eme._closure.generator import Factors, Generator, Polynomial, combined, splits
 from eme._closure.monomials import Closure
+from eme._closure.symmetry import representatives
 from eme_backends.forms import LinearSystem
 from eme_backends.scalars import ONE, ZERO, Exact, symbols
 from eme_backends.terms import Terms, gather, monomial_product
@@ -46,7 +47,7 @@ def cumulant_system(
         lower = (start(part) * start_moment(rest) * n for part, rest, n in _leading_splits(cumulant) if rest)
         return start_moment(cumulant) - sum(lower, ZERO) if cumulant else ONE
 
-    closure = Closure(lambda batch: list(map(image, batch)), outputs)
+    closure = Closure(lambda batch: list(map(image, batch)), outputs, representatives(generator))
     closure.complete(size)
     return LinearSystem(closure.rows, list(map(start, closure.monomials)), closure.outputs)
 

@@ -8,6 +8,7 @@ from functools import wraps
 from numbers import Integral, Real
 from typing import Any, ParamSpec, TypeVar
 
+from eme._closure.symmetry import lumped
 from eme._errors import InputError
 from eme_backends import Backend, Solution
 from eme_backends.errors import LimitError
@@ -75,7 +76,7 @@ class Worker:
     """What chose the backend, for work that is put off."""
 
     def solve(self, system: LinearSystem) -> Solution:
-        self.solutions.append(solve_or_decline(self.backend, system))
+        self.solutions.append(solve_or_decline(self.backend, lumped(system)))
         return self.solutions[-1]
 
     def forms(self, system: LinearSystem) -> list[ClosedForm]:

@@ -68,10 +68,13 @@ def refusal_for(reason: Reason) -> MethodError:
 
 
 def try_to_close(
-    dynamics: Dynamics, observables: Sequence[Exact], backend: Backend, max_size: int | None
+    dynamics: Dynamics, observables: Sequence[Exact], backend: Backend, max_size: int | None, *, lumps: bool = False
 ) -> ClosedSystem | Reason:
-    """Returns the system of the first way that succeeds, or else the last reason that a way gave."""
-    problem = _Problem(dynamics.upstream(states_in(*observables)), observables, backend, max_size)
+    """Returns the system of the first way that succeeds, or else the last reason that a way gave.
+
+    It `lumps` like states for a caller that only wants the means from the start.
+    """
+    problem = _Problem(dynamics.upstream(states_in(*observables)), observables, backend, max_size, lumps)
     reasons = []
     for way in _WAYS:
         if way.accepts(problem) and (found := way.close(problem)) is not None:
@@ -89,6 +92,7 @@ class _Problem:
     observables: Sequence[Exact]
     backend: Backend
     max_size: int | None
+    lumps: bool
 
     @cached_property
     def obstacle(self) -> Reason | None:
@@ -127,7 +131,8 @@ class _Problem:
 
 def _by_weighted_monomials(problem: _Problem) -> ClosedSystem | Reason:
     try:
-        return close_monomials(problem.generator, problem.observables, problem.max_size or DEFAULT_MAX_SIZE)
+        most = problem.max_size or DEFAULT_MAX_SIZE
+        return close_monomials(problem.generator, problem.observables, most, lumps=problem.lumps)
     except ClosureTooLargeError as error:
         return NotClosed.TOO_LARGE(limit=error.reason)
 

@@ -71,10 +71,12 @@ class RingDomain(Domain):
         current = [[field.zero] * size for _ in rows]
         result = coefficient = field.one
         for k in range(1, size + 1):
-            report("finding eigenvalues", k, size)
             for i in range(size):
                 current[i][i] += coefficient
-            current = [[field.combination((c, current[j][n]) for j, c in row) for n in range(size)] for row in rows]
+            before, current = current, []
+            for row in rows:
+                report("finding eigenvalues", k, size)
+                current.append([field.combination((c, before[j][n]) for j, c in row) for n in range(size)])
             coefficient = field.total(current[i][i] for i in range(size)) * field.lift(Fraction(-1, k))
             result = result * field.main_power(1) + coefficient
         return result

@@ -58,11 +58,11 @@ class ConstantPlan:
 
 
 def constant_plan(task: Task, problem: Problem, worker: Worker, *, transform: bool = True) -> ConstantPlan:
-    """Plans a task, given its problem. Without `transform`, only moment equations serve."""
+    """Plans a task, given its problem. Without `transform`, only moment equations serve, and each is written out."""
     problem = reduced(problem, worker, LAGS_AND_FIXED_TIMES if transform else LAGS, CLOCKS)
     if _holds_transform(problem) and not transform:
         raise NotClosedError(NoSystem.NOT_LINEAR(), advice=Advice.RICCATI())
-    problem, closed = _closed(problem, worker)
+    problem, closed = _closed(problem, worker, lumps=transform)
     if isinstance(closed, Reason):
         raise _refusal(closed, task)
     if problem.transforms and not transform:
@@ -121,14 +121,14 @@ def _means_of_clocks(problem: Problem) -> dict[str, Exact]:
     return {name: meanings[f] for name, f in problem.observables.items() if f in meanings} if meanings else {}
 
 
-def _closed(problem: Problem, worker: Worker) -> tuple[Problem, ClosedSystem | Reason]:
+def _closed(problem: Problem, worker: Worker, *, lumps: bool) -> tuple[Problem, ClosedSystem | Reason]:
     """Closes the means. Where that fails, the affine transform takes the terms that it can, and the rest must close.
 
     After a transform over a lag the order is the other way round, since a closure is slow to fail on what that leaves.
     """
 
     def closure(of: Problem) -> ClosedSystem | Reason:
-        return try_to_close(of.dynamics, list(of.observables.values()), worker.backend, worker.max_size)
+        return try_to_close(of.dynamics, list(of.observables.values()), worker.backend, worker.max_size, lumps=lumps)
 
     closed = None if _holds_transform(problem) else closure(problem)
     if isinstance(closed, ClosedSystem):

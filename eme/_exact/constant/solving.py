@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from eme._closure.finite_states import MAX_STATES, can_be_finite
 from eme._closure.polynomial import obstacle
+from eme._closure.symmetry import lumped
 from eme._closure.system import DEFAULT_MAX_SIZE, MAX_SIZE_FOR_VALUES
 from eme._errors import InputError, needs_arb
 from eme._exact.answer import Answer, Task
@@ -102,6 +103,12 @@ def _solutions(systems: Systems, plan: ConstantPlan) -> Iterator[TimeFunction]:
     """Returns the function of time for each expression of the systems, which have their derivatives and late values."""
     task, system = plan.task, systems.moments.system
     worker, wanted = task.worker, task.worker.formula
+    # A chain's long run is found from its column sums, and bare numbers come quickly without lumping.
+    if not (
+        plan.closed.is_chain or len(system.rows) > DEFAULT_MAX_SIZE or (wanted is Wanted.NEVER and system.is_rational)
+    ):
+        system = lumped(system)
+        systems = replace(systems, moments=replace(systems.moments, system=system))
     if wanted is not Wanted.ALWAYS and not plan.transforms:
         limit = _limit_passed(plan)
         if limit and wanted is not Wanted.NEVER and has_symbols(system):
