@@ -1,11 +1,12 @@
 """From queries to their approximations."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from eme._approximation.approximator import Approximator, BreakdownError, Values, statistic_of
+from eme._approximation.blind_spots.judgement import BlindSpots
 from eme._approximation.result import Approximation
 from eme._approximation.spectra import spectra_by_linear_noise
 from eme._closure.polynomial import obstacle
@@ -18,8 +19,8 @@ from eme._queries.labels import label_latex
 from eme._queries.methods import CLOSURES, advice
 from eme._queries.query import Query
 from eme._queries.worker import Settings
-from eme._reasons.approximation import NoApproximation
-from eme._reasons.reason import Reason
+from eme._reasons.approximation import Caution, NoApproximation, NoGap
+from eme._reasons.reason import Reason, clauses
 from eme._solvability.closing import close
 from eme._solvability.domains.region import behind
 from eme._solvability.weights import find_weights
@@ -27,7 +28,6 @@ from eme_backends.errors import EmeError, NoExactAnswerError
 from eme_backends.scalars import Exact, substitute, switches, symbols
 
 _STATES_FOR_A_SEARCH, _EQUATIONS_FOR_A_SEARCH = 8, 300
-_NO_OTHER_SPECTRUM = "no other closure gives a spectrum"
 
 
 def approximations(
@@ -66,15 +66,13 @@ def approximations(
     if is_exact:
         gaps = Values(abs(found.asked * 0), abs(found.curve * 0))
     elif needs_only_rates:
-        reason = "only the rate equations were solved"
-        if is_noise_known:
-            reason += "; --closure normal gives one"
+        reason = NoGap.RATES_BY_CHOICE() if is_noise_known else NoGap.RATES_ONLY()
     elif all(map(whole.spectra_in, whole.expressions)):
-        reason = _NO_OTHER_SPECTRUM
+        reason = NoGap.SPECTRUM()
     elif _switching_states(approximator.dynamics, approximator.dynamics.coefficients()):
-        reason = _blind_to_switch("the model", whole)
+        reason = clauses(NoGap.SWITCH_IN_MODEL(), advice(whole, CLOSURES))
     elif not with_gaps:
-        reason = "it was not asked for"
+        reason = NoGap.NOT_ASKED()
     else:
         gaps, reason = approximator.gaps(found, "normal" if closure == "lna" else closure, order)
 
@@ -82,18 +80,26 @@ def approximations(
     for row, query in enumerate(queries):
         if _switching_states(approximator.dynamics, query.observables.values()):
             gaps.asked[row] = gaps.curve[row] = np.nan
-            reasons[row] = _blind_to_switch("the query", whole)
+            reasons[row] = clauses(NoGap.SWITCH_IN_QUERY(), advice(whole, CLOSURES))
         elif whole.spectra_in(whole.expressions[row]):
             gaps.asked[row] = gaps.curve[row] = np.nan
-            reasons[row] = _NO_OTHER_SPECTRUM
+            reasons[row] = NoGap.SPECTRUM()
 
     warnings = list(approximator.doubts)
     if states := _switching_states(approximator.dynamics, [*approximator.dynamics.coefficients(), *observables]):
-        cause = f"a condition on {states[0]} is judged at the mean alone"
-        warnings.append(f"{cause}, so neither the values nor their gaps see the paths on its other side")
+        warnings.append(Caution.SWITCH(state=states[0]))
     for (node, label), values in zip(asked, found.asked, strict=True):
         if isinstance(node, Call) and node.name == "Var" and (values < 0).any():
             raise MethodError(NoApproximation.NEGATIVE_VARIANCE(label=label, time=f"{times[values < 0].min():g}"))
+    blind_spots = BlindSpots(approximator, times) if is_noise_known and not is_exact else None
+
+    def warnings_of(row: int, label: str) -> Iterator[Reason]:
+        yield from warnings
+        for cause in blind_spots.of(queries[row], found.asked[row], gaps.asked[row]) if blind_spots else ():
+            yield clauses(cause, advice(whole, CLOSURES))
+        if (is_undefined := np.isnan(found.asked[row])).any():
+            yield Caution.UNDEFINED(label=label, time=f"{times[is_undefined].min():g}")
+
     return [
         Approximation(
             query=label,
@@ -102,11 +108,11 @@ def approximations(
             times=tuple(times.tolist()),
             values=tuple(found.asked[row].tolist()),
             gaps=tuple(gaps.asked[row].tolist()),
-            no_gap_reason=reasons[row] if np.isnan(gaps.asked[row]).any() else None,
+            no_gap_reason=str(reasons[row]) if reasons[row] and np.isnan(gaps.asked[row]).any() else None,
             closes=closes,
             equations=len(approximator.system.indices),
             notes=tuple(approximator.system.moments.structure.notes()),
-            warnings=(*warnings, *_undefined(label, times[np.isnan(found.asked[row])])),
+            warnings=tuple(map(str, warnings_of(row, label))),
             _latex=label_latex(label, model.scope.states),
             _curve=tuple(
                 tuple(part.tolist()) for part in (approximator.curve_times, found.curve[row], gaps.curve[row])
@@ -116,23 +122,14 @@ def approximations(
     ]
 
 
-def _blind_to_switch(where: str, query: Query) -> str:
-    cause, others = f"no order sees a kink or a step in {where}", advice(query, CLOSURES)
-    return f"{cause}; {others}" if others else cause
-
-
 def _without_long_run(finite: Approximation, times: Floats, error: BreakdownError) -> Approximation:
     table = np.full((2, len(times)), np.nan)
     table[:, np.isfinite(times)] = finite.values, finite.gaps
     values, gaps = map(tuple, table.tolist())
     reason: Reason = error.args[0]
     cause = reason["cause"] if reason.code is NoApproximation.TRY else reason
-    warnings = (*finite.warnings, f"there is no value in the long run: {cause}")
+    warnings = (*finite.warnings, str(Caution.NO_LONG_RUN(cause=cause)))
     return replace(finite, times=tuple(times.tolist()), values=values, gaps=gaps, warnings=warnings)
-
-
-def _undefined(label: str, times: Floats) -> list[str]:
-    return [f"{label} has no value at t = {time:g}, where it is undefined at the mean" for time in sorted(times)[:1]]
 
 
 def _switching_states(dynamics: Dynamics, values: Iterable[Exact]) -> list[str]:

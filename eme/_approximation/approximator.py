@@ -18,7 +18,7 @@ from eme._approximation.integration.refinement import Solution, scales_of, solve
 from eme._approximation.integration.run import NOISE, Run, Stop
 from eme._approximation.result import method_name
 from eme._closure.polynomial import degree_in
-from eme._errors import MethodError
+from eme._errors import MethodError, reason_of
 from eme._language.syntax import Expression
 from eme._model.clocks import without_clocks
 from eme._model.domains import Domain, breach, is_of_branches, lasting_guards
@@ -30,7 +30,8 @@ from eme._numbers.precise import precise
 from eme._numbers.tape import Floats, Value
 from eme._queries.admission import LinearisingReader
 from eme._queries.query import Query
-from eme._reasons.approximation import Halt, NoApproximation
+from eme._reasons.approximation import Caution, Halt, NoApproximation, NoGap
+from eme._reasons.reason import Reason
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.progress import report
 from eme_backends.scalars import (
@@ -150,14 +151,14 @@ class Approximator:
         self.curve_times = np.linspace(0, last, _POINTS_OF_A_CURVE if last > 0 else 0)
         self._all_times = np.union1d(times, self.curve_times)
         require_no_pole(self.dynamics, last)
-        self.doubts: list[str] = []
+        self.doubts: list[Reason] = []
 
     def solve(self, closure: str, order: int, max_size: int | None) -> Values:
         self.system = system = make_system(self.dynamics, closure, order, max_size)
         readout = _Readout(system, self._queries)
         read = list(readout.read.values())
         solution = solve(system, self._start(system, closure), self._all_times, self._times, read)
-        self._run = run = solution.run
+        self.run = run = solution.run
         if stop := run.stop or _outside_domain(run):
             raise _breakdown(stop, system, closure)
         self.doubts += _check_accuracy(solution, self._times, read)
@@ -170,27 +171,33 @@ class Approximator:
     @property
     def last(self) -> Floats:
         """The unknowns at the last of the times, once they are solved for."""
-        return self._run.values[:, -1]
+        return self.run.values[:, -1]
 
-    def gaps(self, found: Values, closure: str, order: int) -> tuple[Values, str | None]:
+    def expectations(self, query: Statistic) -> Floats:
+        """Returns a row for each expectation in a query, at the times that were asked for."""
+        parts = [Statistic(symbol(name), {name: f}, query.is_of_means) for name, f in query.observables.items()]
+        unknowns = self.run.values[:, np.searchsorted(self._all_times, self._times)]
+        return _Readout(self.system, parts).rough_values(self._times, unknowns)
+
+    def gaps(self, found: Values, closure: str, order: int) -> tuple[Values, Reason | None]:
         """Returns the larger distance to the next two orders, as symmetry can fool one, and why any are missing."""
         asked, curve, reason = np.zeros_like(found.asked), np.zeros_like(found.curve), None
         structure = find_structure(self.dynamics)
         if (size := count_moments(structure, order + 2)) > _EQUATIONS_FOR_A_GAP:
-            return Values(asked + np.nan, curve + np.nan), f"order {order + 2} would take {size:,} equations"
+            return Values(asked + np.nan, curve + np.nan), NoGap.LARGE(order=order + 2, size=size)
         for higher in (order + 1, order + 2):
             try:
                 system = Closed(self.dynamics, Moments(structure, higher, CLOSURES[closure]), numeric_average)
                 run = self._rough_run(system, closure)
             except NoExactAnswerError as error:
-                return Values(asked + np.nan, curve + np.nan), f"at order {higher}, {error}"
+                return Values(asked + np.nan, curve + np.nan), NoGap.REFUSED(order=higher, cause=reason_of(error))
             other = self._values(_Readout(system, self._queries), run)
             asked = np.maximum(asked, abs(other.asked - found.asked))
             curve = np.maximum(curve, abs(other.curve - found.curve))
             if run.stop and not reason:
-                reason = f"with the {closure} closure of order {higher}, {run.stop.reason}"
+                reason = NoGap.STOPPED(closure=closure, order=higher, stop=run.stop.reason)
                 if not (run.stop.is_stall or run.is_too_coarse):
-                    self.doubts.append(f"the values may be far off: {reason}")
+                    self.doubts.append(Caution.FAR_OFF(cause=reason))
             if np.isnan(asked).all():
                 break
         return Values(asked, curve), reason
@@ -198,9 +205,9 @@ class Approximator:
     def _rough_run(self, system: Closed, closure: str) -> Run:
         known = self.system.states
         rows = [known.index(state) + half for half in (0, len(known)) for state in system.states]
-        budget = min(int(_WORK_FOR_A_GAP / (system.right_side.cost + _WORK_OF_ANY_STEP)), 5 * self._run.steps + 5000)
+        budget = min(int(_WORK_FOR_A_GAP / (system.right_side.cost + _WORK_OF_ANY_STEP)), 5 * self.run.steps + 5000)
         start, timeline = self._start(system, closure), Timeline(self.dynamics)
-        for scales in (scales_of(self._run, 1e-2, firsts=False), self._run.scales):
+        for scales in (scales_of(self.run, 1e-2, firsts=False), self.run.scales):
             run = Run(system, timeline, 1e-9, scales[rows], budget).follow(start, self._all_times, math.inf)
             if not run.is_too_coarse:
                 break
@@ -266,18 +273,16 @@ def _outside_domain(run: Run) -> Stop | None:
     return None
 
 
-def _check_accuracy(solution: Solution, asked: Floats, read: list[int]) -> list[str]:
+def _check_accuracy(solution: Solution, asked: Floats, read: list[int]) -> list[Reason]:
     """Returns the warnings about the unknowns at the positions `read`. It raises if no digit is left."""
     run, system = solution.run, solution.run.system
     checked = np.ix_(np.array(read, dtype=int), np.searchsorted(run.times, asked))
     errors = abs(run.values - solution.rougher)[checked]
     sizes, peaks = system.sizes(system.levels(run.values))[checked], system.sizes(run.peaks)[read, None]
     if np.isnan(errors).any():
-        return ["the equations could be integrated to a rough tolerance only, so few digits may be right"]
+        return [Caution.ROUGH()]
     if (lost := (errors > _LOST * peaks) & (errors > 1e-9 * abs(run.values).max(initial=0))).any():
         raise BreakdownError(NoApproximation.CHAOS(time=f"{asked[lost.any(axis=0)].min():g}"))
     if (unsure := (errors > _UNSURE * sizes) & (errors > 1e-9 * peaks)).any():
-        return [
-            f"at t = {asked[unsure.any(axis=0)].min():g} the equations are so sensitive that few digits may be right"
-        ]
+        return [Caution.SENSITIVE(time=f"{asked[unsure.any(axis=0)].min():g}")]
     return []

@@ -37,3 +37,45 @@ class NoApproximation(Code):
     LARGE_CLOSURE = "{cause}, lower --order, or take --closure lna"
     LARGE_HIERARCHY = "there are {size:,} equations, and the limit is {most:,}; raise --max-size, or lower --order"
     TRY = "{cause}; try {options}"
+
+
+class NoGap(Code):
+    """Why a value has no estimate of its error."""
+
+    NOT_ASKED = "it was not asked for"
+    RATES_ONLY = "only the rate equations were solved"
+    RATES_BY_CHOICE = "only the rate equations were solved; --closure normal gives one"
+    SPECTRUM = "no other closure gives a spectrum"
+    SWITCH_IN_MODEL = "no order sees a kink or a step in the model"
+    SWITCH_IN_QUERY = "no order sees a kink or a step in the query"
+    LARGE = "order {order} would take {size:,} equations"
+    REFUSED = "at order {order}, {cause}"
+    STOPPED = "with the {closure} closure of order {order}, {stop}"
+
+
+class Caution(Code):
+    """A warning that comes with an approximation."""
+
+    FAR_OFF = "the values may be far off: {cause}"
+    ROUGH = "the equations could be integrated to a rough tolerance only, so few digits may be right"
+    SENSITIVE = "at t = {time} the equations are so sensitive that few digits may be right"
+    SWITCH = (
+        "a condition on {state} is judged at the mean alone, so neither the values nor their gaps see the paths on its "
+        "other side"
+    )
+    NO_LONG_RUN = "there is no value in the long run: {cause}"
+    UNDEFINED = "{label} has no value at t = {time}, where it is undefined at the mean"
+
+
+class BlindSpot(Code):
+    """What every order may miss alike."""
+
+    STABLE_STATE = "the model has a second stable state, near {state} = {level}, which paths can reach"
+    EXTINCTION = "{states} can die out, and 0 is an absorbing state"
+    BEND = "{function} bends within the spread of {state}, where its series about the mean fails"
+    DRIFT = "the drift of {state}"
+    NOISE = "the noise of {state}"
+    RATE = "the rate of {jump}"
+    QUERY = "the query"
+    AT = "{cause}, so by t = {time} the error may be far larger than any gap"
+    LATE = "{cause}, so in the long run the error may be far larger than any gap"

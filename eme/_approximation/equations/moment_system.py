@@ -130,6 +130,18 @@ class MomentSystem(ABC):
             variances[self._binary] = y[self._binary] * (1 - y[self._binary])
         return np.concatenate([y[: len(self.states)], variances])
 
+    def covariances(self, unknowns: Floats) -> Floats:
+        """Returns a matrix for each column of unknowns. At order 1 it is 0."""
+        count, means = len(self.states), unknowns[: len(self.states)].T
+        if self.moments.order == 1:
+            return np.zeros((len(means), count, count))
+        # The pairs that have no unknown are of one group, in which g g = g and g h = 0.
+        found = means[:, :, None] * (np.eye(count) - means[:, None, :])
+        pairs = [(*index, place) for index, place in self.position.items() if len(index) == 2]
+        rows, columns, places = np.array(pairs, dtype=int).reshape(-1, 3).T
+        found[:, rows, columns] = found[:, columns, rows] = unknowns[places].T
+        return np.asarray(found)
+
     def sizes(self, levels: Floats) -> Floats:
         """Returns the natural size of each unknown. A central moment's is a product of standard deviations."""
         means, variances = np.split(abs(levels), 2)

@@ -68,7 +68,7 @@ class Run:
 
         `first` is the first positive time that was asked for. The way there takes at least `least_early_steps`.
         """
-        self.times, self._first, self._done = times, first, 0
+        self.start, self.times, self._first, self._done = start, times, first, 0
         self.values = np.full((len(start), len(times)), np.nan)
         self._time, self._y, self._lowest, self._highest = 0.0, start, start, start
         try:
