@@ -18,7 +18,7 @@ from eme._cli.streams import delivered, open_streams, say
 
 
 def main() -> NoReturn:
-    gc.set_threshold(100_000)  # imports and algebra make many objects, and next to no cycles
+    gc.set_threshold(500_000)  # imports and algebra make many objects, and next to no cycles
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on matrices of our sizes, its threads cost more than they save
     try:
         open_streams()

@@ -3,7 +3,8 @@
     d^2x/dt^2 = -x(t-) + dW_t^1/dt, with x(0) = 1     becomes
      x''      = -x(t)  + dW1   /dt; ;    x(0) = 1
 
-In the patterns, _NOW is the time, as in x_t or x(t), and _BELOW and _ABOVE are a subscript and a superscript.
+The long patterns are compiled only for a line that may need them, which keeps start-up short. In them, _NOW is the
+time, as in x_t or x(t), and _BELOW and _ABOVE are a subscript and a superscript.
 """
 
 import re
@@ -22,6 +23,8 @@ _INDICES = (
     rf"(?P<before>(?:{_NOW}|{_BELOW})?(?:{_NOW}|t(?=\^))?)(?P<above>{_ABOVE}?)(?P<after>(?:{_NOW}|(?=_){_BELOW})?)"
 )
 _FIRST_NOISE = re.compile(rf"d([WBZN])(?:_t|_\{{t\}})?(?:\^1|\^\{{1\}}|\^\{{\(1\)\}}|¹)(?![\d./{SUPERSCRIPTS}])")
+_DECORATED_MOTION = re.compile(r"[WB][\w()]{0,80}(?:[\^{]|[^ -~])")
+"""It matches wherever a motion has a superscript or an index in braces, and in a few other places."""
 _CORRELATION = re.compile(r"(?i)\bcorr\s*\([^=]*")
 _BEFORE_NOW = r"(?:\^?[-⁻]|\^\{-\}|- ?0)"
 _LEFT_LIMIT = re.compile(rf"(?<=\w)(?:\(t ?{_BEFORE_NOW}\)|_\{{t{_BEFORE_NOW}\}}|ₜ₋)")
@@ -38,7 +41,7 @@ _MEASURE_OF_OTHERS = rf"\bd[ZN](?:{_NOW}|t)?{_MEASURE}{_NOW}?|\b[ZN]{_MEASURE}(?
 _POWER_FIRST = re.compile(rf"(?<=[^\W{SUPERSCRIPTS}])({_POWER})(_t(?![A-Za-z0-9])|_\{{t\}}|ₜ)")
 _STATE = rf"[^\W\d{SUPERSCRIPTS}](?:_\{{\w+\}}|[^\W{SUPERSCRIPTS}])*(?:\(t\))?"
 _ORDER = r"(?:\^[1-4]|\^\{[1-4]\}|[²³⁴])"
-_DERIVATIVE = re.compile(
+_DERIVATIVE = (
     rf"(?<!\w)d(?P<order>{_ORDER}) *(?P<state>{_STATE}) */ *dt(?P=order)"
     rf"|\(\(d(?P<order2>{_ORDER}) *(?P<state2>{_STATE})\)/\(dt(?P=order2)\)\)"
     rf"|(?<!\w)d(?P<order3>{_ORDER}?) */ *dt(?P=order3) +(?P<state3>{_STATE})"
@@ -46,14 +49,14 @@ _DERIVATIVE = re.compile(
 )
 
 _SEPARATOR = r"(?:,|\b(?:with|where|and)\b(?=\s+[^\W\d]|\s*,|\s*$))"
-_TIME_RANGE = re.compile(
+_TIME_RANGE = (
     r"(?:(?<=[,;]) *|\bfor +(?:all +)?)(?:t *(?:>=?|≥) *0"
     r"|t *∈ *[(\[]0 *,[^;,)\]]*[)\]]|0 *(?:<=?|≤) *t *(?:<=?|≤) *\w+)"
     r"(?= *(?:[,;]|\.? *$))"
 )
 _EQUATION_NUMBER = re.compile(r"(?<=,) *\([0-9]+(\.[0-9]+)?\) *$")
 _SAYS = re.compile(r"[=~<>≤≥]")
-_BRACKET_OF_NOISES = re.compile(
+_BRACKET_OF_NOISES = (
     r"(?:\bd *|(?<!\w))(?:E?\[|[<⟨]) *d?([WBZ][^,;=]{0,40}), *d?([WBZ][^,;=]{0,40}?)[]>⟩]"
     r"(?:_ ?\{?t\}?|\(t\))?(?= *=)"
 )
@@ -72,6 +75,8 @@ def numbered_names(lines: Sequence[str]) -> set[str]:
 
 def labelled_motions(lines: Sequence[str]) -> set[str]:
     """Returns W and W2 for a model that holds dW^2 and never a plain dW. There W_t^2 is that motion."""
+    if not any(map(_DECORATED_MOTION.search, lines)):
+        return set()
     found = [noise for line in lines for noise in re.finditer(rf"\bd(?P<name>[WB]){_INDICES}", line)]
     plain = {noise["name"] for noise in found if not noise["above"]}
     raised = (noise for noise in found if noise["name"] not in plain)
@@ -104,8 +109,8 @@ def with_plain_powers(line: str) -> str:
 
 def with_semicolons(line: str) -> str:
     """Puts ; where a paper parts statements by commas and words, as in "dx = dW, t >= 0, with x(0) = 1"."""
-    if "piecewise" not in line:
-        line = _EQUATION_NUMBER.sub("", _TIME_RANGE.sub(lambda found: " " * len(found[0]), line))
+    if "piecewise" not in line and re.search("[,;]|for", line):
+        line = _EQUATION_NUMBER.sub("", re.sub(_TIME_RANGE, lambda found: " " * len(found[0]), line))
     return ";".join(map(_parted, line.split(";")))
 
 
@@ -154,9 +159,11 @@ def respelled(line: str, numbered: Set[str], labelled: Set[str]) -> str:
 
     for state in numbered - {"W", "B"}:
         line = re.sub(rf"(?<![^\W\d])(?P<name>d?{state}){_RAISED_INDEX}", _lowered, line)
-    line = _BRACKET_OF_NOISES.sub(lambda found: f"d{found[1]} d{found[2]}".ljust(len(found[0])), line)
+    if any(bracket in line for bracket in "[<⟨"):
+        line = re.sub(_BRACKET_OF_NOISES, lambda found: f"d{found[1]} d{found[2]}".ljust(len(found[0])), line)
     line = _CORRELATION.sub(lambda found: re.sub(rf"(?P<name>[WB]){_INDICES}", noise, found[0]), line)
-    line = re.sub(rf"(?P<name>d[WB]){_INDICES}", noise, line)
+    if _DECORATED_MOTION.search(line):
+        line = re.sub(rf"(?P<name>d[WB]){_INDICES}", noise, line)
     if re.search(r"\^\{?[PQℙℚ]", line):
         line = re.sub(_MEASURE_OF_OTHERS, lambda found: re.sub(rf"(?P<name>d?[ZN]){_INDICES}", noise, found[0]), line)
     for letter in labelled & {"W", "B"}:
@@ -165,7 +172,7 @@ def respelled(line: str, numbered: Set[str], labelled: Set[str]) -> str:
     # Without a jump on the line, x_t^- is rather the negative part.
     if re.search(r"\^\{?-|⁻", line) and re.search(_JUMP, line.partition("=")[2]):
         line = re.sub(_RAISED_MINUS, _at_now, line)
-    line = with_plain_powers(_DERIVATIVE.sub(_primed, line))
+    line = with_plain_powers(re.sub(_DERIVATIVE, _primed, line) if re.search(r"/[ (]*dt", line) else line)
     return with_commas(line) if re.search(r"\bassume\s", line) else line
 
 
