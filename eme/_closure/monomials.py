@@ -20,7 +20,7 @@ Images = Callable[[Sequence[Factors]], Sequence[Polynomial]]
 Watch = Callable[[Factors, Polynomial], None]
 
 _BATCH = 500
-_MOST_IN_A_RING = 200
+_MOST_IN_A_RING = 100
 
 
 class Closure:
