@@ -37,8 +37,7 @@ def verify(
     with needs_arb():
         from eme._claims.inquiry import Inquiry
         from eme._claims.judge import judge
-        from eme._claims.reading import read_comparison, with_means
-        from eme._claims.wording import claim_text
+        from eme._claims.reading import claim_text, read_comparison, with_means
 
     loaded = specification_of(model)
     if not isinstance(claim, str):

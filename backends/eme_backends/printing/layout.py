@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 from eme_backends.polynomials import engine
 from eme_backends.polynomials import terms as poly
@@ -15,6 +15,7 @@ from eme_backends.polynomials.record import (
     Factor,
     FunctionValue,
     Record,
+    denominator_factors,
     factor_terms,
     is_root_of_number,
     numerator_terms,
@@ -22,7 +23,6 @@ from eme_backends.polynomials.record import (
 )
 from eme_backends.polynomials.terms import Monomial, Terms
 from eme_backends.printing.grouping import Part, is_worth_grouping, shorter_grouping
-from eme_backends.printing.powers import powers_within
 from eme_backends.printing.tree import IMAGINARY, Apply, Name, Node, Power, Product, Raised, Sum, plus, raised, times
 
 HALF = Fraction(1, 2)
@@ -113,7 +113,7 @@ class ScalarLayout:
                 radicand *= numerator_terms(variable.argument)[()]
             elif variable.function == "sqrt":
                 powers.append(raised(self.factored(variable.argument), HALF * power))
-            elif variable.function == "exp" and (found := powers_within(variable.argument)):
+            elif variable.function == "exp" and (found := _powers_within(variable.argument)):
                 for base, exponent in found.powers:
                     if isinstance(exponent, Fraction):
                         powers.append(raised(self.factored(base), exponent * power))
@@ -173,3 +173,32 @@ def _merge_powers(product: Product) -> Product:
             bases.append(base)
             exponents.append(exponent)
     return Product(product.coefficient, tuple(pair for pair in zip(bases, exponents, strict=True) if pair[1]))
+
+
+class _Powers(NamedTuple):
+    powers: list[tuple[Fraction | Record, Fraction | Record]]
+    """Each is a base and its exponent."""
+    rest: Fraction | Record
+
+
+def _powers_within(argument: Fraction | Record) -> _Powers | None:
+    """Finds the powers that an exponential holds: exp(p log(x) + a) is x^p exp(a)."""
+    groups: dict[FunctionValue, Terms] = {}
+    rest: Terms = {}
+    for monomial, c in numerator_terms(argument).items():
+        match [(v, n) for v, n in monomial if isinstance(v, FunctionValue) and v.function == "log"]:
+            case [(logarithm, 1)]:
+                groups.setdefault(logarithm, {})[poly.monomial_quotient(monomial, ((logarithm, 1),))] = c
+            case _:
+                rest[monomial] = c
+    if not groups:
+        return None
+    below = denominator_factors(argument)
+    return _Powers([(log.argument, _cancelled(groups[log], below)) for log in sorted(groups)], _cancelled(rest, below))
+
+
+def _cancelled(terms: Terms, denominator: Mapping[Factor, int]) -> Fraction | Record:
+    if not terms:
+        return Fraction(0)
+    terms, left = engine.divide_out(terms, denominator)
+    return terms[()] if not left and terms.keys() == {()} else Record(terms, left)
