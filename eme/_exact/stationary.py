@@ -159,7 +159,6 @@ def _long_runs(system: LinearSystem, dynamics: Dynamics, worker: Worker) -> Iter
     """A few limits of a large system come from linear solves, and any others from the closed forms."""
     with needs_arb():
         from eme._formulas.long_run.facts import UndecidedError
-        from eme._formulas.long_run.limit import long_run
         from eme._formulas.long_run.steady.verdict import Steady
 
     if len(system.rows) > _MOST_BY_FORMULA and len(system.outputs) <= _MOST_BY_FORMULA:
@@ -169,7 +168,7 @@ def _long_runs(system: LinearSystem, dynamics: Dynamics, worker: Worker) -> Iter
             limits = [Steady(symbol(mean), [mean], p, {}, dynamics.assumptions).limit(worker.forms) for p in parts]
             if all(isinstance(limit.value, Formula) for limit in limits):
                 return limits
-    return (long_run(Formula.of(form), dynamics.assumptions, worker.forms) for form in worker.forms(system))
+    return (Formula.of(form).long_run(dynamics.assumptions, worker.forms) for form in worker.forms(system))
 
 
 def _limits(

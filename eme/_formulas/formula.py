@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
+from eme._formulas.rewriting import Leaf, Leaves, parameters_of
 from eme._formulas.time_function import TIME, TimeFunction
 from eme_backends.forms import ClosedForm, Solver
 from eme_backends.printing import Node, ScalarLayout
-from eme_backends.scalars import Exact, Placeholder, symbol, symbols
+from eme_backends.scalars import Exact, Placeholder, symbol
 
 if TYPE_CHECKING:
     from flint import arb
@@ -17,14 +18,9 @@ if TYPE_CHECKING:
     from eme._formulas.conditions import Condition
     from eme._formulas.long_run.limit import LongRun
     from eme._formulas.values.arrays import Floats
+    from eme._formulas.values.rounded import Rounded, Rounding
 
 __all__ = ["TIME", "Formula", "Leaf"]
-
-
-class Leaf(NamedTuple):
-    form: ClosedForm
-    at: Exact = TIME
-    """Where the form is read: at t, or at a lag, which does not hold t."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,7 @@ class Formula(TimeFunction):
     """
 
     expression: Exact
-    leaves: Mapping[str, Leaf]
+    leaves: Leaves
 
     @classmethod
     def of(cls, form: ClosedForm) -> Formula:
@@ -50,8 +46,7 @@ class Formula(TimeFunction):
 
     def parameters(self) -> list[str]:
         """Returns the symbols that have no value."""
-        scalars = [scalar for form, at in self.leaves.values() for scalar in (at, *form.scalars())]
-        return sorted(symbols(self.expression, *scalars) - {"t", *self.leaves})
+        return parameters_of(self.expression, self.leaves)
 
     def layout(self, time: Exact = TIME) -> Node:
         scalar = ScalarLayout().factored
@@ -61,17 +56,20 @@ class Formula(TimeFunction):
     def ball(self, t: Exact, bits: int) -> arb:
         from eme._formulas.values.instants import Instant
 
-        return Instant(self, t).ball(self.expression)
+        return Instant(self.leaves, t).ball(self.expression)
+
+    def _rounded(self, t: Exact, rounding: Rounding[Rounded]) -> Rounded | None:
+        return rounding.of_expression(self.expression, self.leaves, t)
 
     def floats(self, times: Floats) -> Floats:
         from eme._formulas.values.arrays import evaluate_array
 
-        return evaluate_array(self, times)
+        return evaluate_array(self.expression, self.leaves, times)
 
     def long_run(self, assumptions: Sequence[Condition], solve: Solver) -> LongRun:
         from eme._formulas.long_run.limit import long_run
 
-        return long_run(self, assumptions, solve)
+        return long_run(self.expression, self.leaves, assumptions, solve, Formula)
 
     def rates(self) -> list[complex]:
         from eme._numbers.balls import precision, real_terms

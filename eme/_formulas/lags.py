@@ -11,8 +11,8 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from itertools import count
 
-from eme._formulas.formula import TIME, Formula, Leaf
-from eme._formulas.rewriting import expanded, replaced, varying
+from eme._formulas.rewriting import Leaf, Leaves, expanded, replaced, varying
+from eme._formulas.time_function import TIME
 from eme._numbers.exact_values import exact_value
 from eme_backends.forms import ClosedForm, Mode, Solver
 from eme_backends.scalars import (
@@ -37,14 +37,14 @@ Grouping = Callable[[list[Mode]], Iterator[tuple[Exact, ClosedForm]]]
 """Writes a sum of modes as a combination of forms."""
 
 
-def with_lags_apart(formula: Formula, moments: Collection[str], solve: Solver) -> Formula:
+def with_lags_apart(value: Exact, leaves: Leaves, moments: Collection[str], solve: Solver) -> tuple[Exact, Leaves]:
     """Makes it linear in independent functions of each lag, so that what cancels does so among the `moments`."""
-    return _Rewriter(formula, moments, solve, _unit_modes).result()
+    return _Rewriter(value, leaves, moments, solve, _unit_modes).result()
 
 
-def with_lags_merged(formula: Formula, solve: Solver) -> Formula:
+def with_lags_merged(value: Exact, leaves: Leaves, solve: Solver) -> tuple[Exact, Leaves]:
     """Gives each polynomial in the leaves of a lag one leaf, which is shorter to read."""
-    return _Rewriter(formula, (), solve, _one_form).result()
+    return _Rewriter(value, leaves, (), solve, _one_form).result()
 
 
 def _unit_modes(modes: list[Mode]) -> Iterator[tuple[Exact, ClosedForm]]:
@@ -66,15 +66,15 @@ def _one_form(modes: list[Mode]) -> Iterator[tuple[Exact, ClosedForm]]:
 
 
 class _Rewriter:
-    def __init__(self, formula: Formula, moments: Collection[str], solve: Solver, group: Grouping) -> None:
-        self._expression, self._leaves = formula.expression, dict(formula.leaves)
+    def __init__(self, value: Exact, leaves: Leaves, moments: Collection[str], solve: Solver, group: Grouping) -> None:
+        self._expression, self._leaves = value, dict(leaves)
         self._moments, self._solve, self._group = moments, solve, group
 
-    def result(self) -> Formula:
+    def result(self) -> tuple[Exact, Leaves]:
         value = self._expression
         for lag in dict.fromkeys(leaf.at for leaf in self._leaves.values() if leaf.at != TIME):
             value = self._rewritten(value, lag, {n: leaf.form for n, leaf in self._leaves.items() if leaf.at == lag})
-        return Formula(value, {name: leaf for name, leaf in self._leaves.items() if name in symbols(value)})
+        return value, {name: leaf for name, leaf in self._leaves.items() if name in symbols(value)}
 
     def _rewritten(self, value: Exact, lag: Exact, forms: dict[str, ClosedForm]) -> Exact:
         if forms.keys().isdisjoint(symbols(value)):

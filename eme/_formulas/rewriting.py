@@ -1,9 +1,9 @@
-"""Exact rewriting of expressions whose placeholders stand for closed forms."""
+"""Expressions whose placeholders stand for closed forms, their leaves, and the exact ways to rewrite them."""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
-from eme._formulas.formula import Formula
+from eme._formulas.time_function import TIME
 from eme_backends.forms import ClosedForm, Mode, ProductTooLargeError, Solver, horner, multiply
 from eme_backends.scalars import (
     ZERO,
@@ -18,12 +18,26 @@ from eme_backends.scalars import (
     powers_of,
     product,
     ratio,
-    substitute,
     symbol,
     symbols,
     total,
     variables,
 )
+
+
+class Leaf(NamedTuple):
+    form: ClosedForm
+    at: Exact = TIME
+    """The form is read at this time, which is t or a lag that does not hold t."""
+
+
+Leaves = Mapping[str, Leaf]
+
+
+def parameters_of(expression: Exact, leaves: Leaves) -> list[str]:
+    """Returns the symbols that have no value."""
+    scalars = [scalar for form, at in leaves.values() for scalar in (at, *form.scalars())]
+    return sorted(symbols(expression, *scalars) - {"t", *leaves})
 
 
 class Surd(NamedTuple):
@@ -37,12 +51,6 @@ class Surd(NamedTuple):
     def norm(self) -> Exact:
         """The norm is the product with the conjugate, which is free of this root."""
         return self.plain**2 - self.factor**2 * self.root.argument
-
-
-def without_constant_leaves(formula: Formula) -> Exact:
-    """Returns the expression, with the value of each leaf that does not change put in."""
-    values = {name: value for name, leaf in formula.leaves.items() if (value := leaf.form.as_constant()) is not None}
-    return substitute(formula.expression, values)
 
 
 def varying(value: Exact, forms: Collection[str]) -> set[str]:

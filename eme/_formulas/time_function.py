@@ -5,6 +5,7 @@ A new kind of solution gives `parameters` and `ball`. Decimals, floats, arrays a
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from eme._formulas.conditions import Condition
     from eme._formulas.long_run.limit import LongRun
     from eme._formulas.values.arrays import Floats
+    from eme._formulas.values.rounded import Rounded, Rounding
     from eme_backends.forms import Solver
 
 TIME = symbol("t")
@@ -67,15 +69,19 @@ class TimeFunction(ABC):
 
     def decimal(self, t: Exact, digits: int) -> str | None:
         """Returns the correctly rounded value, "inf" or "-inf", or None where the value is undefined."""
-        from eme._formulas.values.rounded import decimal_value
+        from eme._formulas.values.rounded import to_decimal
 
-        return decimal_value(self, t, digits)
+        return self._rounded(t, to_decimal(digits))
 
     def nearest_float(self, t: Exact) -> float:
-        """Returns nan where the value is undefined."""
-        from eme._formulas.values.rounded import float_value
+        """Returns the nearest float, which is infinite on overflow, and nan where the value is undefined."""
+        from eme._formulas.values.rounded import TO_FLOAT
 
-        return float_value(self, t)
+        value = self._rounded(t, TO_FLOAT)
+        return math.nan if value is None else value
+
+    def _rounded(self, t: Exact, rounding: Rounding[Rounded]) -> Rounded | None:
+        return rounding.of_balls(self.ball, self.exact, t)
 
     def floats(self, times: Floats) -> Floats:
         """Returns values that are right to the last digits. A time is finite, and means the decimal it prints as."""

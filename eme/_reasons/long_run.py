@@ -31,6 +31,7 @@ class NoLimit(Code):
     DECAYING = "it depends on terms that decay"
     CANCELLING = "some of its modes cancel"
     TOO_LONG = "its exact form is too long"
+    TOO_MUCH_WORK = "the long run of a block of {size:,} equations is beyond the limit on work"
     UNPROVED_DECAY = "a block of {size:,} equations is not shown to decay"
     REPEATED_ZERO = "a block of equations has 0 as a repeated eigenvalue"
     SINGULAR = "a singular block of equations cannot be solved"

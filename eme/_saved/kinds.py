@@ -37,10 +37,11 @@ _HOMES = {
     "eme._exact.results.moment": "Moment",
     "eme._exact.question": "Question",
     "eme._formulas.conditions": "Condition",
-    "eme._formulas.formula": "Formula Leaf",
+    "eme._formulas.formula": "Formula",
     "eme._formulas.long_run.limit": "AlgebraicLimit",
     "eme._formulas.long_run.steady.verdict": "EnclosedLimit",
     "eme._formulas.piecewise": "Piecewise Piece NotFinite",
+    "eme._formulas.rewriting": "Leaf",
     "eme._language.syntax": "Number Name Sum Product Power Call Tail Relation=Comparison"
     " Equation Definition Draw Correlation Reaction Reset Given Constant",
     "eme._model.listing": "Listing",

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula, Leaf
-from eme._formulas.long_run.limit import long_run
 from eme_backends import ClosedForm, Mode, expm_action, symbol
 from eme_backends.errors import NoExactAnswerError
 from eme_backends.exact.functions import cos, exp, log, sin, sqrt
@@ -25,7 +24,7 @@ HALF, TINY = Fraction(1, 2), Fraction(1, 10**60)
 
 def limit(expression, *forms, assume=()):
     """The limit or its kind, and the conditions as text."""
-    result = long_run(formula(expression, *forms), [Condition.of(value, ">") for value in assume], solve)
+    result = formula(expression, *forms).long_run([Condition.of(value, ">") for value in assume], solve)
     return result.value.expression if result.value else result.kind, sorted(map(str, result.conditions))
 
 
@@ -202,7 +201,7 @@ def test_an_assumption_with_a_denominator():
 def stability_conditions(degree):
     """For the polynomial whose coefficients are c0, c1, ..."""
     polynomial = (*(symbol(f"c{n}") for n in range(degree)), Fraction(1))
-    return long_run(Formula.of(ClosedForm([Mode(polynomial, ((Fraction(1),) * degree,))])), [], solve).conditions
+    return Formula.of(ClosedForm([Mode(polynomial, ((Fraction(1),) * degree,))])).long_run([], solve).conditions
 
 
 @settings(max_examples=200)
@@ -241,7 +240,7 @@ def test_rates_that_exclude_each_other():
 
 def test_lagged_leaves_stay():
     product = Formula(A * B, {"#0": Leaf(OU_VARIANCE), "#1": Leaf(STABLE_CUBIC, h)})
-    result = long_run(product, [], solve)
+    result = product.long_run([], solve)
     [(name, leaf)] = result.value.leaves.items()
     assert (result.value.expression, leaf) == (s**2 / (2 * k) * symbol(name), Leaf(STABLE_CUBIC, h))
     assert list(map(str, result.conditions)) == ["k > 0"]
@@ -250,4 +249,4 @@ def test_lagged_leaves_stay():
 @pytest.mark.parametrize(("lagged", "lag", "kind"), [(e(1), h, "inf"), (SINE, 4, "-inf"), (GROWING_CUBIC, 1, "inf")])
 def test_lagged_leaves_sign_an_infinity(lagged, lag, kind):
     product = Formula(A * B, {"#0": Leaf(poly(0, 1)), "#1": Leaf(lagged, as_exact(lag))})
-    assert long_run(product, [], solve).kind == kind
+    assert product.long_run([], solve).kind == kind

@@ -7,8 +7,7 @@ import pytest
 
 from eme._errors import InputError
 from eme._formulas.formula import Formula, Leaf
-from eme._formulas.values import arrays
-from eme._formulas.values.arrays import evaluate_array
+from eme._formulas.values.rounded import Rounding
 from eme_backends import expm_action
 from eme_backends.exact.closed_form import ClosedForm, Mode
 from eme_backends.exact.functions import cos, log, sqrt
@@ -32,7 +31,7 @@ def assert_matches(formula, function, times):
     with mpmath.workdps(80):
         expected = [function(mpmath.mpf(repr(float(t)))) for t in times]
     expected = [float(value) if isinstance(value, mpmath.mpf) else math.nan for value in expected]
-    np.testing.assert_allclose(evaluate_array(formula, times), expected, rtol=1e-14, atol=1e-323)
+    np.testing.assert_allclose(formula.floats(times), expected, rtol=1e-14, atol=1e-323)
 
 
 @pytest.mark.parametrize("times", [np.linspace(-1, 20, 841), np.logspace(-40, 4, 500)], ids=["even", "logarithmic"])
@@ -71,22 +70,22 @@ def test_a_lag():
 )
 def test_few_times_are_left_to_arb(formula, monkeypatch):
     left = []
-    monkeypatch.setattr(arrays, "float_value", lambda formula, t: left.append(t) or 0.0)
-    evaluate_array(formula, np.linspace(0, 20, 5000))
+    monkeypatch.setattr(Rounding, "of_expression", lambda self, expression, leaves, t: left.append(t) or 0.0)
+    formula.floats(np.linspace(0, 20, 5000))
     assert 0 < len(left) < 250
 
 
 @pytest.mark.parametrize("shape", [(), (0,), (2, 3)])
 def test_shapes_and_exact_zeros(shape):
-    values = evaluate_array(Formula.of(rise(3)), np.zeros(shape))
+    values = Formula.of(rise(3)).floats(np.zeros(shape))
     assert values.shape == shape
     assert not values.any()
 
 
 def test_a_constant_at_unsorted_times():
-    assert evaluate_array(Formula(Fraction(1, 3), {}), np.array([2, 0, 2])).tolist() == [1 / 3] * 3
+    assert Formula(Fraction(1, 3), {}).floats(np.array([2, 0, 2])).tolist() == [1 / 3] * 3
 
 
 def test_times_must_be_finite():
     with pytest.raises(InputError, match="finite"):
-        evaluate_array(Formula.of(WAVE), np.array([1, math.inf]))
+        Formula.of(WAVE).floats(np.array([1, math.inf]))

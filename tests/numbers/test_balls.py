@@ -123,10 +123,9 @@ def test_values_of_small_forms_do_not_import_numpy():
 import sys
 from fractions import Fraction
 from eme._formulas.formula import Formula
-from eme._formulas.values.rounded import decimal_value
 from eme_backends import expm_action
 form = expm_action([[0, 1, 0], [0, 0, 1], [-1, -3, -1]], [1, 0, 0], backend="flint")[0]
-decimal_value(Formula.of(form), Fraction(1), 20)
+Formula.of(form).decimal(Fraction(1), 20)
 print(sorted({"numpy", "mpmath", "sympy"} & sys.modules.keys()))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from eme._errors import InputError
 from eme._formulas.formula import Formula, Leaf
-from eme._formulas.values.rounded import decimal_value, float_value
 from eme._numbers.exact_values import exact_value
 from eme_backends import expm_action
 from eme_backends.errors import LimitError
@@ -58,28 +57,28 @@ CUBIC = expm_action([[0, 1, 0], [0, 0, 1], [-1, -3, -1]], [1, 0, 0])[0]
     ],
 )
 def test_spelling_and_ties(value, digits, expected):
-    assert decimal_value(constant(Fraction(value)), ONE, digits) == expected
+    assert constant(Fraction(value)).decimal(ONE, digits) == expected
 
 
 @settings(derandomize=True, max_examples=300, deadline=None)
 @given(st.integers(-(10**6), 10**6), st.sampled_from([1, 2, 3, 8, 10**7, 7**30]), st.integers(1, 8))
 def test_rationals_round_as_decimal_does(numerator, denominator, digits):
     expected = Context(prec=digits).divide(numerator, denominator)
-    assert Decimal(decimal_value(constant(Fraction(numerator, denominator)), ONE, digits)) == expected
+    assert Decimal(constant(Fraction(numerator, denominator)).decimal(ONE, digits)) == expected
 
 
 @settings(derandomize=True, max_examples=300, deadline=None)
 @given(st.integers(-(2**55), 2**55), st.sampled_from([1, 3]), st.sampled_from([-1140, -1076, -1075, -60, 0, 960]))
 def test_rationals_round_as_python_floats_do(numerator, denominator, exponent):
     value = Fraction(numerator, denominator) * Fraction(2) ** exponent
-    assert float_value(constant(value), ONE) == float(value)
+    assert constant(value).nearest_float(ONE) == float(value)
 
 
 @settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.lists(st.integers(-3, 3), min_size=16, max_size=16), st.sampled_from(["1e-12", "1/3", "7"]))
 def test_matrix_exponentials_against_mpmath(entries, time):
     matrix, t = [entries[i : i + 4] for i in range(0, 16, 4)], Fraction(time)
-    found = decimal_value(Formula.of(expm_action(matrix, [1, 0, 0, 0])[3]), t, 40)
+    found = Formula.of(expm_action(matrix, [1, 0, 0, 0])[3]).decimal(t, 40)
     with mpmath.workdps(150):
         expected = mpmath.expm(mpmath.matrix(matrix) * t.numerator / t.denominator)[3, 0]
         assert Decimal(found) == Decimal(mpmath.nstr(mpmath.chop(expected, 1e-120), 40))
@@ -100,11 +99,11 @@ def test_a_birth_and_death_chain_against_its_taylor_series():
         expected += term[10]
     form = expm_action(matrix, start)[10]
     assert max(mode.degree for mode in form.modes) == size - 1
-    assert float_value(Formula.of(form), t) == float(expected)
+    assert Formula.of(form).nearest_float(t) == float(expected)
 
 
 def test_very_many_digits():
-    found = decimal_value(Formula.of(SINE), ONE, 20_000)
+    found = Formula.of(SINE).decimal(ONE, 20_000)
     with mpmath.workdps(20_020):
         expected = int(mpmath.nint(mpmath.sin(1) * mpmath.mpf(10) ** 20_000))
     assert len(found) == 20_002
@@ -112,20 +111,20 @@ def test_very_many_digits():
 
 
 def test_tiny_and_huge_times():
-    assert decimal_value(Formula.of(RISE - exponential(0, 0, 1)), Fraction(1, 10**2000), 3) == "-5.00e-4001"
-    assert decimal_value(Formula.of(RISE), Fraction(10**30), 3) == "1.00"
-    assert float_value(Formula.of(SINE), Fraction(10**22)) == -0.8522008497671888  # Ng's test of argument reduction
-    assert float_value(Formula.of(exponential(-1, 1)), Fraction(10**300)) == 0
-    assert float_value(Formula.of(exponential(1, -1)), Fraction(10**30)) == -math.inf
+    assert Formula.of(RISE - exponential(0, 0, 1)).decimal(Fraction(1, 10**2000), 3) == "-5.00e-4001"
+    assert Formula.of(RISE).decimal(Fraction(10**30), 3) == "1.00"
+    assert Formula.of(SINE).nearest_float(Fraction(10**22)) == -0.8522008497671888  # Ng's test of argument reduction
+    assert Formula.of(exponential(-1, 1)).nearest_float(Fraction(10**300)) == 0
+    assert Formula.of(exponential(1, -1)).nearest_float(Fraction(10**30)) == -math.inf
     with pytest.raises(LimitError, match="beyond the range"):
-        decimal_value(Formula.of(exponential(-1, 1)), Fraction(10**30), 5)
+        Formula.of(exponential(-1, 1)).decimal(Fraction(10**30), 5)
 
 
 def test_a_limit_that_is_a_tie_is_rounded_towards_the_transient():
     late = Fraction(10**30)
-    assert decimal_value(formula(A * Fraction(3, 8), RISE), late, 2) == "0.37"
-    assert decimal_value(formula(sqrt(A) * Fraction(3, 8), RISE), late, 2) == "0.37"
-    assert decimal_value(formula(1 / (8 * A), RISE), late, 2) == "0.13"
+    assert formula(A * Fraction(3, 8), RISE).decimal(late, 2) == "0.37"
+    assert formula(sqrt(A) * Fraction(3, 8), RISE).decimal(late, 2) == "0.37"
+    assert formula(1 / (8 * A), RISE).decimal(late, 2) == "0.13"
 
 
 CUBIC_TIMES_DECAY = multiply(CUBIC, exponential(-1, 1), solve=None)
@@ -152,8 +151,8 @@ CUBIC_TIMES_DECAY = multiply(CUBIC, exponential(-1, 1), solve=None)
     ],
 )
 def test_exact_zeros(zero, t):
-    assert decimal_value(zero, t, 20) == "0"
-    assert float_value(zero, t) == 0
+    assert zero.decimal(t, 20) == "0"
+    assert zero.nearest_float(t) == 0
 
 
 @pytest.mark.parametrize(
@@ -168,19 +167,19 @@ def test_exact_zeros(zero, t):
     ],
 )
 def test_undefined_values(undefined, t):
-    assert decimal_value(undefined, t, 10) is None
-    assert math.isnan(float_value(undefined, t))
+    assert undefined.decimal(t, 10) is None
+    assert math.isnan(undefined.nearest_float(t))
 
 
 def test_a_zero_that_algebra_cannot_see_is_not_guessed():
     with pytest.raises(LimitError, match="cannot be decided"):
-        decimal_value(constant(4 * cos(PI / 5) - 1 - sqrt(Fraction(5))), ONE, 5)
+        constant(4 * cos(PI / 5) - 1 - sqrt(Fraction(5))).decimal(ONE, 5)
 
 
 @pytest.mark.parametrize(("digits", "error"), [(0, InputError), (10**9, LimitError)])
 def test_bad_numbers_of_digits(digits, error):
     with pytest.raises(error, match="digits"):
-        decimal_value(constant(ONE), ONE, digits)
+        constant(ONE).decimal(ONE, digits)
 
 
 def test_exact_values():

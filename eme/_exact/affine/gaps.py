@@ -83,7 +83,7 @@ class _Continued(Formula):
         below = product(factor_value(factor) ** power for factor, power in denominator_factors(inner).items())
         for _ in range(_MOST_DERIVATIVES):
             try:
-                if Instant(Formula(below, leaves), t).simplified(below):
+                if Instant(leaves, t).simplified(below):
                     return Formula(redo(above / below), leaves)
             except UndefinedError:
                 break

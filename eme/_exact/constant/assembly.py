@@ -62,11 +62,9 @@ class _Assembly:
         self._polynomials: dict[Exact, Exact] = {}
 
     def formula(self, expression: Exact) -> Formula:
-        result = self._rewritten(expression)
-        merged = with_lags_merged(Formula(result, self._leaves), self._solved.worker.forms)
-        result, leaves = merged.expression, merged.leaves
+        result, leaves = with_lags_merged(self._rewritten(expression), self._leaves, self._solved.worker.forms)
         if any(leaf.at != TIME for leaf in leaves.values()):
-            return merged
+            return Formula(result, leaves)
         terms = collect(result, leaves)
         if not all(degree(monomial) <= 1 and not symbols(c) & leaves.keys() for monomial, c in terms.items()):
             return self._cancelled(Formula(result, leaves))
@@ -101,9 +99,8 @@ class _Assembly:
     def _with_lags(self, polynomial: Exact) -> Exact:
         """The outputs that are read at a lag become leaves of their own, whose coefficients hold the moments."""
         solved = self._solved
-        apart = with_lags_apart(Formula(polynomial, solved.lags), solved.moments, solved.worker.forms)
-        leaves = {name: self._leaf(leaf) for name, leaf in apart.leaves.items()}
-        return replaced(apart.expression, leaves, self._polynomial)
+        apart, leaves = with_lags_apart(polynomial, solved.lags, solved.moments, solved.worker.forms)
+        return replaced(apart, {name: self._leaf(leaf) for name, leaf in leaves.items()}, self._polynomial)
 
     def _polynomial(self, value: Exact) -> Exact:
         if not self._is_unknown(value):

@@ -6,20 +6,19 @@ of limit. Where two rates may be in either order, both cases are worked out and 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial, reduce
 from typing import TYPE_CHECKING, Literal
 
 from eme._formulas.conditions import Condition
-from eme._formulas.formula import TIME, Formula
 from eme._formulas.lags import with_lags_merged
 from eme._formulas.long_run.facts import Facts, UndecidedError, is_up_to_parameters, require_decay, simplest_first
 from eme._formulas.long_run.leading import CLOCK, Asymptotics, LeadingTerm
-from eme._formulas.rewriting import divided_out, expanded, varying, without_constant_leaves
+from eme._formulas.rewriting import Leaves, divided_out, expanded, parameters_of, varying
 from eme._formulas.signs_over_time.dominance import dominant
-from eme._formulas.time_function import TimeFunction
+from eme._formulas.time_function import TIME, TimeFunction
 from eme._formulas.values.instants import Instant
 from eme._numbers.balls import mode_terms, real_ball
 from eme._numbers.exact_values import exact_value
@@ -47,6 +46,8 @@ if TYPE_CHECKING:
     from flint import arb
 
 Kind = Literal["finite", "inf", "-inf", "none"]
+_AsFormula = Callable[[Exact, Leaves], TimeFunction]
+"""This makes the value of a finite limit. `Formula` passes itself, since it stands above this module."""
 
 _MAX_NESTED_CASES = 4
 
@@ -78,9 +79,11 @@ class AlgebraicLimit(TimeFunction):
         return real_ball(self.expression, {name: reduce(lambda a, b: a.max(b), own) for name, own in parts.items()})
 
 
-def long_run(formula: Formula, assumptions: Sequence[Condition], solve: Solver) -> LongRun:
+def long_run(
+    expression: Exact, leaves: Leaves, assumptions: Sequence[Condition], solve: Solver, as_formula: _AsFormula
+) -> LongRun:
     """Rates whose sign is open are required to decay. Raises `NoExactAnswerError` where the limit cannot be told."""
-    problem = _Problem(formula, solve)
+    problem = _Problem(expression, leaves, solve, as_formula)
     try:
         result = problem.limit(Facts(assumptions))
         is_undefined = problem.leaves_its_domain([*assumptions, *result.conditions])
@@ -97,9 +100,10 @@ def long_run(formula: Formula, assumptions: Sequence[Condition], solve: Solver) 
 
 
 class _Problem:
-    def __init__(self, formula: Formula, solve: Solver) -> None:
-        self._expression, self._solve = without_constant_leaves(formula), solve
-        leaves = {name: leaf for name, leaf in formula.leaves.items() if name in symbols(self._expression)}
+    def __init__(self, expression: Exact, leaves: Leaves, solve: Solver, as_formula: _AsFormula) -> None:
+        constants = {name: value for name, leaf in leaves.items() if (value := leaf.form.as_constant()) is not None}
+        self._expression, self._solve, self._as_formula = substitute(expression, constants), solve, as_formula
+        leaves = {name: leaf for name, leaf in leaves.items() if name in symbols(self._expression)}
         self._forms = {name: form for name, (form, at) in leaves.items() if at == TIME}
         self._lagged = {name: leaf for name, leaf in leaves.items() if leaf.at != TIME}
         logs = (call for call in calls(self._expression) if call.function == "log")
@@ -209,7 +213,7 @@ class _Problem:
                 raise
         if roots := {name: q for q, root in terms.roots.items() for name in symbols(root) & symbols(value)}:
             return LongRun(kind, AlgebraicLimit(value, roots), facts.conditions())
-        result = with_lags_merged(Formula(value, self._lagged), self._solve) if kind == "finite" else None
+        result = self._as_formula(*with_lags_merged(value, self._lagged, self._solve)) if kind == "finite" else None
         return LongRun(kind, result, facts.conditions())
 
     def _classify(self, lead: LeadingTerm, terms: Asymptotics, facts: Facts) -> tuple[Kind, Exact]:
@@ -257,10 +261,9 @@ class _Problem:
 
     def _with_lags_read(self, value: Exact) -> Exact:
         """Returns something with the sign of the value, and without leaves as far as they can be evaluated."""
-        merged = with_lags_merged(Formula(value, self._lagged), self._solve)
-        value, leaves = merged.expression, merged.leaves
-        if leaves and not merged.parameters():
-            instant = Instant(merged, ZERO)
+        value, leaves = with_lags_merged(value, self._lagged, self._solve)
+        if leaves and not parameters_of(value, leaves):
+            instant = Instant(leaves, ZERO)
             return ONE * instant.sign(instant.simplified(value))
         return substitute(value, {n: v for n, leaf in leaves.items() if (v := exact_value(*leaf)) is not None})
 

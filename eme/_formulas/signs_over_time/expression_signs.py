@@ -58,7 +58,7 @@ class ExpressionSigns:
                 return signs
         if time:
             return ANY_SIGN
-        instant = Instant(self._formula, time)
+        instant = Instant(self._formula.leaves, time)
         try:
             return frozenset({instant.sign(instant.simplified(self._formula.expression))})
         except (LimitError, UndefinedError):

@@ -16,8 +16,9 @@ from flint import acb, acb_poly, arb, ctx
 from numpy.typing import ArrayLike, NDArray
 
 from eme._errors import InputError
-from eme._formulas.formula import TIME, Formula
-from eme._formulas.values.rounded import float_value
+from eme._formulas.rewriting import Leaves
+from eme._formulas.time_function import TIME
+from eme._formulas.values.rounded import TO_FLOAT
 from eme._numbers.balls import ball, form_ball, precision, real_terms
 from eme._numbers.polynomials import horner
 from eme._numbers.tracked import Extended
@@ -41,7 +42,7 @@ _TIMES_AT_ONCE = 1 << 15
 _ROUNDINGS_OF_A_GOOD_LEAF = 16
 
 
-def evaluate_array(formula: Formula, times: ArrayLike) -> Floats:
+def evaluate_array(expression: Exact, leaves: Leaves, times: ArrayLike) -> Floats:
     """Returns the value at each time, read as the decimal that it prints as, or nan where there is none."""
     given = np.asarray(times, dtype=np.float64)
     if not np.isfinite(given).all():
@@ -49,7 +50,7 @@ def evaluate_array(formula: Formula, times: ArrayLike) -> Floats:
     distinct, places = np.unique(given, return_inverse=True)
     values = np.empty_like(distinct)
     with np.errstate(all="ignore"):
-        sampler = _Sampler(formula)
+        sampler = _Sampler(expression, leaves)
         for start in range(0, len(distinct), _TIMES_AT_ONCE):
             report("evaluating", start, len(distinct))
             values[start : start + _TIMES_AT_ONCE] = sampler.values(distinct[start : start + _TIMES_AT_ONCE])
@@ -57,12 +58,12 @@ def evaluate_array(formula: Formula, times: ArrayLike) -> Floats:
 
 
 class _Sampler:
-    def __init__(self, formula: Formula) -> None:
-        self._formula = formula
-        self._samplers = {name: _FormSampler(form) for name, (form, at) in formula.leaves.items() if at == TIME}
+    def __init__(self, expression: Exact, leaves: Leaves) -> None:
+        self._expression, self._leaves = expression, leaves
+        self._samplers = {name: _FormSampler(form) for name, (form, at) in leaves.items() if at == TIME}
         with precision(_PRECISIONS[1]):
             self._constants = {"pi": Extended.of(arb.pi())}
-            for name, (form, at) in formula.leaves.items():
+            for name, (form, at) in leaves.items():
                 if name not in self._samplers:
                     self._constants[name] = Extended.of(form_ball(form, ball(at)))
 
@@ -80,7 +81,8 @@ class _Sampler:
                 stretches += left[improvable[: len(left)]], right[improvable[len(left) :]]
         for done, index in enumerate(rest := np.flatnonzero(~settled)):
             report("evaluating", done, len(rest))
-            values[index] = float_value(self._formula, as_exact(times[index]))
+            value = TO_FLOAT.of_expression(self._expression, self._leaves, as_exact(times[index]))
+            values[index] = math.nan if value is None else value
         return values
 
     def _expand(self, times: Floats, t: Extended) -> tuple[Floats, Mask, Mask]:
@@ -90,7 +92,7 @@ class _Sampler:
         """Returns the values; which are settled; and which of the others would gain from better leaves."""
         leaves = {name: method(curve) for name, curve in self._samplers.items()}
         known = self._constants | leaves
-        result = Evaluator[Extended](_rational, known.__getitem__, lambda f, x: x.apply(f))(self._formula.expression)
+        result = Evaluator[Extended](_rational, known.__getitem__, lambda f, x: x.apply(f))(self._expression)
         settled = np.full(times.shape, result.is_within(TOLERANCE))
         good = np.full(times.shape, True)
         for leaf in leaves.values():

@@ -4,14 +4,13 @@ No ball shows that a number is zero, and none tells 1/4 - exp(-10^30) from 1/4. 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
 
 from flint import arb, ctx
 
-from eme._formulas.formula import Formula
 from eme._numbers.balls import ball, modes_ball, precision, real_ball
 from eme._numbers.exact_values import exact_value
 from eme_backends.errors import BackendDeclinedError, LimitError, UndefinedError
@@ -59,10 +58,8 @@ class _TimedModes(NamedTuple):
 class Instant:
     """The leaves of a formula without parameters, at the time t."""
 
-    def __init__(self, formula: Formula, t: Exact) -> None:
-        self._leaves = {
-            name: _TimedModes(form.modes, substitute(at, {"t": t})) for name, (form, at) in formula.leaves.items()
-        }
+    def __init__(self, leaves: Mapping[str, tuple[ClosedForm, Exact]], t: Exact) -> None:
+        self._leaves = {name: _TimedModes(form.modes, substitute(at, {"t": t})) for name, (form, at) in leaves.items()}
         self._balls: dict[tuple[str, int], arb] = {}
 
     def precisions(self, bits: int) -> Iterator[int]:

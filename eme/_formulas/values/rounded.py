@@ -2,21 +2,21 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from decimal import MAX_EMAX
 from fractions import Fraction
 from functools import partial
 from itertools import islice
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from flint import arb, fmpz
 
 from eme._errors import InputError
-from eme._formulas.formula import Formula
-from eme._formulas.time_function import TimeFunction
 from eme._formulas.values.instants import Instant
 from eme._numbers.balls import precision
 from eme_backends.errors import LimitError, UndefinedError
+from eme_backends.forms import ClosedForm
 from eme_backends.scalars import Exact
 
 MAX_DIGITS = 1_000_000
@@ -33,40 +33,60 @@ Comparison = Callable[[Fraction], int | None]
 """The sign of the true value minus a rational, or None if that is not worth finding out yet."""
 
 
-def decimal_value(solution: TimeFunction, t: Exact, digits: int) -> str | None:
-    """Returns the value to this many significant digits, or None where it is undefined."""
+@dataclass(frozen=True)
+class Rounding(Generic[Rounded]):
+    """A way to round. Its methods raise the precision until the result is certain, and give None for no value."""
+
+    bits: int
+    nearest: Callable[[arb, Comparison], Rounded | None]
+    """This gives None where the ball is too wide to tell."""
+
+    def of_balls(
+        self, ball: Callable[[Exact, int], arb], exact: Callable[[Exact], Exact | None], t: Exact
+    ) -> Rounded | None:
+        """Rounds the value at t of a function that gives a ball at any precision, and perhaps a scalar."""
+        try:
+            for spare in _SPARE_BITS:
+                with precision(bits := self.bits + spare):
+                    number = ball(t, bits)
+                    if (result := self.nearest(number, partial(_side, number))) is not None:
+                        return result
+                if spare == _SPARE_BITS[1] and (value := exact(t)) is not None:
+                    return self.of_expression(value, {}, t)
+        except UndefinedError:
+            return None
+        raise LimitError(
+            f"a value cannot be decided at the limit of {bits} bits of precision: it lies in {number.str(5)}, "
+            "and may be exactly zero, undefined, or exactly halfway between two roundings"
+        )
+
+    def of_expression(
+        self, expression: Exact, leaves: Mapping[str, tuple[ClosedForm, Exact]], t: Exact
+    ) -> Rounded | None:
+        """Rounds the value of a formula at t. Algebra settles what a few balls do not."""
+        instant = Instant(leaves, t)
+        try:
+            for bits in islice(instant.precisions(self.bits), _BALLS_BEFORE_ALGEBRA if t else 0):
+                with precision(bits):
+                    if (result := self.nearest(instant.ball(expression), lambda _: None)) is not None:
+                        return result
+            value = instant.simplified(expression)
+            precisions = instant.precisions(self.bits)
+            while True:
+                with precision(next(precisions)):
+                    if (result := self.nearest(instant.ball(value), lambda tie: instant.sign(value - tie))) is not None:
+                        return result
+        except UndefinedError:
+            return None
+
+
+def to_decimal(digits: int) -> Rounding[str]:
+    """Returns the rounding to this many significant digits."""
     if digits < 1:
         raise InputError(f"the number of digits must be at least 1, not {digits}")
     if digits > MAX_DIGITS:
         raise LimitError(f"{digits} digits are beyond the limit of {MAX_DIGITS}")
-    return _rounded(solution, t, math.ceil(digits * math.log2(10)), partial(_as_decimal, digits))
-
-
-def float_value(solution: TimeFunction, t: Exact) -> float:
-    """Returns the nearest float: infinite on overflow, and nan where the value is undefined."""
-    value = _rounded(solution, t, _FLOAT_BITS, _as_float)
-    return math.nan if value is None else value
-
-
-def _rounded(
-    solution: TimeFunction, t: Exact, bits: int, rounding: Callable[[arb, Comparison], Rounded | None]
-) -> Rounded | None:
-    if isinstance(solution, Formula):
-        return _rounded_formula(solution, t, bits, rounding)
-    try:
-        for spare in _SPARE_BITS:
-            with precision(bits + spare):
-                number = solution.ball(t, bits + spare)
-                if (result := rounding(number, partial(_side, number))) is not None:
-                    return result
-            if spare == _SPARE_BITS[1] and (value := solution.exact(t)) is not None:
-                return _rounded_formula(Formula(value, {}), t, bits, rounding)
-    except UndefinedError:
-        return None
-    raise LimitError(
-        f"a value cannot be decided at the limit of {bits + spare} bits of precision: it lies in {number.str(5)}, "
-        "and may be exactly zero, undefined, or exactly halfway between two roundings"
-    )
+    return Rounding(math.ceil(digits * math.log2(10)), partial(_as_decimal, digits))
 
 
 def _side(number: arb, tie: Fraction) -> int | None:
@@ -76,25 +96,6 @@ def _side(number: arb, tie: Fraction) -> int | None:
 
 def _infinity(number: arb) -> float | None:
     return next((end for end in (math.inf, -math.inf) if number == arb(end)), None)
-
-
-def _rounded_formula(
-    formula: Formula, t: Exact, bits: int, rounding: Callable[[arb, Comparison], Rounded | None]
-) -> Rounded | None:
-    instant = Instant(formula, t)
-    try:
-        for working_bits in islice(instant.precisions(bits), _BALLS_BEFORE_ALGEBRA if t else 0):
-            with precision(working_bits):
-                if (result := rounding(instant.ball(formula.expression), lambda _: None)) is not None:
-                    return result
-        value = instant.simplified(formula.expression)
-        precisions = instant.precisions(bits)
-        while True:
-            with precision(next(precisions)):
-                if (result := rounding(instant.ball(value), lambda tie: instant.sign(value - tie))) is not None:
-                    return result
-    except UndefinedError:
-        return None
 
 
 def _as_decimal(digits: int, number: arb, compare: Comparison) -> str | None:
@@ -111,7 +112,7 @@ def _as_decimal(digits: int, number: arb, compare: Comparison) -> str | None:
     if (nearest := _nearest_multiple(number, 10, exponent - digits + 1, compare)) is None:
         return None
     figures = str(fmpz(abs(nearest)))  # Python refuses to write very long integers
-    return "-" * (nearest < 0) + _as_text(figures[:digits], exponent + len(figures) - digits)
+    return ("-" if nearest < 0 else "") + _as_text(figures[:digits], exponent + len(figures) - digits)
 
 
 def _as_text(figures: str, exponent: int) -> str:
@@ -138,6 +139,9 @@ def _as_float(number: arb, compare: Comparison) -> float | None:
         return math.ldexp(nearest, last_place)
     except OverflowError:
         return math.copysign(math.inf, nearest)
+
+
+TO_FLOAT = Rounding(_FLOAT_BITS, _as_float)
 
 
 def _nearest_multiple(number: arb, base: int, exponent: int, compare: Comparison) -> int | None:

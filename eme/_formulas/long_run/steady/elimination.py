@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from flint import arb
 
 from eme._numbers.balls import ball
+from eme._reasons.long_run import NoLimit
 from eme_backends.errors import LimitError
 from eme_backends.progress import report
 from eme_backends.scalars import ONE, Exact, cancel, dot
@@ -67,7 +68,7 @@ class Elimination:
                 continue
             report("eliminating", len(self._steps), size)
             if (work := work + now) > _MOST_OPERATIONS:
-                raise LimitError(f"the long run of a block of {size:,} equations is beyond the limit on work")
+                raise LimitError(NoLimit.TOO_MUCH_WORK(size=size))
             if not (row := left.pop(i)):
                 raise SingularError
             for j in row:

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from eme._formulas.conditions import Condition
 from eme._formulas.formula import Formula, Leaf
 from eme._formulas.long_run.facts import Facts, UndecidedError, require_decay, simplest_first
-from eme._formulas.long_run.limit import LongRun, long_run
+from eme._formulas.long_run.limit import LongRun
 from eme._formulas.long_run.steady.blocks import TooLongError
 from eme._formulas.long_run.steady.elimination import BALLS, EXACT, PATIENT, in_field
 from eme._formulas.long_run.steady.trends import Trends
@@ -115,7 +115,7 @@ class Steady:
         leaves = {name: leaf for name, leaf in {**leaves, **lagged}.items() if name in symbols(value)}
         if not leaves:
             return LongRun("finite", Formula(value, {}), facts.conditions())
-        rest = long_run(Formula(value, leaves), [*assumptions, *facts.required], solve)
+        rest = Formula(value, leaves).long_run([*assumptions, *facts.required], solve)
         return LongRun(rest.kind, rest.value, Facts(assumptions, [*facts.required, *rest.conditions]).conditions())
 
     def _polynomials(self, trends: Sequence[Sequence[Exact]]) -> dict[str, Exact]:
