@@ -120,6 +120,8 @@ class _Search:
         """Returns why the work ended, at the times when it fell short of the digits."""
         if self._refusal:
             return self._refusal
+        if self._exact[place].refusal and not self._keys(place, self._times):
+            return self._exact[place].refusal  # Its means have cancelled, as in E[x/x], so no other method has run.
         short = [time for time in self._times if not self._best(place, time).is_enough(self._digits)]
         return clauses(self._exact[place].obstacle, self._turns.reason(self._keys(place, short))) if short else ""
 
@@ -171,6 +173,7 @@ class _ExactValues:
         self.found: dict[Exact | None, Enclosure] = {}
         self.was_cut_short = False
         """Whether the first try was refused under a lower limit on size than the user's."""
+        self.refusal: object | None = None
         self.obstacle: Reason | None = None
         """Why moments that close have no value here."""
 
@@ -201,8 +204,8 @@ class _ExactValues:
         except BackendDeclinedError:
             raise
         except NoExactAnswerError as error:
-            cause = NoBound.OUT_OF_TIME() if monotonic() > deadline else reason_of(error)
-            self.obstacle = NoBound.CLOSED_WITHOUT_VALUE(cause=cause) if is_proved else None
+            self.refusal = NoBound.OUT_OF_TIME() if monotonic() > deadline else reason_of(error)
+            self.obstacle = NoBound.CLOSED_WITHOUT_VALUE(cause=self.refusal) if is_proved else None
             return error
         return None
 

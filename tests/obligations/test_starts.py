@@ -80,3 +80,25 @@ def test_a_coefficient_can_read_a_start_as_the_error_says():
     with pytest.raises(eme.InputError, match=r"as in dy = 0 with y\(0\) = x\(0\)"):
         eme.parse("dx = x(0) dt; x(0) ~ Normal(0, 1)")
     assert eme.moment(eme.parse("dx = y dt; dy = 0; y(0) = x(0); x(0) ~ Normal(0, 1)"), "x^2")(2) == 9
+
+
+@pytest.mark.parametrize(
+    ("rate", "fires", "rests"),
+    [
+        ("y - 1); y(0) = {}", "2", "1"),
+        ("y); y(0) ~ Poisson({})", "1", "0"),
+        ("y - z); dz = 0; z(0) = 1; y(0) = {}", "2", "1"),
+    ],
+)
+def test_a_jump_that_never_fires_makes_no_moment_infinite(rate, fires, rests):
+    # From t = log 2 on, one jump at the start has grown enough to have no such moment. Without jumps x stays at 0.
+    text = "dx = x dt + J dN; dy = 0; x(0) = 0; J ~ Exponential(1); N ~ Poisson(" + rate
+    infinite, constant = (eme.moment(eme.parse(text.format(gap)), "E[exp(x/2)]") for gap in (fires, rests))
+    assert (infinite(1), constant(0.5)) == (math.inf, 1)
+    with pytest.raises(eme.NoExactAnswerError):
+        constant(1)
+
+
+def test_a_bound_whose_means_cancel_is_refused_with_a_reason():
+    with pytest.raises(eme.NoExactAnswerError, match="keeps x != 0"):
+        eme.bound(eme.parse(UNIFORM), "E[x/x]", times=[1])

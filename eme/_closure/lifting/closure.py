@@ -15,7 +15,6 @@ from eme._closure.obligations import Integrable, Premise
 from eme._closure.system import ClosedSystem, ClosureTooLargeError
 from eme._errors import NotClosedError
 from eme._formulas.conditions import Condition
-from eme._model.dynamics import Dynamics
 from eme._reasons.lifting import NoMean, NotLifted
 from eme._reasons.reason import Joint, Reason
 from eme_backends.errors import UndefinedError
@@ -80,7 +79,7 @@ def _search(targets: Sequence[Sum], chart: Chart, max_size: int) -> tuple[dict[T
     pending = list(parents)
     while pending:
         report("closing the equations", len(images))
-        term, means = pending.pop(), jump_means(chart.dynamics)
+        term, means = pending.pop(), Means(chart.dynamics.laws, chart.dynamics.assumptions)
         images[term] = _spelled(_image(term, chart, means), chart, term)
         needs[term] = means.needs
         for state in symbols(term.value) & kinds.keys():
@@ -106,13 +105,6 @@ def start_mean(function: Exact, chart: Chart, means: Means) -> Exact:
     if part := non_polynomial_part(value, dynamics.stationary):
         raise NotClosedError(NoMean.OVER_STATIONARY_LAW(function=part))
     return value
-
-
-def jump_means(dynamics: Dynamics) -> Means:
-    """A random start that a query reads is a state and a mark at once, but no jump draws it."""
-    return Means(
-        {mark: law for mark, law in dynamics.laws.items() if mark not in dynamics.starts}, dynamics.assumptions
-    )
 
 
 def changes(function: Exact, chart: Chart) -> Iterator[tuple[Exact, Sum]]:

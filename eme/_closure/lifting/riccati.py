@@ -17,7 +17,8 @@ from fractions import Fraction
 
 from eme._closure.ito import continuous_parts, covariation
 from eme._closure.lifting.chart import Chart
-from eme._closure.lifting.closure import changes, jump_means
+from eme._closure.lifting.closure import changes
+from eme._closure.lifting.marks import Means
 from eme._closure.lifting.terms import UNIT, Sum, Term, is_natural, value_of
 from eme._errors import NotClosedError
 from eme._formulas.conditions import Condition
@@ -162,7 +163,7 @@ def _lumped(
     """
     stand_ins = dict(starts)
     while True:
-        lumped, means = substitution(stand_ins), jump_means(dynamics)
+        lumped, means = substitution(stand_ins), Means(dynamics.laws, dynamics.assumptions)
         found = {name: tuple(_summands(parts, lumped, means)) for name, parts in slopes.items()}
         firsts: dict[object, Exact] = {}
         parted = {}

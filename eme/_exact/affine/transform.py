@@ -22,13 +22,13 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from eme._closure.chain import states_in
+from eme._closure.ito import continuous_parts
 from eme._closure.lifting.chart import Chart
-from eme._closure.lifting.closure import start_mean
+from eme._closure.lifting.closure import changes, start_mean
 from eme._closure.lifting.marks import Means
 from eme._closure.lifting.riccati import Exponential, riccati
 from eme._closure.lifting.terms import Term, gathered, value_of
 from eme._closure.obligations import Affine, Keeps, Obligations, Premise
-from eme._closure.powers import continuous_substitution
 from eme._errors import InfiniteMeanError, NotClosedError
 from eme._exact.affine.explosion import Denominator, Explosive
 from eme._exact.affine.riccati_solution import RiccatiSolution
@@ -229,8 +229,7 @@ def _may_vanish(form: Exponential, chart: Chart) -> bool:
     positive, for one that is all that the exponent reads, and for one that noise spreads out.
     """
     dynamics = chart.original
-    at_rest = continuous_substitution(dict.fromkeys(resting_states(dynamics), ZERO))
-    if not all(at_rest(jump.rate) for jump in dynamics.jumps):
+    if any(_stays_at_zero(jump.rate, chart) for jump in chart.dynamics.jumps):
         return True
     read = symbols(value_of(form.exponent)) & dynamics.starts.keys()
     for h in form.factors:
@@ -239,6 +238,18 @@ def _may_vanish(form: Exponential, chart: Chart) -> bool:
         if not (is_positive or read == {state} or _is_spread(state, dynamics)):
             return True
     return False
+
+
+def _stays_at_zero(rate: Exact, chart: Chart) -> bool:
+    """A rate is never negative, so it stays at 0 if its mean does. That mean obeys linear equations, one a state."""
+    dynamics = chart.dynamics
+    means = Means(dynamics.laws, dynamics.assumptions)
+    for _ in range(len(dynamics.states) + 1):
+        if non_polynomial_part(start := substitute(rate, dynamics.starts), dynamics.laws) or means(start):
+            return False
+        of_jumps = (other * means(value_of(change)) for other, change in changes(rate, chart))
+        rate = total([*continuous_parts(rate, dynamics), *of_jumps])
+    return True
 
 
 def _is_spread(state: str, dynamics: Dynamics, readers: Set[str] = frozenset()) -> bool:

@@ -21,7 +21,6 @@ from typing import Literal, NamedTuple
 
 from eme._closure.ito import continuous_parts
 from eme._closure.lifting.chart import Chart, singular_parts
-from eme._closure.lifting.closure import jump_means
 from eme._closure.lifting.marks import Means
 from eme._closure.lifting.terms import UNIT, Sum, Term, log
 from eme._formulas.conditions import Condition
@@ -85,7 +84,7 @@ class Gauges:
         self._chart, self._dynamics = chart, chart.dynamics
         self._blocks = blocks(chart.original)
         self._block_of = {state: number for number, block in enumerate(self._blocks) for state in block}
-        self._means = jump_means(self._dynamics)
+        self._means = Means(self._dynamics.laws, self._dynamics.assumptions)
         positive = (Condition(symbol(state), ">") for state in chart.bases)
         self.facts = [*self._dynamics.assumptions, *positive, *mark_facts(self._dynamics), Condition(symbol("t"), ">=")]
         self._continuous_bounds = cache(self._find_continuous_bounds)
@@ -360,4 +359,4 @@ class Gauges:
                 bounds = majorants(term, chart, self.facts)
                 if bounds is None or any(g != Gauge(g.state, "power") for b in bounds for g in self._gauges_in(b)):
                     return False
-        return Means(dynamics.laws, dynamics.assumptions).has_all_moments(start)
+        return self._means.has_all_moments(start)

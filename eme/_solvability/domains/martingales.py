@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from eme._closure.ito import continuous_parts, covariation
-from eme._closure.lifting.closure import changes, jump_means, start_mean
+from eme._closure.lifting.closure import changes, start_mean
 from eme._closure.lifting.marks import Means
 from eme._closure.lifting.riccati import Exponential, riccati
 from eme._closure.lifting.terms import UNIT, Term, log, value_of
@@ -67,7 +67,7 @@ def _affine_exponential(term: Term, domain: OpenDomain) -> Provisos:
     start_mean(exp(value_of(form.exponent)), chart, means)
     for h in system.functions if form.factors else ():
         steps = (c for _, change in changes(h, chart) for c in change.values())
-        is_light = all(map(jump_means(dynamics).has_all_moments, steps))
+        is_light = all(map(means.has_all_moments, steps))
         if not is_light or not domain.gauges.start_has_all_moments(h):
             return None
     return [*means.needs, *system.needs]
@@ -86,8 +86,9 @@ def _lasts_under_its_measure(term: Term, domain: OpenDomain) -> Provisos:
     if not is_positive or original.stationary:
         return None
     rates = [part.value for part in chart.split(total(continuous_parts(term.value, dynamics)) / term.value)]
+    means = Means(dynamics.laws, dynamics.assumptions)
     for rate, change in changes(term.value, chart):
-        if not change.keys() <= {term} or not all(map(jump_means(dynamics).has_all_moments, change.values())):
+        if not change.keys() <= {term} or not all(map(means.has_all_moments, change.values())):
             return None
         rates.append(rate)
     if symbols(*rates) & chart.split.states - {"t"}:
