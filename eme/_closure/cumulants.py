@@ -10,7 +10,7 @@ from functools import cache
 
 from eme._closure.generator import Factors, Generator, Polynomial, combined, splits
 from eme._closure.monomials import Closure
-from eme._closure.symmetry import representatives
+from eme._closure.symmetry import Representative
 from eme_backends.forms import LinearSystem
 from eme_backends.scalars import ONE, ZERO, Exact, symbols
 from eme_backends.terms import Terms, gather, monomial_product
@@ -25,6 +25,7 @@ def cumulant_system(
     outputs: Sequence[Mapping[Factors, Exact]],
     start_moment: Callable[[Factors], Exact],
     size: int,
+    representative: Representative | None = None,
 ) -> LinearSystem:
     """Returns the equations of the cumulants that the outputs need. The empty monomial stands for the constant 1."""
 
@@ -47,7 +48,7 @@ def cumulant_system(
         lower = (start(part) * start_moment(rest) * n for part, rest, n in _leading_splits(cumulant) if rest)
         return start_moment(cumulant) - sum(lower, ZERO) if cumulant else ONE
 
-    closure = Closure(lambda batch: list(map(image, batch)), outputs, representatives(generator))
+    closure = Closure(lambda batch: list(map(image, batch)), outputs, representative)
     closure.complete(size)
     return LinearSystem(closure.rows, list(map(start, closure.monomials)), closure.outputs)
 

@@ -105,7 +105,7 @@ class _Covariance:
         self._p, self._route = p, route
         dynamics = task.query.dynamics.upstream(symbols(p))
         # With constant coefficients, a limit needs no closed form.
-        wanted = Wanted.WITHIN_LIMIT if dynamics.events or dynamics.clocks else Wanted.NEVER
+        wanted = Wanted.WITHIN_LIMIT if dynamics.events or dynamics.clocks or dynamics.given else Wanted.NEVER
         self._task = replace(task, worker=replace(task.worker, formula=wanted))
         self.facts = Facts(task.query.dynamics.assumptions)
         process, meanings = in_running_time(dynamics)

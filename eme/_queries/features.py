@@ -209,6 +209,6 @@ _FINDERS: dict[Feature, Callable[[Features], object]] = {
     Feature.DOUBTFUL_MOMENTS: lambda of: of.is_in_doubt,
     Feature.LONG_RUN: lambda of: of.is_long_run,
     Feature.LONG_RUN_AFTER_EVENTS: lambda of: of.is_long_run and bool(of.dynamics.events),
-    Feature.LONG_RUN_WITH_FORCING: lambda of: of.is_long_run and bool(of.dynamics.clocks),
+    Feature.LONG_RUN_WITH_FORCING: lambda of: (of.is_long_run or Feature.SPECTRUM in of) and bool(of.dynamics.clocks),
     Feature.LONG_RUN_OF_TIME: lambda of: of.is_long_run and "t" in symbols(of.expression, *of.functions),
 }

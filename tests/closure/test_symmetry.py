@@ -38,6 +38,11 @@ def test_particles_drawn_to_their_mean(size, start, variance):
     assert sympy.expand(eme.moment(eme.parse(particles(size, start)), "Var[x1]").to_sympy() - expected) == 0
 
 
+def test_queries_that_read_every_particle():
+    mean, distance = eme.moment(eme.parse(particles(25)).subs(k=2, s=5), ["Var[m]", "Spectrum[x1 - m, 1]"])
+    assert (mean(3), distance(3)) == pytest.approx((3, 24 / 5))
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [

@@ -11,6 +11,7 @@ from dataclasses import replace
 from eme._closure.cumulants import NotAffineError, cumulant_system, moment_in_cumulants
 from eme._closure.generator import Factors, Generator
 from eme._closure.polynomial import obstacle
+from eme._closure.symmetry import representatives
 from eme._closure.system import ClosureTooLargeError
 from eme._exact.constant.planning import ConstantPlan
 from eme._exact.constant.systems import Readout, Systems
@@ -74,8 +75,10 @@ def _restated(plan: ConstantPlan, observables: dict[str, Exact], dynamics: Dynam
         return systems
     cumulants: dict[str, Factors] = {}
     known: dict[Factors, Terms] = {}
+    representative = representatives(generator)
 
     def name_of(cumulant: Factors) -> str:
+        cumulant = representative(cumulant) if representative else cumulant
         cumulants[name := f"K#{'.'.join(map(str, cumulant))}"] = cumulant
         return name
 
@@ -105,7 +108,7 @@ def _restated(plan: ConstantPlan, observables: dict[str, Exact], dynamics: Dynam
         return plan.closed.start[plan.closed.functions.index(function)]
 
     outputs = [{cumulants[name]: ONE} for name in names]
-    system = cumulant_system(generator, outputs, start_moment, 2 * len(plan.closed.rows) + 100)
+    system = cumulant_system(generator, outputs, start_moment, 2 * len(plan.closed.rows) + 100, representative)
     readout = _side_by_side(Readout(system, tuple(names), systems.moments.at), systems.moments, used)
     return Systems(expressions, replace(readout, system=pruned(readout.system)))
 
