@@ -19,11 +19,11 @@ class Finding:
     witness: Exact | None = None
     """If it is refuted, this is a time in the range at which it fails."""
     value: str | None = None
-    """The moment at that time."""
+    """This is the moment at that time."""
     bound: str | None = None
-    """The names of the inequalities that proved a claim on a probability."""
+    """These are the names of the inequalities that proved a claim on a probability."""
     is_assumed: bool = False
-    """Whether it is unknown because the moments have no exact answer that is proved."""
+    """This tells whether it is unknown because the moments have no exact answer that is proved."""
     curves: tuple[Curve, ...] = ()
 
 

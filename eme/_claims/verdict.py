@@ -32,14 +32,14 @@ class Verdict(Saved):
 
     claim: str
     verdict: str
-    """One of "proved", "refuted" and "unknown"."""
+    """This is one of "proved", "refuted" and "unknown"."""
     reason: str
     witness_t: Any = None
-    """If refuted: an exact time at which the claim fails, as a rule a Fraction."""
+    """If it is refuted, this is an exact time at which the claim fails, as a rule a Fraction."""
     witness_value: str | None = None
-    """The moment there, as a decimal whose digits are all right."""
+    """This is the moment there, as a decimal whose digits are all right."""
     bound: str | None = None
-    """The inequalities that proved a claim on a probability."""
+    """These inequalities proved a claim on a probability."""
     validity: str
     provenance: Provenance
     _range: tuple[Exact, Exact | None]

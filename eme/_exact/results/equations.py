@@ -38,7 +38,7 @@ class Equations(Saved):
     _functions: tuple[Exact, ...] = field(kw_only=True)
     _rows: Sequence[Mapping[int, Exact]] = field(kw_only=True, hash=False)
     _events: tuple[Exact, ...] = field(kw_only=True, default=())
-    """The times between which the equations hold."""
+    """The equations hold between these times."""
     _chances: frozenset[int] = field(kw_only=True, compare=False)
     """The unknowns at these places are the probabilities of states, and the others are means."""
 

@@ -48,7 +48,7 @@ class Closer:
         self._chain: Chain | None = None
         self._known: dict[tuple[Exact, ...], ClosedSystem] = {}
         self._brought: dict[Exact, Exact] = {}
-        """The functions that are no part of the query, each with the time of the event that brought it in."""
+        """These functions are no part of the query. Each has the time of the event that brought it in."""
 
     def __call__(self, targets: Sequence[Exact]) -> ClosedSystem:
         """Returns the closed system whose outputs are the means of these functions between events."""

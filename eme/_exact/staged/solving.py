@@ -101,9 +101,9 @@ class _Solver:
     def __init__(self, task: Task, known: Sequence[Condition]) -> None:
         self._variation, self._known = Variation(task.worker), known
         self.reason: Reason | None = None
-        """Why there is no formula, once that is known."""
+        """This says why there is no formula, once that is known."""
         self.refusal: EmeError = InputError(f"{_NEVER}: a state is read before the start")
-        """The error for a query that has a value in no order."""
+        """This is the error for a query that has a value in no order."""
         self.needed: dict[Condition | Reason, None] = {}
         self.formulas: list[Formula] = []
 

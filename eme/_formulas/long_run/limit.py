@@ -56,7 +56,7 @@ _MAX_NESTED_CASES = 4
 class LongRun:
     kind: Kind
     value: TimeFunction | None = None
-    """For a finite limit. It is free of t, but may keep leaves that are read at a lag."""
+    """A finite limit has this. It is free of t, but may keep leaves that are read at a lag."""
     conditions: tuple[Condition, ...] = ()
     """With the assumptions, these are enough for the result to hold."""
 

@@ -24,9 +24,9 @@ class Span(NamedTuple):
 @dataclass
 class Effort:
     spent: int = 0
-    """In terms expanded at the lowest precision. Counting these, not seconds, makes verdicts repeatable."""
+    """It counts terms expanded at the lowest precision. Counting these, not seconds, makes verdicts repeatable."""
     zeros: list[Exact] = field(default_factory=list)
-    """The times at which a sign came from exact Taylor terms."""
+    """At these times a sign came from exact Taylor terms."""
 
 
 def approximate(time: Exact) -> Fraction:

@@ -8,7 +8,7 @@ from itertools import chain
 
 from eme._errors import InputError, Place
 from eme._language.evaluator import Evaluator
-from eme._language.pasted.numbers import LABEL, Doubt, damaged_numbers
+from eme._language.pasted.numbers import LABEL, Misreading, damaged_numbers
 from eme._language.pasted.units import trailing_names, units
 from eme._language.syntax import (
     Call,
@@ -37,13 +37,13 @@ _INVISIBLE_TIMES = "\u2062"
 _LONGEST_VALUE = 40
 
 
-def in_lines(text: str, source: str) -> list[Doubt]:
+def in_lines(text: str, source: str) -> list[Misreading]:
     """Returns the doubts that need no parsing, so that they can also explain why parsing fails."""
     lines = (Place(source, number, line) for number, line in enumerate(lines_of(text), start=1))
     return [doubt for line in lines for doubt in _invisible_characters(line)]
 
 
-def in_model(statements: Sequence[Statement]) -> Iterator[Doubt]:
+def in_model(statements: Sequence[Statement]) -> Iterator[Misreading]:
     """Yields the doubts about the statements of a model."""
     meaningful = _meaningful_names(statements)
     evaluate = _Literal(())  # one for all values, so that they share the limit on multiplying out
@@ -56,20 +56,20 @@ def in_model(statements: Sequence[Statement]) -> Iterator[Doubt]:
             yield from (_with_value(d, value, evaluate) for d in _with_unit(found, units(value, meaningful)))
 
 
-def in_value(value: Expression, text: str, source: str, known: Container[str] | None) -> list[Doubt]:
+def in_value(value: Expression, text: str, source: str, known: Container[str] | None) -> list[Misreading]:
     """Returns the doubts about one value. `known` are the names of its model, if it comes with one."""
     found = [*_invisible_characters(Place(source, None, text)), *damaged_numbers(value, known or ())]
     return [_with_value(doubt, value, _Literal(())) for doubt in _with_unit(found, units(value, known))]
 
 
-def in_query(parts: Sequence[Expression | Comparison], text: str, source: str) -> list[Doubt]:
+def in_query(parts: Sequence[Expression | Comparison], text: str, source: str) -> list[Misreading]:
     """Returns the doubts about a query or a claim. Each of its names has a meaning, or else it is refused."""
     names = {name.text for name in names_in(*parts)}
     numbers = (doubt for part in parts for doubt in damaged_numbers(part, names))
     return [*_invisible_characters(Place(source, None, text)), *numbers]
 
 
-def _with_unit(others: list[Doubt], unit: Iterator[Doubt]) -> list[Doubt]:
+def _with_unit(others: list[Misreading], unit: Iterator[Misreading]) -> list[Misreading]:
     """Adds the doubt about a unit, unless another is about a part of it, or about its bracket."""
     last = max((doubt.place.column + 1 for doubt in others), default=-1)
     return [*others, *(doubt for doubt in unit if doubt.place.column > last)]
@@ -82,7 +82,7 @@ def _meaningful_names(statements: Sequence[Statement]) -> set[str]:
     return {"t", "pi", *+counts, *(name for statement in statements for name in declared_by(statement))}
 
 
-def _invisible_characters(line: Place) -> Iterator[Doubt]:
+def _invisible_characters(line: Place) -> Iterator[Misreading]:
     """Yields the characters of a line that are read as a space, where that may change the meaning."""
     text = line.text.partition("#")[0]
     if text.isascii() and text.isprintable():
@@ -100,21 +100,23 @@ def _invisible_characters(line: Place) -> Iterator[Doubt]:
                 continue
             name = unicodedata.name(character, "hyphen").lower()
             reading = f"an invisible character (U+{ord(character):04X}, {name}) is read as a space"
-            yield Doubt(line._replace(column=found.start()), reading, hint)
+            yield Misreading(line._replace(column=found.start()), reading, hint)
             break
 
 
-def _list_markers(statement: Statement) -> Iterator[Doubt]:
+def _list_markers(statement: Statement) -> Iterator[Misreading]:
     """Yields the number or the bullet before an equation or a reaction, which is read as a factor of its left side."""
     place = statement.place
     if isinstance(statement, Equation | Reaction) and (found := re.match(_LIST_MARKER, place.text)):
         is_first = ";" not in place.text[: place.column]
         if is_first:
             reading = f"the '{found[1]}' that starts the line is read as a factor of the left side"
-            yield Doubt(place, reading, "delete a number or a bullet of a list; a factor is written as in 2 dx or -dx")
+            yield Misreading(
+                place, reading, "delete a number or a bullet of a list; a factor is written as in 2 dx or -dx"
+            )
 
 
-def _with_value(doubt: Doubt, value: Expression, evaluate: Evaluator) -> Doubt:
+def _with_value(doubt: Misreading, value: Expression, evaluate: Evaluator) -> Misreading:
     """Adds to a doubt what the whole value comes to, if that is short."""
     try:
         result = shown(evaluate(value))

@@ -32,7 +32,7 @@ _AFTER_LABEL = r"(?:$|[#;,.\\$\[]|\(\d|[×x·⋅*] *10|[eE][-+−–]?\d)"
 """The end of a formula, another label, or the power of ten after an error, as in 1.2(3)×10^-4."""
 
 
-class Doubt(NamedTuple):
+class Misreading(NamedTuple):
     """A place whose text may not mean what it is read as."""
 
     place: Place
@@ -43,7 +43,7 @@ class Doubt(NamedTuple):
         return f"{self.place}: {self.reading}; {self.hint}"
 
 
-def damaged_numbers(root: Statement | Expression | Tail, meaningful: Container[str]) -> Iterator[Doubt]:
+def damaged_numbers(root: Statement | Expression | Tail, meaningful: Container[str]) -> Iterator[Misreading]:
     """Yields the first doubt on each line of a statement or a value. `meaningful` names are surely quantities."""
     lines = set()
     for doubt in _all_doubts(root, meaningful):
@@ -52,7 +52,7 @@ def damaged_numbers(root: Statement | Expression | Tail, meaningful: Container[s
             yield doubt
 
 
-def _all_doubts(root: Statement | Expression | Tail, meaningful: Container[str]) -> Iterator[Doubt]:
+def _all_doubts(root: Statement | Expression | Tail, meaningful: Container[str]) -> Iterator[Misreading]:
     for node in walk(root):
         match node:
             case Sum(terms) if len(terms) > 1:
@@ -67,7 +67,7 @@ def _all_doubts(root: Statement | Expression | Tail, meaningful: Container[str])
 
 def _sunken_exponent(
     left: tuple[int, Expression], right: tuple[int, Expression], meaningful: Container[str]
-) -> Iterator[Doubt]:
+) -> Iterator[Misreading]:
     """Yields the two terms that a power has become, as in 2.5×10−3, 10−3, 2.5 e-3 and 0.5 s−1."""
     *others, (operator, base) = _factors(left[1])
     (_, exponent), *following = _factors(right[1])
@@ -99,7 +99,7 @@ def _sunken_exponent(
             return
     if is_doubtful:
         reading = f"{_typed(base)} {sign} {_typed(exponent)} is read as two terms, and not as a power"
-        yield Doubt(base.place, reading, hint)
+        yield Misreading(base.place, reading, hint)
 
 
 def _mantissa(factors: Sequence[tuple[Operator, Expression]]) -> str:
@@ -110,7 +110,7 @@ def _mantissa(factors: Sequence[tuple[Operator, Expression]]) -> str:
     return _typed(factors[-1][1]) if factors else "1"
 
 
-def _range(node: Sum) -> Iterator[Doubt]:
+def _range(node: Sum) -> Iterator[Misreading]:
     """Yields a difference of two numbers that looks like a range, as 0.1–0.5 does. Nobody means a range by 1 - 0.3."""
     if len(node.terms) != 2 or node.terms[1][0] > 0:
         return
@@ -128,7 +128,7 @@ def _range(node: Sum) -> Iterator[Doubt]:
     rises = size is not None and other is not None and size < other and sign > 0
     if is_range_dash or is_next_column or rises:
         hint = "a value is one number, and not a range; for a difference write its result"
-        yield Doubt(node.place, "the dash between two numbers is read as a minus", hint)
+        yield Misreading(node.place, "the dash between two numbers is read as a minus", hint)
 
 
 def _size(node: Expression) -> float | None:
@@ -146,7 +146,7 @@ def _size(node: Expression) -> float | None:
     return None
 
 
-def _odd_factor(factors: Sequence[tuple[Operator, Expression]], meaningful: Container[str]) -> Iterator[Doubt]:
+def _odd_factor(factors: Sequence[tuple[Operator, Expression]], meaningful: Container[str]) -> Iterator[Misreading]:
     """Yields the last of these factors if it was hardly meant as one. One or two others stand before it."""
     (_, before), (operator, factor) = factors[-2:]
     head = factor.base if isinstance(factor, Power) else factor
@@ -156,49 +156,51 @@ def _odd_factor(factors: Sequence[tuple[Operator, Expression]], meaningful: Cont
         case Power(_, Number(1) | Sum([(-1, Number(1))]) as top), "/", Number() if _first_typed(top) not in "({":
             n = _typed(head) or _first_typed(head)
             power = f"{'-' if isinstance(top, Sum) else ''}1/{n}"
-            yield Doubt(before.place, f"^{power} is read as a division by {n}", f"for a root write ^({power})")
+            yield Misreading(before.place, f"^{power} is read as a division by {n}", f"for a root write ^({power})")
         case Name(name), " ", Name("t" | "P" | "Q" as index) if re.fullmatch(r"d[WB]\d*", name):
             hint = f"a subscript is written as in {name}_{index} and X_t, and a factor goes before the differential"
-            yield Doubt(head.place, f"the {index} after {name} is read as a factor", hint)
+            yield Misreading(head.place, f"the {index} after {name} is read as a factor", hint)
         case Number(), " ", Name(name) if re.fullmatch("[ʰ-ʸᵃ-ᶻª]", _first_typed(head)):
-            yield Doubt(head.place, f"the raised {name} is read as a factor", "delete the sign of a footnote")
+            yield Misreading(head.place, f"the raised {name} is read as a factor", "delete the sign of a footnote")
         case Name("x" | "X" as letter), " ", Number() if _typed(head).startswith("10") and len(factors) == 3:
             if isinstance(factors[0][1], Number):
                 hint = f"a power of ten is written like {_typed(factors[0][1])}e-3"
-                yield Doubt(before.place, f"the letter {letter} is read as a name, and not as a times sign", hint)
+                yield Misreading(before.place, f"the letter {letter} is read as a name, and not as a times sign", hint)
         case Number(), " ", Name(name) if re.fullmatch(r"[xX]10\d{0,2}", name) and name not in meaningful:
-            yield Doubt(head.place, f"{name} is read as a name", f"a power of ten is written like {_typed(before)}e-3")
+            yield Misreading(
+                head.place, f"{name} is read as a name", f"a power of ten is written like {_typed(before)}e-3"
+            )
         case Number(10), "(", Sum([(sign, Number() as exponent)]) if head is factor:
             power = f"{'-' if sign < 0 else ''}{_typed(exponent)}"
-            yield Doubt(head.place, f"10({power}) is read as a product", f"a power of ten is written 10^({power})")
+            yield Misreading(head.place, f"10({power}) is read as a product", f"a power of ten is written 10^({power})")
         case Number(), " ", Name("∘") if re.compile(r"°(?! *d[WBZ])").match(head.place.text, head.place.column):
             hint = "a value has no unit, and an angle is in radians: 30° is 30*pi/180"
-            yield Doubt(head.place, "° is read as Stratonovich's sign", hint)
+            yield Misreading(head.place, "° is read as Stratonovich's sign", hint)
         case Name(name), "[", Sum():
             if name.lower() not in OTHER_FUNCTIONS and (label := _label(before, head, meaningful)):
                 hint = f"an index is written as in {name}_1, a citation after #, and a factor after *"
-                yield Doubt(head.place, f"{label} is read as a factor", hint)
+                yield Misreading(head.place, f"{label} is read as a factor", hint)
         case _, " " | "(" | "[", Sum() if head is factor and (label := _label(before, head, meaningful)):
             hint = "put # before a citation, an error or an equation's number, and * before a factor"
-            yield Doubt(head.place, f"{label} is read as a factor", hint)
+            yield Misreading(head.place, f"{label} is read as a factor", hint)
         case _, " ", Number() if head is factor and _is_stray_number(before, head):
             hint = f"write ^{_typed(head)} for a power, # before a citation, and * before a factor"
-            yield Doubt(head.place, f"the {_typed(head)} after a factor is read as a further factor", hint)
+            yield Misreading(head.place, f"the {_typed(head)} after a factor is read as a further factor", hint)
 
 
-def _joined_numbers(first: Expression, second: Number) -> Iterator[Doubt]:
+def _joined_numbers(first: Expression, second: Number) -> Iterator[Misreading]:
     """Yields a product with a number that may be part of another, as in 2.5×103, 2π×103 and 2·5."""
     left, right = _typed(first), _typed(second)
     reading = f"{right} is read as one number, and not as 10^{right[2:]}"
     if not isinstance(first, Number):
         if re.fullmatch(r"10[1-9]\d?", right) and _follows_typeset_times(second):
-            yield Doubt(second.place, reading, f"write 10^{right[2:]} for a power of ten, or *{right} to confirm")
+            yield Misreading(second.place, reading, f"write 10^{right[2:]} for a power of ten, or *{right} to confirm")
     elif re.fullmatch(r"10[1-9]" if _between(first, second).strip() == "*" else r"10[1-9]\d?", right):
         hint = f"a power of ten is written {left}e{right[2:]}; for this product write {right}*{left}"
-        yield Doubt(second.place, reading, hint)
+        yield Misreading(second.place, reading, hint)
     elif _has_raised_point(first, second):
         hint = f"write {left}.{right} for a decimal, or {left}*{right} to confirm"
-        yield Doubt(first.place, f"{left}{_between(first, second)}{right} is read as a product", hint)
+        yield Misreading(first.place, f"{left}{_between(first, second)}{right} is read as a product", hint)
 
 
 def _has_raised_point(whole: Number, part: Number) -> bool:
@@ -239,19 +241,21 @@ def _is_stray_number(before: Expression, number: Number) -> bool:
     return is_power or (ends_line and (is_year or not any(names_in(before))))
 
 
-def _odd_exponent(power: Power) -> Iterator[Doubt]:
+def _odd_exponent(power: Power) -> Iterator[Misreading]:
     """Yields an exponent that may be a raised citation, or the minus of a left limit with the factor after it."""
     text, column = power.exponent.place.text, power.exponent.place.column
     match power.base, power.exponent:
         case Number() as base, Number() | Sum([(1, Number())]) if "." in _typed(base):
             if found := re.compile(r"[⁴⁵⁶⁷⁸⁹]|[¹²³][⁰¹²³⁴⁵⁶⁷⁸⁹]|[¹³]|\[\d+\]").match(text, column):
                 hint = "delete a citation, or write ^(...) to confirm"
-                yield Doubt(base.place, f"the raised {found[0]} is read as an exponent", hint)
+                yield Misreading(base.place, f"the raised {found[0]} is read as an exponent", hint)
         case _, Sum([(-1, inner)]) if not isinstance(inner, Number):
             around = text[max(column - 3, 0) : column + 3]
             if "^- " in around or ("_t^-" in around and "dN" in text):
                 hint = "a left limit is written x(t-), and a power x^(-k)"
-                yield Doubt(power.place, "^- is read as a negative power, with the next factor as its exponent", hint)
+                yield Misreading(
+                    power.place, "^- is read as a negative power, with the next factor as its exponent", hint
+                )
 
 
 def _factors(node: Expression) -> Sequence[tuple[Operator, Expression]]:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Container, Iterator
 
 from eme._language.latex.symbols import GREEK
-from eme._language.pasted.numbers import Doubt
+from eme._language.pasted.numbers import Misreading
 from eme._language.syntax import Expression, Name, Number, Power, Product, Sum, names_in
 
 _PREFIXED = r"(?:[fpnuμmcdkMG]|mu_?)?(?:s|M|mol|[Llgm]|V|A|F|S|Hz|N|Pa|J|Ω|Da|eV|cal)"
@@ -35,7 +35,7 @@ def trailing_names(value: Expression) -> list[Name]:
     return [name for _, name in named]
 
 
-def units(value: Expression, meaningful: Container[str] | None) -> Iterator[Doubt]:
+def units(value: Expression, meaningful: Container[str] | None) -> Iterator[Misreading]:
     """Yields the unit or the remark after a value.
 
     `meaningful` are the names that the model has another use for. With None that is not known, and then a single
@@ -53,7 +53,7 @@ def units(value: Expression, meaningful: Container[str] | None) -> Iterator[Doub
     if is_rate or is_unit or is_prose:
         listed = ", ".join(dict.fromkeys(f"'{name.text}'" for name in names[:4]))
         hint = "a value has no unit, so put # before a unit or a remark, or * before a parameter to confirm"
-        yield Doubt(names[0].place, f"what follows the number is read as a formula in {listed}", hint)
+        yield Misreading(names[0].place, f"what follows the number is read as a formula in {listed}", hint)
 
 
 def _follows(name: Name, characters: str) -> bool:
