@@ -44,7 +44,7 @@ def compare(
     `timeout` bounds the seconds of the whole comparison. `formula=False` checks the values that are found without one.
     """
     with needs("comparing backends", "mpmath", "pip install mpmath"):
-        from eme._crosscheck.as_shown import Extras
+        from eme._crosscheck.as_shown import FurtherChecks
         from eme._crosscheck.comparison import as_suite
         from eme._crosscheck.harness import cross_check
         from eme._crosscheck.suite import SUITE
@@ -58,7 +58,7 @@ def compare(
             raise InputError("there is no query to compare")
         question = Question(request.model, request.queries, settings)
         names = ["t" if str(key) == "t" else question.known_name(key, "diff") for key in _listed(diff)]
-        extras = Extras([] if times is None else instants(times, request.model), names)
+        extras = FurtherChecks([] if times is None else instants(times, request.model), names)
         with request.answered_by(EXACT):
             return replace(cross_check(question, request.labels, chosen, extras), strict=bool(strict))
 

@@ -28,7 +28,7 @@ _BEFORE, _AFTER = 30, 70
 
 
 @dataclass(frozen=True)
-class Extras:
+class FurtherChecks:
     """What is asked beside the formulas, as `eme moment` takes it from --at and --diff."""
 
     times: Sequence[Exact | None] = ()
@@ -50,7 +50,9 @@ class _ShownTrial(Trial):
             self.shown[subject], self.refused[subject] = "no answer", str(error)
 
 
-def compare_as_shown(found: Comparison, question: Question, backends: Sequence[Backend], extras: Extras) -> Comparison:
+def compare_as_shown(
+    found: Comparison, question: Question, backends: Sequence[Backend], extras: FurtherChecks
+) -> Comparison:
     """Tries further each backend that has agreed so far."""
     places = [place for place, outcome in enumerate(found.backends) if outcome.status == "agrees"]
     trials = [_trial(backends[place], question, found, extras) for place in places]
@@ -68,7 +70,7 @@ def compare_as_shown(found: Comparison, question: Question, backends: Sequence[B
     )
 
 
-def _trial(backend: Backend, question: Question, found: Comparison, extras: Extras) -> _ShownTrial:
+def _trial(backend: Backend, question: Question, found: Comparison, extras: FurtherChecks) -> _ShownTrial:
     trial, solves = _ShownTrial(backend), list[Solve]()
     question = replace(question, settings=replace(question.settings, selection=select(backend)))
     with trial.attempt():

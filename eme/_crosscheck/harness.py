@@ -6,7 +6,7 @@ The plans and their validity are those of `eme moment`, made once more in plain 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from eme._crosscheck.as_shown import Extras, compare_as_shown
+from eme._crosscheck.as_shown import FurtherChecks, compare_as_shown
 from eme._crosscheck.by_forms import compare_by_forms
 from eme._crosscheck.by_values import compare_by_values
 from eme._crosscheck.comparison import Comparison, Outcome
@@ -25,7 +25,7 @@ from eme_backends.selection import get_backend, load_failure
 
 
 def cross_check(
-    question: Question, labels: Sequence[str], choices: Sequence[str | Backend], extras: Extras
+    question: Question, labels: Sequence[str], choices: Sequence[str | Backend], extras: FurtherChecks
 ) -> Comparison:
     queries = dict(zip(labels, question.queries, strict=True))
     question, labels = replace(question, queries=tuple(queries.values())), list(queries)
