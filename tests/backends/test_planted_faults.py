@@ -68,6 +68,29 @@ def in_place(right, polynomials):
     return right(polynomials)
 
 
+def remembering(key):
+    """A method that takes polynomials with the same key for the same."""
+    known = {}
+    return lambda right, *given: known.setdefault((right.__self__, *map(key, given)), right(*given))
+
+
+def overflowing(right, *given):
+    whole, parts = right(*given), given[0] if len(given) == 1 else given
+    are_words = all(c.q == 1 and abs(c) < 2**63 for p in parts for c in p.coeffs())
+    return whole + int(are_words and any(abs(c) >= 2**63 for c in whole.coeffs()))
+
+
+def unsplit(is_skipped):
+    return with_ring(factor=lambda right, p: (Fraction(1), [(p, 1)]) if is_skipped(p) else right(p))
+
+
+def doubling(is_hit):
+    """A solver that is wrong where a mode and the text of the matrix meet this test."""
+    return with_forms(
+        lambda form, system: form.scaled(2) if any(is_hit(mode, repr(system.rows)) for mode in form.modes) else form
+    )
+
+
 CAPPED = factoring(lambda number, factors: (number, [(p, min(n, 3)) for p, n in factors]))
 
 FAULTS = {
@@ -102,6 +125,21 @@ FAULTS = {
     "sixteen modes": with_forms(lambda form, _: ClosedForm(form.modes[:16])),
     "a sign beyond 64 unknowns": with_forms(lambda form, system: form.scaled(-1) if len(system.rows) > 64 else form),
     "no roots beyond degree 4": with_forms(lambda form, _: ClosedForm(m for m in form.modes if m.degree < 5)),
+    "products remembered by hash": with_ring(multiply=remembering(lambda p: hash(tuple(p.terms())))),
+    "factors remembered by monomials": with_ring(factor=remembering(lambda p: tuple(p.monoms()))),
+    "a sum that empties its list": with_ring(add=lambda right, ps: (right(ps), isinstance(ps, list) and ps.clear())[0]),
+    "a sum that overflows": with_ring(add=overflowing),
+    "a product that overflows": with_ring(multiply=overflowing),
+    "a long square": with_ring(multiply=lambda right, p, q: right(p, q) + int(p is q and len(p) > 8)),
+    "no remainder by a monomial": with_ring(divide=lambda right, p, q: p // q if len(q) == 1 else right(p, q)),
+    "no long divisor": with_ring(divide=lambda right, p, q: right(p, q) if len(q) < 80 else None),
+    "a gcd with a number": with_ring(gcd=lambda right, p, q: q if p.is_constant() else right(p, q)),
+    "the derivative of a number": with_ring(differentiate=lambda right, p, i: p if p.is_constant() else right(p, i)),
+    "binomials left whole": unsplit(lambda p: len(p) == 2 and p.total_degree() > 2 and p.term_content() == 1),
+    "long polynomials left whole": unsplit(lambda p: len(p) > 200),
+    "a parameter called E": doubling(lambda _, matrix: " E}" in matrix or " E," in matrix),
+    "a rate that holds pi": doubling(lambda _, matrix: "pi" in matrix),
+    "a repeated cubic": doubling(lambda mode, _: mode.degree > 2 and len(mode.weights) > 1),
 }
 
 

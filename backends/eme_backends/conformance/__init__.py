@@ -14,6 +14,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import reduce
+from itertools import product
 from typing import Any, ClassVar
 
 import pytest
@@ -21,6 +22,7 @@ import pytest
 from eme_backends.conformance.at_size import (
     FACTORED,
     SHAPES,
+    SPECIAL,
     Factored,
     Shape,
     Terms,
@@ -200,6 +202,31 @@ class BackendConformance:
         shared = multiplied(ONE, [(irreducibles[n], 1) for n in (0, 3) if powers[n]])
         _expect(list(ring.terms(ring.divide(common, shared))), [(0, 0, 0)])
 
+    def test_arithmetic_of_special_polynomials(self) -> None:
+        """All share one ring, so that anything which it remembers wrongly shows."""
+        ring = self._engine.ring(2)
+        made = [(terms, ring.polynomial(dict(terms))) for terms in ({}, *(known.expanded() for known in SPECIAL))]
+        for (left, p), (right, q) in product(made, repeat=2):
+            _expect_terms(ring, ring.add(summands := [p, q]), plain_sum([left, right]))
+            _expect(len(summands), 2)  # the list is still the caller's
+            _expect_terms(ring, ring.multiply(p, q), plain_product(left, right))
+        for (terms, p), variable in product(made, range(2)):
+            _expect_terms(ring, ring.differentiate(p, variable), plain_derivative(terms, variable))
+
+    def test_division_of_special_polynomials(self) -> None:
+        ring = self._factoring_ring(2)
+        made = [(known, ring.polynomial(known.expanded())) for known in SPECIAL]
+        for known, p in made:
+            self._check_factors(ring, known)
+            _expect(ring.is_zero(p), False)
+            _expect_terms(ring, ring.at_zero(p, 0), {m: c for m, c in known.expanded().items() if not m[0]})
+        for (left, p), (right, q) in product(made, repeat=2):
+            shared = [(f, min(m, n)) for (f, m), (g, n) in product(left.factors, right.factors) if f == g]
+            common = monic(Factored(2, ONE, shared).expanded())
+            _expect(monic(ring.terms(ring.gcd(p, q))), common)
+            _expect(ring.divide(p, q) is not None, common == monic(right.expanded()))
+            _expect_terms(ring, ring.divide(ring.multiply(p, q), q), left.expanded())
+
     @_each_shape
     def test_arithmetic_at_size(self, shape: Shape) -> None:
         ring, generator = self._engine.ring(shape.variables), random.Random(0)
@@ -222,7 +249,9 @@ class BackendConformance:
     def test_product_of_long_polynomials(self) -> None:
         ring, generator = self._engine.ring(4), random.Random(0)
         left, right = (SHAPES["many terms"].draw(generator, 120) for _ in range(2))
-        _expect_terms(ring, ring.multiply(ring.polynomial(left), ring.polynomial(right)), plain_product(left, right))
+        p, q = ring.polynomial(left), ring.polynomial(right)
+        _expect_terms(ring, ring.multiply(p, q), plain_product(left, right))
+        _expect_terms(ring, ring.multiply(p, p), plain_product(left, left))
 
     @_each_shape
     def test_division_at_size(self, shape: Shape) -> None:
@@ -232,6 +261,7 @@ class BackendConformance:
         whole = plain_product(quotient, divisor)
         p, q = ring.polynomial(whole), ring.polynomial(divisor)
         _expect_terms(ring, ring.divide(p, q), quotient)
+        _expect_terms(ring, ring.divide(p, ring.polynomial(quotient)), divisor)
         _expect_terms(ring, ring.divide(p, ring.polynomial({constant: HALF})), plain_sum([whole, whole]))
         for powers in (constant, max(whole), (*constant[1:], 1)):
             remainder = {powers: Fraction(1, 10**400)}
@@ -244,7 +274,10 @@ class BackendConformance:
 
     @_each_factored
     def test_factors_at_size(self, known: Factored) -> None:
-        ring, whole = self._factoring_ring(known.variables), known.expanded()
+        self._check_factors(self._factoring_ring(known.variables), known)
+
+    def _check_factors(self, ring: FactoringRing[Any], known: Factored) -> None:
+        whole = known.expanded()
         number, factors = ring.factor(polynomial := ring.polynomial(whole))
         found = Factored(known.variables, number, [(ring.terms(factor), power) for factor, power in factors])
         _expect(*(sorted((monic(factor), power) for factor, power in one.factors) for one in (found, known)))
@@ -339,6 +372,10 @@ class BackendConformance:
     def test_outputs_are_linear_combinations(self) -> None:
         solution = self._solve([[-1, 0], [1, -1]], [1, 0], [[0, 0], [HALF, 3], [0, 1]])
         _expect(list(map(solution.form, range(3))), [ClosedForm(), exponential(-1, HALF, 3), exponential(-1, 0, 1)])
+
+    def test_outputs_may_hold_symbols_of_their_own(self) -> None:
+        weight = 1 / (symbol("a") + 1)
+        _expect(self._solve([[-1, 0], [1, -1]], [1, 0], [[weight, 3]]).form(0), exponential(-1, weight, 3))
 
     @pytest.mark.parametrize("rate", [ONE, symbol("a")], ids=["rational", "symbolic"])
     def test_expands_a_polynomial_in_exponentials(self, rate: Exact) -> None:

@@ -96,6 +96,8 @@ def _dense(*coefficients: int) -> Terms:
 
 
 _ONE = Fraction(1)
+_CONIC: Terms = {(2, 0): _ONE, (0, 1): -_ONE}
+_HYPERBOLA: Terms = {(1, 1): _ONE, (0, 0): _ONE}
 
 FACTORED = {
     "high multiplicities": Factored(2, _ONE, [(_linear(2, 0, x0=1, x1=1), 4), (_linear(2, -1, x1=2), 9)]),
@@ -107,6 +109,9 @@ FACTORED = {
     "irreducible, but not modulo any prime": Factored(1, _ONE, [(_dense(1, 0, -10, 0, 1), 1)]),
     "a long content": Factored(2, Fraction(-(10**60) - 1, 3**90), [(_linear(2, 1, x0=1, x1=-1), 2)]),
     "long coefficients": Factored(1, _ONE, [(_dense(10**30 + 1, 3), 1), (_dense(10**30 + 2, 3), 2)]),
+    "a binomial": Factored(1, _ONE, [(_dense(*c), 1) for c in ((-1, 1), (1, 1), (1, 1, 1), (1, -1, 1))]),
+    "curved factors": Factored(2, _ONE, [(_CONIC, 1), (_HYPERBOLA, 1)]),
+    "many terms": Factored(4, _ONE, [(_linear(4, 1, x0=1, x1=2, x2=3, x3=-1), 6), (_linear(4, 2, x0=1, x3=1), 1)]),
     "a monomial": Factored(3, _ONE / 7, [(_linear(3, 0, x0=1), 7), (_linear(3, 0, x2=1), 260)]),
     "factors in the last variables": Factored(
         14, _ONE, [(_linear(14, 0, x1=1, x10=-1), 1), (_linear(14, 1, x11=1, x13=2), 2), (_linear(14, 2, x0=1), 1)]
@@ -115,3 +120,18 @@ FACTORED = {
         3, _ONE * 6, [(_linear(3, 1, x0=1), 1), (_linear(3, 0, x1=1, x2=1), 1), (_linear(3, 0, x1=1, x2=-1), 4)]
     ),
 }
+
+_X, _Y = _linear(2, 0, x0=1), _linear(2, 0, x1=1)
+
+SPECIAL = [
+    *(Factored(2, Fraction(number), []) for number in (1, -1, -2, Fraction(-3, 2), 2**31 - 1, 2**63 - 1)),
+    *(Factored(2, _ONE, [(_linear(2, c, x0=1), 1)]) for c in (0, -1, -2, 2**62, 2**62 + 1)),
+    Factored(2, -_ONE, [(_Y, 1)]),
+    Factored(2, _ONE * 2, [(_X, 200), (_Y, 2)]),
+    Factored(2, _ONE, [(_linear(2, 0, x0=1, x1=-1), 1)]),
+    Factored(2, _ONE / 3, [(_Y, 1), (_linear(2, -1, x0=1), 2)]),
+    Factored(2, -_ONE, [(_X, 1), (_linear(2, 1, x1=1), 1)]),
+    Factored(2, _ONE, [(_CONIC, 1), (_linear(2, 1, x1=1), 1)]),
+]
+"""What an engine has short cuts for, or may take for one another: numbers, monomials, near twins, and polynomials that
+fit a machine word while their sums and products do not. Equal factors are written alike."""

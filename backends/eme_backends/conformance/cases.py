@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from eme_backends.exact.closed_form import ClosedForm
 from eme_backends.exact.conversion import as_exact
-from eme_backends.exact.functions import sqrt
+from eme_backends.exact.functions import PI, sqrt
 from eme_backends.exact.modes import Mode
-from eme_backends.exact.symbolic import ONE, Exact, symbol
+from eme_backends.exact.symbolic import ONE, Exact, exp, symbol
 
 Entry = Exact | int
 Matrix = Sequence[Sequence[Entry]]
@@ -84,5 +84,14 @@ LARGE_MATRICES = {
     "many symbols": _chain(13, lambda _: -1, lambda i: symbol(f"k{i}")),
     "a repeated symbolic rate": _chain(7, lambda i: -_A if i else -_B),
     "high powers of symbols": _chain(3, lambda i: -(_A**130) * i, lambda _: (_A + _B) ** 4),
+    "symbols in denominators": [[-1 / _A, 1 / (_A + _B)], [1, 0]],
+    "names that engines reserve": _chain(
+        8, lambda _: -symbol("s"), lambda i: symbol(("E", "I", "x0", "x", "lambda", "gamma", "e")[i])
+    ),
+    "values of functions": _chain(3, lambda i: (PI, exp(_A), sqrt(_A))[i], lambda _: sqrt(_A)),
+    "a symbolic cubic": [[0, 1, 0], [0, 0, 1], [_A, _B, 0]],
+    "a repeated cubic": _matrix(6, lambda i, j: (-4, 0, 0, 4, 0, 0)[j] if i == 5 else int(j == i + 1)),
+    "a repeated symbolic pair": [[0, 1, 0, 0], [-_A, 0, 1, 0], [0, 0, 0, 1], [0, 0, -_A, 0]],
+    "unlike pairs": [[0, 1, 0, 0], [-2, 0, 1, 0], [0, 0, 0, 1], [1, 0, -2, 0]],
 }
-"""Each is large in one way. Its solution is checked by its derivatives at 0."""
+"""Each is large or awkward in one way. Its solution is checked by its derivatives at 0."""
