@@ -106,6 +106,51 @@ def test_arithmetic_is_that_of_sympy():
             assert sympy.simplify(sympy.sympify(found) - expected) == 0
 
 
+def test_powers_signs_and_latex_are_those_of_sympy():
+    f, g = expm([[0, 1], [-1, 0]])[0][0], sympy.cos(t)
+    assert (2**f, abs(f), +f, sympy.latex(f)) == (2**g, abs(g), f, sympy.latex(g))
+
+
+def test_a_list_of_pairs_is_put_in_one_after_another():
+    f = expm([[a, 1], [0, b]])[0][1]
+    assert f.subs([(a, b), (b, 1)]).to_sympy() == t * sympy.exp(t)
+    assert f.subs(symbol("a"), 0).subs({"b": 0}).to_sympy() == t
+
+
+def test_a_dummy_is_replaced():
+    k = sympy.Dummy("k")
+    assert expm([[k]])[0][0].subs(k, 2).to_sympy() == sympy.exp(2 * t)
+
+
+def test_the_variable_may_be_shifted():
+    whole, time = sympy.Symbol("n", integer=True), sympy.Symbol("t", positive=True)
+    assert matrix_power([[2]])[0][0].subs(whole, whole + 1) == 2 ** (whole + 1)
+    assert expm([[1]])[0][0].subs(time, 2 * time) == sympy.exp(2 * time)
+
+
+def test_derivatives_know_symbols_by_name():
+    f = expm([[a]])[0][0]
+    assert f.diff(sympy.Symbol("t", positive=True)) == a * sympy.exp(a * t)
+    assert (f.diff(symbol("a"), 2), f.diff(b)) == (t**2 * sympy.exp(a * t), 0)
+
+
+@pytest.mark.parametrize("function", [expm, matrix_power])
+def test_a_constant_entry_equals_its_number_and_hashes_alike(function):
+    [[one, zero], _] = function([[int(function is matrix_power), 0], [0, 2]])
+    assert (one, zero, 1j * one) == (1.0, 0.0, 1j)
+    assert one not in (float("nan"), float("inf"), 1.5)
+    assert {one, zero} == {1, 0}
+
+
+def test_a_sum_keeps_the_variable_of_either_part():
+    assert (resolvent([[1]], 2)[0][0] + resolvent([[1]])[0][0])(3) == 1.5
+
+
+def test_a_parameter_called_i_is_told_from_the_imaginary_unit():
+    assert repr(resolvent([[-I]], sympy.Symbol("I"))[0][0]) in ("1/(sqrt(-1) + I)", "1/(I + sqrt(-1))")
+    assert repr(expm([[sympy.Symbol("I") + I]])[0][0]) == "(cos(t) + sqrt(-1)*sin(t))*exp(I*t)"
+
+
 def test_sympy_gets_the_callers_own_symbols():
     w = sympy.Symbol("w", positive=True)
     assert sympy.Matrix(expm([[-w]])).diff(w) == sympy.Matrix([[-t * sympy.exp(-t * w)]])
@@ -116,6 +161,7 @@ def test_a_call_takes_an_array():
 
 
 def test_late_powers():
+    assert list(matrix_power([[-2]])[0][0]([2, 2000, 2001])) == [4, np.inf, -np.inf]
     assert matrix_power(MATRICES["fibonacci"])[0][1](100) == 354224848179261915075
     assert matrix_power([[0.5, 0.5], [0.25, 0.75]])[0][0](10**9) == pytest.approx(1 / 3, rel=1e-15)
 
@@ -129,6 +175,8 @@ def test_late_powers():
         (lambda: resolvent([[1, 1], [1, 1]], 0), "eigenvalue"),
         (lambda: resolvent([[s]]), "second argument"),
         (lambda: expm([[a]])[0][0](1), "a number for a"),
+        (lambda: expm([[I * sympy.sqrt(2)]], backend="flint"), "as the real matrix"),
+        (lambda: expm([[a + b]])[0][0].subs(a + b, 1), "no symbol"),
         (lambda: expm([[a]])[0][0].subs(a=t), "constant"),
         (lambda: expm([[sympy.sqrt(a + I)]]), "real argument"),
     ],

@@ -99,6 +99,8 @@ class ClosedForm:
         return self.modes == other.modes or not self - other
 
     def __hash__(self) -> int:
+        if (value := self.as_constant()) is not None:
+            return hash(value)  # since an entry of an exponential equals both
         return hash(frozenset(mode.polynomial for mode in self.modes))
 
     def layout(self, time: Node | None = None) -> Node:

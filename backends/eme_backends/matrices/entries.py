@@ -9,22 +9,24 @@ its derivatives at 0 are not. So values go into those, and the equation is solve
 
 from __future__ import annotations
 
+import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import reduce
 from numbers import Number
 from typing import Any, Self
 
 from eme_backends.certified.values import output_values, power_values
-from eme_backends.errors import EmeError, LimitError
+from eme_backends.errors import BackendDeclinedError, EmeError, LimitError
 from eme_backends.exact.calculus import symbols
 from eme_backends.exact.closed_form import ClosedForm
 from eme_backends.exact.conversion import Conversion
 from eme_backends.exact.imaginary import IMAGINARY_UNIT, complex_substitution, is_complex, real_system
 from eme_backends.exact.mode_layout import powers_layout
 from eme_backends.exact.modes import Mode
-from eme_backends.exact.symbolic import ONE, ZERO, Exact, Symbolic, cancel, dot, inverse
+from eme_backends.exact.symbolic import ONE, ZERO, Exact, Symbolic, cancel, dot, inverse, symbol
 from eme_backends.exact.system import Row
 from eme_backends.interface import Backend
 from eme_backends.printing import Name, Node, ScalarLayout, latex, text, to_sympy
@@ -40,6 +42,8 @@ def solved(
     system = real_system(rows, start, wanted)
 
     def solve(backend: Backend) -> list[ClosedForm]:
+        if len(system.rows) > len(rows) and (reason := backend.refusal(system)):
+            raise BackendDeclinedError(f"{reason} (A + i B comes to it as the real matrix [[A, -B], [B, A]])")
         forms = list(map(solve_or_decline(backend, system).form, range(len(system.outputs))))
         real, imaginary = forms[: len(wanted)], forms[len(wanted) :]
         return [x + y.scaled(IMAGINARY_UNIT) for x, y in zip(real, imaginary, strict=True)] if imaginary else real
@@ -77,11 +81,14 @@ class Entry(ABC):
     def subs(self, *pairs: Any, **named: object) -> Any:
         """Returns the entry with values for symbols, as in `subs(k=1)`, `subs(k, 1)` or `subs({k: 1})`.
 
-        It is right where rates meet, too. A value for the variable itself gives the exact value there.
+        It is right where rates meet, too. A value for the variable itself gives the exact value there. A list of pairs
+        is put in one after another, as in SymPy.
         """
+        if len(pairs) == 1 and not isinstance(pairs[0], Mapping):
+            return reduce(lambda entry, pair: entry.subs(*pair), [*pairs[0], *named.items()], self)
         convert = Conversion(takes_complex=True)
         given = dict([pairs] if len(pairs) == 2 else pairs[0] if pairs else ()) | named
-        values = {str(name): convert(value) for name, value in given.items()}
+        values = {_name(old): convert(value) for old, value in given.items()}
         point = None if self.variable is None else values.pop(self.variable, None)
         if self.variable in symbols(*values.values()):
             raise EmeError(f"a parameter is constant, so its value cannot hold {self.variable}")
@@ -92,12 +99,21 @@ class Entry(ABC):
     def _substituted(self, values: Mapping[str, Exact]) -> ClosedForm:
         return solved(*_equations(self._form, values), [0], select())[0]
 
+    def diff(self, *variables: Any) -> Any:
+        """Returns a derivative as a SymPy expression, as in `diff(t)` or `diff(k, 2)`. Symbols are known by name."""
+        import sympy
+
+        expression = self._sympy_()
+        own = {free.name: free for free in expression.free_symbols}
+        by = (v if isinstance(v, Number) else own.get(_name(v), sympy.Dummy()) for v in variables)
+        return expression.diff(*by)
+
     def __call__(self, point: Any, /, **named: object) -> Any:
         """Returns the value at a number, or an array of the values at many. Symbols get their numbers by name."""
         if isinstance(point, Iterable) and not isinstance(point, str) and getattr(point, "ndim", 1) != 0:
             import numpy as np
 
-            values = [self(one, **named) for one in point]
+            values = [_as_float(self(one, **named)) for one in point]
             return np.array(values, dtype=complex if np.iscomplexobj(values) else float)
         convert = Conversion(takes_complex=True)
         at, given = convert(point), {name: convert(value) for name, value in named.items()}
@@ -113,7 +129,8 @@ class Entry(ABC):
             form = self._constant(constant)
         if form is None:
             return self._in_sympy(other, operation)
-        return self._like(operation(self._form, form), (*self._own_symbols, *getattr(other, "_own_symbols", ())))
+        model = other if self.variable is None and isinstance(other, Entry) else self
+        return model._like(operation(self._form, form), (*self._own_symbols, *getattr(other, "_own_symbols", ())))
 
     def _as_constant(self, other: object) -> Exact | None:
         """Returns a number or a scalar that is free of the variable, and None for anything else."""
@@ -162,12 +179,24 @@ class Entry(ABC):
     def __pow__(self, exponent: Any) -> Any:
         return self._in_sympy(exponent, operator.pow)
 
+    def __rpow__(self, base: Any) -> Any:
+        return self._in_sympy(base, lambda own, given: given**own)
+
+    def __pos__(self) -> Self:
+        return self
+
+    def __abs__(self) -> Any:
+        return abs(self._sympy_())
+
     def __bool__(self) -> bool:
         return bool(self._form)
 
     def __eq__(self, other: object) -> bool:
-        if isinstance(other, int | Fraction | Symbolic):
-            return self._form == self._constant(Conversion()(other))
+        if isinstance(other, Number | Symbolic):
+            try:
+                return self._form == self._constant(Conversion(takes_complex=True)(other))
+            except EmeError:  # inf or nan
+                return False
         form = self._form_of(other)
         return NotImplemented if form is None else self._form == form
 
@@ -187,6 +216,14 @@ class Entry(ABC):
 
     def _sympy_(self) -> Any:
         return self.to_sympy({symbol.name: symbol for symbol in reversed(self._own_symbols)}.values())
+
+    def _sympy_at(self, point: Exact) -> Any:
+        variable, value = (ScalarEntry(x, self._own_symbols)._sympy_() for x in (symbol(self.variable or ""), point))
+        return self._sympy_().subs(variable, value)
+
+    def _latex(self, printer: Any) -> Any:
+        """SymPy's `latex` calls this."""
+        return printer.doprint(self._sympy_())
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
@@ -213,18 +250,13 @@ class ExponentialEntry(Entry, ClosedForm):
     def scaled(self, factor: Exact | float) -> Self:
         return self._like(self._form.scaled(Conversion(takes_complex=True)(factor)), self._own_symbols)
 
-    def __hash__(self) -> int:
-        return hash(self._form)  # as that of an equal plain closed form
-
     def layout(self, time: Node | None = None) -> Node:
         return self._form.layout(time)
 
     def _at(self, point: Exact) -> Any:
-        import sympy
-
         if not point:
             return ScalarEntry(self._form.derivative_at_zero(0), self._own_symbols)._sympy_()
-        return self._sympy_().subs(sympy.Symbol("t"), ScalarEntry(point, self._own_symbols)._sympy_())
+        return self._sympy_at(point)
 
     def _number(self, point: Exact, values: Mapping[str, Exact]) -> float | complex:
         rows, start = _equations(self._form, values)
@@ -250,6 +282,8 @@ class PowerEntry(Entry):
         return powers_layout(self._form.modes, time or Name("n"))
 
     def _at(self, point: Exact) -> Any:
+        if symbols(point):
+            return self._sympy_at(point)
         if (n := _whole(point)) > _HIGHEST_EXACT_POWER:
             raise LimitError(f"this is beyond the limit of n = {_HIGHEST_EXACT_POWER:,}; call it for a float")
         return ScalarEntry(self._form.derivative_at_zero(n), self._own_symbols, None)
@@ -319,6 +353,23 @@ def _equations(form: ClosedForm, values: Mapping[str, Exact]) -> tuple[list[Row]
         last = {first + i: entry for i, c in enumerate(q[:-1]) if (entry := -put(c))}
         rows.append(last | {first + degree: ONE} if derivatives else last)
     return rows or [{}], [put(cancel(value)) for value in start] or [ZERO]
+
+
+def _name(old: object) -> str:
+    """Returns the name of a symbol, which may be ours, SymPy's, or a string."""
+    if isinstance(old, str) or getattr(old, "is_Symbol", False):
+        return str(getattr(old, "name", old))
+    if isinstance(old, Symbolic) and (name := min(symbols(old), default=None)) and old == symbol(name):
+        return name
+    raise EmeError(f"{old} is no symbol; sympy.sympify(entry) gives an expression whose parts can be replaced")
+
+
+def _as_float(value: Any) -> Any:
+    """Returns a fraction as a float, which may be infinite, and any other value as it is."""
+    try:
+        return float(value) if isinstance(value, Fraction) else value
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
 
 
 def _whole(point: Exact) -> int:

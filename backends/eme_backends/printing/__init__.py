@@ -38,7 +38,7 @@ __all__ = [
 
 
 def text(value: Printable) -> str:
-    return TextPrinter(for_sympy=False).write(layout(value))
+    return TextPrinter(for_sympy=False).formula(layout(value))
 
 
 def sympy_syntax(value: Printable) -> str:

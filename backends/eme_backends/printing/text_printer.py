@@ -35,9 +35,18 @@ class TextPrinter:
     def __init__(self, *, for_sympy: bool) -> None:
         self.for_sympy = for_sympy
         self._names: dict[int, str] = {}  # positive powers of names, by identity: a long formula repeats a few
+        self._unit = "I"
+
+    def formula(self, node: Node) -> str:
+        """Beside a parameter that is called I, the imaginary unit is written sqrt(-1)."""
+        written = self.write(node)
+        return written if self._unit == "I" else self.write(node)  # the unit may have come before the parameter
 
     def write(self, node: Node) -> str:
         match node:
+            case Name("I") if not self.for_sympy:
+                self._unit = "sqrt(-1)"
+                return "I"
             case Name(text):
                 return f"Symbol({text!r})" if self.for_sympy and not _PLAIN_IN_SYMPY.fullmatch(text) else text
             case Apply("step", argument) if self.for_sympy:
@@ -45,7 +54,7 @@ class TextPrinter:
             case Apply("delta", argument) if self.for_sympy:
                 return f"KroneckerDelta({self.write(argument)}, 0)"
             case Apply() if node is IMAGINARY:
-                return "I"
+                return self._unit
             case Apply(function, argument):
                 return f"{function}({self.write(argument)})"
             case Raised(base, exponent):
