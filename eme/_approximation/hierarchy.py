@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,12 +13,10 @@ from eme._saved import Saved
 from eme_backends import printing
 from eme_backends.printing import Name, Node, Printable, ScalarLayout, plus, times
 from eme_backends.scalars import Exact, collect, denominator_factors, monomial_value
-from eme_backends.scalars import symbols as symbols_in
 from eme_backends.selection import Provenance
 from eme_backends.terms import degree
 
 _MOST_LISTED = 6
-_MOMENT = re.compile(r"(E|Var|Cov|M)\[.*\]")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -35,6 +32,10 @@ class Hierarchy(Saved):
     """The right side of each equation, as its summands."""
     _starts: tuple[Exact | None, ...]
     """None is a moment of the stationary law."""
+    _moments: frozenset[str]
+    """The symbols of the right sides that are moments, and not parameters."""
+    _central: tuple[tuple[str, str], ...]
+    """Each unknown M[p], with its p."""
     provenance: Provenance | None = field(default=None, compare=False)
 
     @property
@@ -44,7 +45,7 @@ class Hierarchy(Saved):
     @property
     def missing(self) -> tuple[str, ...]:
         """The expectations that the right sides hold and that have no equation here."""
-        return tuple(sorted(self._moments() - {*self.unknowns}, key=lambda name: (len(name), name)))
+        return tuple(sorted(self._moments - {*self.unknowns}, key=lambda name: (len(name), name)))
 
     def __len__(self) -> int:
         return len(self.unknowns)
@@ -60,7 +61,8 @@ class Hierarchy(Saved):
     @on_own_backend
     def latex(self) -> str:
         """An array for LaTeX's math mode."""
-        names = {name: Name(name, _typeset(name)) for name in {*self.unknowns, *self._moments()}}
+        central = dict(self._central)
+        names = {name: Name(name, _typeset(name, central.get(name))) for name in {*self.unknowns, *self._moments}}
         equations = zip(map(names.__getitem__, self.unknowns), self._right_sides(names), strict=True)
         return latex_array(equations, r"\approx" if self.closure else "=")
 
@@ -80,16 +82,13 @@ class Hierarchy(Saved):
 
     __repr__ = __str__
 
-    def _moments(self) -> set[str]:
-        return set(filter(_MOMENT.fullmatch, symbols_in(*(summand for slope in self._slopes for summand in slope))))
-
     def _written(self, write: Callable[[Printable], str]) -> list[tuple[str, str, str | None]]:
         """Returns each unknown with its right side and its start."""
         rows = zip(self.unknowns, self._right_sides(), self._starts, strict=True)
         return [(unknown, write(side), None if start is None else write(start)) for unknown, side, start in rows]
 
     def _right_sides(self, names: dict[str, Name] | None = None) -> list[Node]:
-        scalar, moments = ScalarLayout(names).factored, self._moments()
+        scalar, moments = ScalarLayout(names).factored, self._moments
 
         def terms(summand: Exact) -> list[Node]:
             if denominator_factors(summand):
@@ -100,7 +99,7 @@ class Hierarchy(Saved):
         return [plus(term for summand in slope for term in terms(summand)) for slope in self._slopes]
 
 
-def _typeset(name: str) -> str:
-    if name.startswith("M["):
-        return r"{\mathrm{M}" + label_latex(f"E{name[1:]}", ()).removeprefix(r"\mathrm{E}") + "}"
+def _typeset(name: str, central_power: str | None) -> str:
+    if central_power:
+        return r"{\mathrm{M}" + label_latex(f"E[{central_power}]", ()).removeprefix(r"\mathrm{E}") + "}"
     return "{" + label_latex(name, ()) + "}"

@@ -66,12 +66,15 @@ def unclosed(dynamics: Dynamics, order: int, max_size: int | None) -> Hierarchy:
 
     indices = list(monomials_up_to(order, len(states)))
     starts = (symbolic_average(product(dynamics.starts[states[x]] for x in k), dynamics.laws) for k in indices)
+    slopes = tuple((total(slope(index)),) for index in indices)
     return Hierarchy(
         unknowns=tuple(f"E[{text(_power(states, index))}]" for index in indices),
         order=order,
         closure=None,
         notes=tuple(_events(dynamics)),
-        _slopes=tuple((total(slope(index)),) for index in indices),
+        _slopes=slopes,
+        _moments=_moments_in(slopes, dynamics),
+        _central=(),
         _starts=tuple(_unless_stationary(start, dynamics) for start in starts),
     )
 
@@ -81,14 +84,22 @@ def closed(dynamics: Dynamics, closure: str, order: int, max_size: int | None) -
     system = make_system(dynamics, closure, order, max_size or MAX_EQUATIONS, is_symbolic=True)
     names = {index: _central_name(system.states, index) for index in system.indices}
     legend = ["M[p] is the central moment of p, so M[x^2*y] is E[(x - E[x])^2 (y - E[y])]"] if order > 2 else []
+    slopes = tuple(_exact(system.moments.tape, system.slopes, names))
     return Hierarchy(
         unknowns=tuple(names.values()),
         order=order,
         closure=closure,
         notes=(*legend, *system.moments.structure.notes(), *_events(dynamics)),
-        _slopes=tuple(_exact(system.moments.tape, system.slopes, names)),
+        _slopes=slopes,
+        _moments=_moments_in(slopes, dynamics),
+        _central=tuple((name, text(_power(system.states, index))) for index, name in names.items() if len(index) > 2),
         _starts=tuple(_unless_stationary(start, dynamics) for start in system.starts(lambda value: value)),
     )
+
+
+def _moments_in(slopes: Sequence[Sequence[Exact]], dynamics: Dynamics) -> frozenset[str]:
+    own = {"t", *dynamics.parameters, *dynamics.given, *dynamics.stationary}
+    return frozenset(symbols(*(summand for slope in slopes for summand in slope)) - own)
 
 
 def _exact(tape: Tape, values: Sequence[Value], names: dict[Index, str]) -> Iterator[tuple[Exact, ...]]:

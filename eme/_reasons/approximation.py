@@ -17,7 +17,10 @@ class Halt(Code):
     REVIVAL = "{state} has fallen too low to be followed, and grows again"
     FAILURE = "its equations cannot be followed"
     CHATTER = "the steps shrink to nothing, as where a switch on a state chatters,"
+    ROUNDING = "nothing moves any more, yet rounding errors keep the steps short,"
     MANY_STEPS = "the integration reaches its limit of {most:,} steps"
+    SWINGING = "the moments keep swinging over the same range, with about {steps:,} steps still to go"
+    NO_REST = "the moments have not settled by t = {time}: they keep swinging over the same range"
     ENDLESS_JUMPS = "the coefficients keep jumping, so there is no long run"
     UNSETTLED = "the moments have not settled by t = {time}: they may keep swinging or growing"
 

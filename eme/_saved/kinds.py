@@ -19,6 +19,7 @@ from typing import Any
 
 from eme._reasons.validity import Need, Stored
 from eme_backends.printing import text
+from eme_backends.scalars import symbols
 
 Fields = dict[str, Any]
 
@@ -86,6 +87,14 @@ def _equations(stored: Fields) -> Fields:
     return stored if "_chances" in stored else stored | {"_chances": frozenset(chances)}
 
 
+def _hierarchy(stored: Fields) -> Fields:
+    """Up to format 2, only its spelling told that a symbol is a moment, and of which kind."""
+    names = symbols(*(summand for slope in stored["_slopes"] for summand in slope))
+    moments = frozenset(name for name in names if name.startswith(("E[", "Var[", "Cov[", "M[")))
+    central = tuple((name, name[2:-1]) for name in stored["unknowns"] if name.startswith("M["))
+    return {"_moments": moments, "_central": central, **stored}
+
+
 def _validity(stored: Fields) -> Fields:
     provisos = tuple(map(_reason, stored.get("provisos", ())))
     return stored | {"argument": _reason(stored["argument"]), "provisos": provisos}
@@ -102,6 +111,7 @@ def _reason(stored: object) -> object:
 _CONVERSIONS: dict[str, Callable[[Fields], Fields]] = {
     "Certificate": lambda stored: {"_has_event": stored["offending_term"] == "an event", **stored},
     "Equations": _equations,
+    "Hierarchy": _hierarchy,
     "Moment": _moment,
     "Question": _question,
     "Validity": _validity,

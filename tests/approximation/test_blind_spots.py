@@ -82,7 +82,7 @@ def random_birth_and_death(random):
 def test_an_error_far_beyond_its_gap_comes_with_a_warning():
     random, counts = np.random.default_rng(1), np.arange(140.0)
     far_off, misses, close, false_alarms = 0, 0, 0, 0
-    for _ in range(30):
+    for _ in range(44):
         birth, death, start, time = random_birth_and_death(random)
         up, down = (eval(rate, {"X": counts}) + 0 * counts for rate in (birth, death))  # noqa: S307
         generator = np.diag(up[:-1], 1) + np.diag(down[1:], -1)

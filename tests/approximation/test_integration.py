@@ -172,3 +172,33 @@ def test_other_times_keep_their_values_where_there_is_no_long_run():
     with pytest.warns(UserWarning, match="no value in the long run"):
         result = eme.approximate(eme.parse("dx = x dt + dW; x(0) = 1"), "x", times="inf,1")
     assert math.isnan(result.values[0]) and result.values[1] == pytest.approx(math.e, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("model", "time", "cause"),
+    [
+        ("dx = (sin(t) - x - x^3) dt + dW; x(0) = 1", "inf", "they keep swinging over the same range"),
+        ("dx = v dt; dv = ((1 - x^2) v - x) dt; x(0) = 1; v(0) = 0", 1e6, "steps still to go"),
+    ],
+)
+def test_steady_swings_end_a_run_early(model, time, cause):
+    with pytest.raises(eme.NoExactAnswerError, match=cause):
+        eme.approximate(eme.parse(model), "x", times=time)
+
+
+@pytest.mark.slow
+def test_swings_that_end_are_followed_to_their_end():
+    model = eme.parse("dx = (1 - x + sin(t)/(1 + exp(t - 600))) dt; x(0) = 0")
+    assert eme.approximate(model, "x", times="inf").values[0] == pytest.approx(1)
+
+
+@pytest.mark.slow
+def test_what_dies_out_under_forcing_has_the_long_run_0_unless_it_returns():
+    assert eme.approximate(eme.parse("dx = (2 sin(t) - 2/3) x dt; x(0) = 1"), "x", times="inf").values == (0,)
+    with pytest.raises(eme.NoExactAnswerError, match="grows again"):
+        eme.approximate(eme.parse("dx = (sin(t) - 1 + t/1000) x dt; x(0) = 1"), "x", times="inf")
+
+
+def test_a_tiny_time_is_reached():
+    result = eme.approximate(eme.parse("dx = -x^3 dt + dW; x(0) = 0"), "x^2", times="1e-200")
+    assert result.values[0] == pytest.approx(1e-200, abs=0, rel=1e-6)

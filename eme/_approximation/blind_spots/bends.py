@@ -34,7 +34,7 @@ def bends(
     """
     known = {"t": np.minimum(path.times, LATE)[:, None]} | dict(zip(rates.states, path.means.T[..., None], strict=True))
     deviations, order = path.deviations, min(order, _DEGREE - 4)
-    for done, (name, function) in enumerate(functions):
+    for done, (name, function) in enumerate(functions if deviations.any() else ()):
         report("looking for bends", done)
         names = symbols(function)
         if not names <= known.keys() or any(symbols(call.argument) - {"t"} for call in switches(function)):

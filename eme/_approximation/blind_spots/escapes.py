@@ -24,6 +24,8 @@ _WORK_OF_A_SEARCH = 40_000
 """It is the number of starts times the square of the number of states."""
 _DECADES = 3
 _MOST_STABLE_STATES, _MOST_FAMILIES, _LARGEST_FAMILY = 4, 6, 8
+_GENERIC = 0.618
+"""At this share of its size, a state is unlikely to be at a zero of a rate."""
 _LOW_BARRIER = 2
 _CAUTION = 0.9
 """A barrier is a rough estimate, so only this share of it is relied on."""
@@ -75,7 +77,7 @@ def other_stable_states(rates: RateEquations, path: Path) -> Iterator[Escape]:
 def _scattered(rates: RateEquations, mean: Floats, scales: Floats) -> Floats:
     """Returns the mean, and then starts of many sizes that obey the conservation laws."""
     random, free = np.random.default_rng(0), rates.free
-    count = int(np.clip(_WORK_OF_A_SEARCH / len(free) ** 2, 6, 40))
+    count = int(np.clip(_WORK_OF_A_SEARCH / len(free) ** 2, 4, 40))
     exponents = random.uniform(-1, 1, (count, len(free))) * np.linspace(_DECADES, 1, count)[:, None]
     exponents[:2] = [[_DECADES], [-_DECADES]]
     exponents[3::2] = -exponents[2:-1:2]
@@ -172,7 +174,7 @@ def _families(rates: RateEquations, path: Path) -> Iterator[list[int]]:
     scales, times = path.scales, np.minimum(path.times[[len(path.times) // 2, -1]], LATE)
 
     def inflows(zeros: np.ndarray) -> Floats:
-        drifts = [rates.at(time, np.where(zeros, 0, 0.618 * scales))[0] for time in dict.fromkeys(times)]
+        drifts = [rates.drift_at(time, np.where(zeros, 0, _GENERIC * scales)) for time in dict.fromkeys(times)]
         return np.where(zeros, abs(np.array(drifts)).sum(axis=0), 0)
 
     mortal = rates.is_nonnegative.copy()
@@ -199,7 +201,7 @@ def _families(rates: RateEquations, path: Path) -> Iterator[list[int]]:
 def _can_reach_zero(rates: RateEquations, family: list[int], time: float, scales: Floats) -> bool:
     """Tells whether a jump can take the last members, or a noise fades as slowly as a square root does."""
     dynamics, names = rates.dynamics, [rates.states[place] for place in family]
-    point = {"t": time, **dict(zip(rates.states, 0.618 * scales, strict=True))}
+    point = {"t": time, **dict(zip(rates.states, _GENERIC * scales, strict=True))}
     for jump in dynamics.jumps:
         sizes = [jump.sizes.get(name, Fraction(0)) for name in names]
         losses = [-float(size) for size in sizes if isinstance(size, Fraction) and size <= 0]
@@ -207,7 +209,7 @@ def _can_reach_zero(rates: RateEquations, family: list[int], time: float, scales
             rate = program([jump.rate])
             if {*rate.keys} <= point.keys() and rate(point | dict(zip(names, np.array(losses), strict=True)))[0] > 0:
                 return True
-    shares = np.where(np.isin(rates.states, names), np.array([[1e-8], [1e-9]]), 0.618)
+    shares = np.where(np.isin(rates.states, names), np.array([[1e-8], [1e-9]]), _GENERIC)
     far, near = rates.at(time, shares * scales)[2][:, family, family].sum(axis=1)
     return bool(dynamics.noise.keys() & {*names} and near > far / 50)
 
@@ -223,12 +225,12 @@ def _way_out(rates: RateEquations, family: list[int], path: Path, row: int) -> t
     end = mean - noise[:, family] @ np.linalg.pinv(noise[np.ix_(family, family)]) @ mean[family]
     is_reached = (abs(end[family]) < 1e-6 * size).all()
     end = np.where(rates.is_nonnegative, np.maximum(end, 0), end) * (1 - weights)
-    drifts, _, noises = rates.at(time, np.array([end + 1e-3 * (mean - end), mean]))
+    drifts, noises = rates.of_sum(time, np.array([end + 1e-3 * (mean - end), mean]), weights)
     # A family that shrinks even when it is rare dies out under the closure too.
-    if not is_reached or (drifts @ weights < -0.02 * (noises @ weights @ weights)).all():
+    if not is_reached or (drifts < -0.02 * noises).all():
         return math.inf, 0, end
-    variance = path.covariances[row] @ weights @ weights
+    variance = path.covariances[row][np.ix_(family, family)].sum()
     by_width = size**2 / (2 * variance) if variance > 0 else size / 2
     by_drift = rates.barrier(time, mean, end, weights)
-    is_growing = drifts[1] @ weights > 0.1 * (turnover := noise @ weights @ weights)
+    is_growing = drifts[1] > 0.1 * (turnover := noises[1])
     return by_drift if is_growing else max(by_drift, by_width), turnover / (2 * max(variance, size)), end

@@ -1,5 +1,7 @@
 """The drift and the noise of a model at many points at once, and the points where the drift vanishes."""
 
+from fractions import Fraction
+
 import numpy as np
 
 from eme._approximation.equations.closures import CLOSURES
@@ -10,6 +12,7 @@ from eme._approximation.equations.moments import Moments
 from eme._approximation.equations.structure import Structure, find_structure, never_falls_below_zero
 from eme._closure.ito import derivatives
 from eme._numbers.jets import number
+from eme._numbers.layers import Layers
 from eme._numbers.tape import Floats
 from eme_backends.progress import report
 from eme_backends.scalars import Exact, differentiate, symbols
@@ -17,7 +20,7 @@ from eme_backends.scalars import Exact, differentiate, symbols
 _MOST_STEPS = 120
 _LONGEST_MOVE = 0.6
 """A step may change a state by this share of its size."""
-_NODES = 64
+_NODES = 32
 _STATES_FOR_A_PROOF = 12
 
 
@@ -28,6 +31,7 @@ class RateEquations(LinearNoise):
         dynamics, states = solved.dynamics, solved.dynamics.states
         super().__init__(dynamics, Moments(Structure(states), 1, CLOSURES["lna"]), numeric_average)
         self.diffusion = {pair: self._value(pair) for pair in derivatives(dynamics, states, 2) if len(pair) == 2}
+        self._sums: dict[bytes, Layers] = {}
         structure = find_structure(dynamics) if solved.has_rate_equations else solved.moments.structure
         self.free = np.array([states.index(state) for state in structure.kept], dtype=int)
         """The positions of the states that no conservation law determines."""
@@ -47,10 +51,25 @@ class RateEquations(LinearNoise):
         """Returns the drift, its Jacobian in the free states, and the covariance of the noise."""
         function, (kinds, rows, columns) = self._matrices
         count, values = len(self.states), function(time, points.T).T
-        matrices = np.zeros((len(points), 2, count, count))
-        matrices[:, kinds, rows, columns] = values[:, count:]
-        jacobian, upper = np.nan_to_num(matrices[:, 0, self.free], posinf=0, neginf=0), matrices[:, 1]
-        return values[:, :count], jacobian @ self.basis, upper + np.triu(upper, 1).swapaxes(1, 2)
+        entries, is_noise = values[:, count:], kinds == 1
+        jacobian, noise = np.zeros((2, len(points), count, count))
+        jacobian[:, rows[~is_noise], columns[~is_noise]] = np.nan_to_num(entries[:, ~is_noise], posinf=0, neginf=0)
+        noise[:, rows[is_noise], columns[is_noise]] = entries[:, is_noise]
+        noise[:, columns[is_noise], rows[is_noise]] = entries[:, is_noise]
+        return values[:, :count], jacobian[:, self.free] @ self.basis if len(self.free) < count else jacobian, noise
+
+    def drift_at(self, time: float, points: Floats) -> Floats:
+        return self._drift(time, points.T).T
+
+    def of_sum(self, time: float, points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Returns the drift of a weighted sum of the states, and the variance of its noise."""
+        if (key := weights.tobytes()) not in self._sums:
+            exact, total = [*map(Fraction, weights)], self.moments.tape.total
+            drift = total(value * weight for value, weight in zip(self.drift, exact, strict=True))
+            noise = total(c * (exact[x] * exact[y] * (1 if x == y else 2)) for (x, y), c in self.diffusion.items())
+            self._sums[key] = self.layers([drift, noise], self._means)
+        drifts, noises = self._sums[key](time, points.T)
+        return drifts, noises
 
     def rest_points(self, time: float, starts: Floats, scales: Floats, *, is_newton: bool = False) -> Floats:
         """Returns where each start comes to rest, or nan. Implicit Euler steps follow the flow, and grow ever longer.
@@ -90,9 +109,9 @@ class RateEquations(LinearNoise):
         The weighted sum of the states is taken for a diffusion in one dimension, for which S = ∫ 2 |drift| / noise.
         """
         shares = (np.arange(_NODES)[:, None] + 0.5) / _NODES
-        drift, _, noise = self.at(time, start + shares * (end - start))
-        uphill = np.maximum(-(drift @ weights) * ((end - start) @ weights), 0)
-        return float(np.nan_to_num(2 * uphill / (noise @ weights @ weights), posinf=np.inf).mean())
+        drift, noise = self.of_sum(time, start + shares * (end - start), weights)
+        uphill = np.maximum(-drift * ((end - start) @ weights), 0)
+        return float(np.nan_to_num(2 * uphill / noise, posinf=np.inf).mean())
 
 
 def _slopes(value: Exact, states: tuple[str, ...]) -> list[float]:

@@ -46,7 +46,7 @@ def solve(system: MomentSystem, start: Floats, times: Floats, asked: Floats, rea
     guess = _first_guess(system, start, times)
     for scales in (guess * 1e-3, guess * 1e3, _coarse(guess)):
         run = follow(_ROUGH, scales, _STEPS_TO_SETTLE if np.isinf(times[-1]) else MAX_STEPS // 3)
-        if not (run.is_stalled and run.steps < _STEPS_TO_SETTLE):
+        if run.is_swinging or not (run.is_stalled and run.steps < _STEPS_TO_SETTLE):
             break
     is_unresolved = (abs(run.values) < NOISE * run.absolute[:, None])[checked].any()
     if is_unresolved and run.early_steps < len(system.states) and np.isfinite(first) and not run.stop:

@@ -22,6 +22,11 @@ _SETTLED_DOUBLINGS, _DOUBLINGS_AHEAD, _MOST_DOUBLINGS = 14, 50, 160
 _LATEST_CHANGE = 1e15
 _MOST_FORCED_STEPS = 20_000
 _WINDOW = 4000
+_SWING_WINDOW, _SAME_RANGE = 1500, 0.04
+"""The means swing steadily if their range over this many steps stays the same, to this share, twice more."""
+_STEPS_AT_REST = 600
+"""After this many steps of one doubling in which nothing moves, their pace must fit the budget."""
+_FEWEST_STEPS, _LOOKS_AT_SWINGS = 100, 64
 NOISE = 100
 """What is smaller than this many absolute tolerances cannot be told from 0."""
 _NEGLIGIBLE = 1e-100
@@ -54,6 +59,7 @@ class Run:
         """These are sizes of the means and variances. The lows and firsts leave out zeros, and the rise from 0."""
         self.stop: Stop | None = None
         self._fading = _Fading(system, system.sizes(scales), self.absolute)
+        self._swings, self._is_settling, self._last_change = _Swings(), False, math.inf
 
     @property
     def is_too_coarse(self) -> bool:
@@ -62,6 +68,10 @@ class Run:
     @property
     def is_stalled(self) -> bool:
         return self.stop is not None and self.stop.is_stall
+
+    @property
+    def is_swinging(self) -> bool:
+        return self.stop is not None and self.stop.cause.code in (Halt.SWINGING, Halt.NO_REST)
 
     def follow(self, start: Floats, times: Floats, first: float, least_early_steps: int = 0) -> "Run":
         """Fills in `values` at the times, which ascend and may end with inf.
@@ -87,13 +97,16 @@ class Run:
                     self.values[place, column] = 0  # it is within the slack, or the run would have stopped
         return self
 
-    def _advance(self, end: float, longest: float = math.inf) -> None:
+    def _advance(self, end: float, longest: float = math.inf, *, is_at_rest: bool = False) -> None:
         """Integrates up to this time, and notes the range of each unknown on the way."""
         self._lowest, self._highest = self._y, self._y
         # A solver at rest takes long steps, and would pass over a short bump in time.
         if self._timeline.is_gradual and end:
-            pace = self._fading.pace = self._timeline.pace(end, start=self._time, only_rising=True)
-            longest = min(longest, end / np.clip(pace * end, 100, _MOST_FORCED_STEPS))
+            pace = self._timeline.pace(end, start=self._time, only_rising=True)
+            # Swings that have left everything at rest need not be followed one by one, unless they start a revival.
+            is_idle = is_at_rest and 0 < pace < 1.1 * self._fading.pace and not self._fading.may_grow(end, self._y)
+            self._fading.pace = pace
+            longest = min(longest, end / np.clip(0 if is_idle else pace * end, _FEWEST_STEPS, _MOST_FORCED_STEPS))
             self._budget += int((end - self._time) / longest)
         for piece in self._timeline.pieces(self._time, end) if end > self._time else ():
             self._budget += 200
@@ -110,7 +123,7 @@ class Run:
             if piece.start or not (np.isfinite(lost) & (lost <= 1e-7 * kept)).all():
                 raise Stop(Halt.UNDEFINED_EQUATIONS(), piece.start)
         options = {"rtol": self.tolerance, "atol": self.absolute, "max_step": longest}
-        stuck, before = 0, 0.0
+        stuck, before, first_step = 0, 0.0, self.steps
         for solver in steps(
             self.system, lambda s: max(piece.inside(piece.start + s), first), self._y, piece.end - piece.start, options
         ):
@@ -127,9 +140,33 @@ class Run:
                 if solver.t < 1.002 * before:
                     raise self._halt(Halt.CHATTER())
                 before = solver.t
+            if self._is_settling and self.steps - first_step == _STEPS_AT_REST and not self._timeline.is_gradual:
+                is_at_rest = (self._highest - self._lowest <= 1000 * self._resolution()).all()
+                if is_at_rest and (piece.end - piece.start) / solver.t * _STEPS_AT_REST > self._budget:
+                    raise Stop(Halt.ROUNDING(), self._time, is_stall=True)
+            if period := self._swings.steady(piece.start + solver.t, solver.y[: len(self.system.states)]):
+                self._require_an_end(period, piece)
             if self.steps > self._budget:
                 raise Stop(Halt.MANY_STEPS(most=self._budget), self._time, is_stall=True)
             yield solver
+
+    def _require_an_end(self, period: float, piece: Span) -> None:
+        """Stops steady swings that the budget cannot outlast. `period` is the time that a window of steps covers."""
+        count = len(self.system.states)
+        if not (self._swings.widths > self._resolution()[:count]).any():
+            return
+        needed = (piece.end - self._time) / period * _SWING_WINDOW
+        is_too_far = needed > 2 * (self._budget - self.steps)
+        if not (is_too_far or self._is_settling) or (self._timeline.is_gradual and self._has_change_ahead()):
+            return
+        if not self._is_settling:
+            raise Stop(Halt.SWINGING(steps=int(float(f"{needed:.1g}"))), self._time, is_stall=True)
+        if self._time > self._last_change:
+            raise Stop(Halt.NO_REST(time=f"{self._time:.3g}"), math.inf, is_stall=True)
+
+    def _resolution(self) -> Floats:
+        """Returns how far each unknown may move and still be at rest."""
+        return np.asarray(1000 * (self.tolerance * self.system.sizes(self.system.levels(self._y)) + self.absolute))
 
     def _halt(self, cause: Reason) -> Stop:
         """Near a pole, the moments change by their own size in a moment."""
@@ -215,19 +252,19 @@ class Run:
         system = self.system
         if (last := self._timeline.last_change()) > _LATEST_CHANGE:
             raise Stop(Halt.ENDLESS_JUMPS(), math.inf)
+        self._is_settling, self._last_change = True, last
         rates = (
             abs(system.jacobian(self._time, self._y, system.sizes(self.scales)).diagonal()) if len(self._y) else self._y
         )
         end, quiet = max(self._time, last, 1 / (max(rates, default=0) or 1)), 0
         for _ in range(_MOST_DOUBLINGS):
             try:
-                self._advance(end := 2 * end)
+                self._advance(end := 2 * end, is_at_rest=quiet > 0)
             except Stop:
                 if self.steps > self._budget:
                     break
                 raise
-            allowed = 1000 * self.tolerance * system.sizes(system.levels(self._y)) + 1000 * self.absolute
-            quiet = quiet + 1 if (self._highest - self._lowest <= allowed).all() else 0
+            quiet = quiet + 1 if (self._highest - self._lowest <= self._resolution()).all() else 0
             if quiet >= _SETTLED_DOUBLINGS and not (self._timeline.is_gradual and self._has_change_ahead()):
                 # Along a conservation law, rounding leaves a trace in a central moment that should have vanished.
                 is_trace = abs(self._y) < 1e-12 * system.sizes(self.peaks)
@@ -245,6 +282,29 @@ class Run:
         past, ahead = np.split(abs(slopes - slopes[-1]), [_SETTLED_DOUBLINGS])
         has_limit = ahead[-3:].max(axis=0) <= 1e-6 * ahead.max(axis=0)
         return bool((has_limit & (ahead.max(axis=0) > past.max(axis=0) / 2)).any())
+
+
+class _Swings:
+    """Notices when the means go over the same range again and again, as on a limit cycle or under periodic forcing."""
+
+    def __init__(self) -> None:
+        self._window: list[Floats] = []
+        self._began, self._repeats = 0.0, 0
+        self._range: Floats | float = math.nan
+        self.widths: Floats | float = 0.0
+
+    def steady(self, time: float, means: Floats) -> float | None:
+        """Notes a step. If that ends a window in which the swings are steady, it returns the window's length."""
+        self._window.append(means.copy())
+        if len(self._window) < _SWING_WINDOW:
+            return None
+        found = np.array([np.min(self._window, axis=0), np.max(self._window, axis=0)])
+        length, self._began, self._window, self.widths = time - self._began, time, [], found[1] - found[0]
+        if (abs(found - self._range) <= _SAME_RANGE * self.widths + 1e-9 * abs(found)).all():
+            self._repeats += 1
+        else:
+            self._range, self._repeats = found, 0
+        return length if self._repeats >= 2 else None
 
 
 class _Fading:
@@ -283,6 +343,14 @@ class _Fading:
         if np.isinf(self._lost_at).all():
             self._growth = 0
         return None
+
+    def may_grow(self, time: float, y: Floats) -> bool:
+        """Tells whether what is lost may grow on average, over some ten swings of the coefficients before this time."""
+        lost = np.flatnonzero(np.isfinite(self._lost_at.reshape(2, -1).min(axis=0)))
+        if not len(lost):
+            return False
+        rates = [self._fastest(lost, time - look / self.pace, y)[1] for look in range(_LOOKS_AT_SWINGS)]
+        return bool(np.hanning(_LOOKS_AT_SWINGS) @ rates > 0)
 
     def _fastest(self, lost: np.ndarray, time: float, y: Floats) -> tuple[int, float]:
         """Returns the state that has most of the fastest growth among these states, and the rate of that growth."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import integrate
 
 from eme._approximation.equations.linear_noise import LinearNoise
@@ -15,6 +16,10 @@ _LARGEST_DENSE = 400
 _EXPLICIT_STEPS = 400
 _UNSTABLE = 0.4
 """A step of this many of the shortest time scales is limited by stability, and not by accuracy."""
+_TINY_SPAN = 1e-100
+"""LSODA squares the span to choose its first step, which may underflow."""
+_LEAST_STEP = 1e-13 if np.lib.NumpyVersion(scipy.__version__) < "1.17.0" else 0
+"""The older LSODA, in Fortran, complains on standard output of a step that is lost in the rounding of the time."""
 
 
 def steps(
@@ -38,11 +43,15 @@ def steps(
 
 
 def _dense_steps(slope: Function, jacobian: Function, y: Floats, span: float, options: dict[str, Any]) -> Iterator[Any]:
-    solver = integrate.LSODA(slope, 0, y, span, jac=jacobian, **options)
+    solver = integrate.LSODA(slope, 0, y, span, first_step=span if span < _TINY_SPAN else None, jac=jacobian, **options)
     # Started near a stiff equilibrium, LSODA may fail, or never leave its explicit method. Then BDF takes over.
     while solver.status == "running":
         jacobians = solver.njev
-        yield from (solver for solver in _stepped(solver, _EXPLICIT_STEPS) if solver.status != "failed")
+        for _ in _stepped(solver, _EXPLICIT_STEPS):
+            if solver.status != "failed":
+                yield solver
+            if solver.status == "running" and solver.step_size < _LEAST_STEP * solver.t:
+                solver.status = "failed"
         is_explicit = solver.status == "running" and solver.njev == jacobians
         if is_explicit and solver.step_size * _fastest_rate(jacobian(solver.t, solver.y)) > _UNSTABLE:
             break
