@@ -15,6 +15,7 @@ from eme_backends.scalars import (
     Call,
     Exact,
     Symbolic,
+    calls,
     denominator_factors,
     factor_value,
     numerator_terms,
@@ -75,7 +76,9 @@ def _variable_signs(variable: str, known: Sequence[Inequality]) -> Signs:
         return rule_of_signs(value)
     match variable:
         case Call(function="sqrt", argument=radicand):
-            signs = _by_terms(radicand, known) - {-1} or SIGNS[">="]
+            # A fact that holds this root could lead back to it, through a denominator of the radicand.
+            others = [fact for fact in known if variable not in calls(fact.value)]
+            signs = _by_terms(radicand, others) - {-1} or SIGNS[">="]
         case Call(function=function) if FUNCTIONS[function].is_positive:
             return SIGNS[">"]
         case Call(function=function) if FUNCTIONS[function].lowest == 0:
