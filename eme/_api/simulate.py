@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, Unpack, overload
@@ -28,6 +29,8 @@ class _Options(Limits, total=False):
     paths: int | None
     step: float | str | None
     seed: int
+    method: str
+    samples: bool
 
 
 @overload
@@ -47,6 +50,8 @@ def simulate(
     paths: int | None = None,
     step: float | str | None = None,
     seed: int = 0,
+    method: str = "auto",
+    samples: bool = False,
     backend: Choice | None = None,
     max_size: int | None = None,
     timeout: float | None = None,
@@ -55,7 +60,10 @@ def simulate(
 
     `times` is a time, a list, or text such as "0:5:11". By default the times and the `step` follow the model's
     rates, and there are 10,000 `paths`, or fewer if they are slow. Each result also holds the exact moment, where
-    one is found within a few seconds.
+    one is found quickly.
+
+    Reactions leap where their jumps are too many, unless the `method` is "exact". With `samples`, each result keeps the
+    paths as arrays, and can draw a few.
     """
     import numpy as np
 
@@ -67,20 +75,25 @@ def simulate(
     request = read_request(model, query, "simulate", times)
     if isinstance(step, str):
         step = math.inf if (exact_step := as_time(step, request.model, "the step")) is None else number(exact_step)
-    _check(paths, step, seed)
+    _check(paths, step, seed, method)
     settings = Settings.of(backend, max_size, timeout, formula=None)
     if not request.queries:
         return []
     with np.errstate(all="ignore"), request.answered_by(SIMULATION), settings.crediting(_FLOATS) as provenance:
         request.require(SIMULATION)
-        experiment = Experiment(request.query, int(seed))
+        started = time.thread_time()
+        experiment = Experiment(request.query, int(seed), may_leap=method != "exact", keeps_samples=bool(samples))
         chosen = experiment.default_times() if times is None else _finite(request.times)
         floats = tuple(map(number, chosen))
         outcome = experiment.run(chosen, paths and int(paths), step and float(step))
+        seconds = (time.thread_time() - started) / len(request.queries)
         references = [
-            exact_moment(Question(request.model, (node,), settings), label, chosen)
+            exact_moment(Question(request.model, (node,), settings), label, chosen, seconds)
             for node, label in zip(request.queries, request.labels, strict=True)
         ]
+    states, traces = request.model.scope.states, outcome.traces
+    if traces:
+        traces = traces[0], {label_latex(state, states): own for state, own in traces[1].items()}
     results = [
         Estimate(
             query=label,
@@ -104,7 +117,9 @@ def simulate(
             seed=int(seed),
             scheme=outcome.scheme,
             provenance=provenance(),
-            _latex=label_latex(label, request.model.scope.states),
+            _latex=label_latex(label, states),
+            samples=outcome.samples,
+            _traces=traces,
         )
         for label, readings, exact in zip(request.labels, outcome.readings, references, strict=True)
     ]
@@ -112,9 +127,11 @@ def simulate(
     return request.shaped(results)
 
 
-def _check(paths: object, step: object, seed: object) -> None:
-    if paths is not None and not (isinstance(paths, Integral) and int(paths) >= 2):
-        raise InputError(f"paths must be a whole number, at least 2, not {paths!r}")
+def _check(paths: object, step: object, seed: object, method: object) -> None:
+    if method not in ("auto", "exact"):
+        raise InputError(f'the method must be "auto" or "exact", not {method!r}')
+    if paths is not None and not (isinstance(paths, Integral) and int(paths) >= 1):
+        raise InputError(f"paths must be a whole number, at least 1, not {paths!r}")
     if step is not None and not (isinstance(step, Real) and 0 < float(step) < math.inf):
         raise InputError(f"the step must be a positive number, not {step!r}")
     if not isinstance(seed, Integral) or int(seed) < 0:
@@ -124,4 +141,4 @@ def _check(paths: object, step: object, seed: object) -> None:
 def _finite(times: Sequence[Exact | None]) -> list[Exact]:
     if None in times:
         raise InputError("a simulation cannot reach inf; give a late time instead", Place(TIMES))
-    return [time for time in times if time is not None]
+    return [at for at in times if at is not None]

@@ -31,7 +31,7 @@ digits_option = click.option(
 )
 
 
-def _checked_picture(context: click.Context, option: click.Parameter, file: str | None) -> str | None:
+def checked_picture(context: click.Context, option: click.Parameter, file: str | None) -> str | None:
     """Refuses a file that cannot be written, before any long work."""
     if file is not None:
         from eme._plots.canvas import check_file
@@ -43,7 +43,7 @@ def _checked_picture(context: click.Context, option: click.Parameter, file: str 
 plot_option = click.option(
     "--plot",
     metavar="FILE",
-    callback=_checked_picture,
+    callback=checked_picture,
     help="Also draw the result into a file, such as a .png, .svg or .pdf.",
 )
 

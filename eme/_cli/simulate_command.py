@@ -1,16 +1,31 @@
 """`eme simulate`."""
 
 import math
+import os
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
 import eme
-from eme._cli.options import answer_options, model_command
+from eme._cli.options import answer_options, checked_picture, model_command
 from eme._cli.report import Column, Report, Table, attributes, decimal_latex, provenance_facts, tabulated
+from eme._errors import InputError, Place
 from eme._simulation.estimate import Estimate, plot_estimates
 from eme_backends.selection import credit_lines
+
+
+def _checked_table(context: click.Context, option: click.Parameter, file: str | None) -> Path | None:
+    """Refuses a file that cannot take the samples, before any long work."""
+    if file is None:
+        return None
+    path = Path(file)
+    if path.suffix.lower() != ".csv":
+        raise InputError("the name of a file of samples ends in .csv", Place(file))
+    if not os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        raise InputError(f"cannot write the samples: there is no folder {path.parent}", Place(file))
+    return path
 
 
 @model_command
@@ -18,7 +33,18 @@ from eme_backends.selection import credit_lines
 @click.option("--paths", type=int, metavar="N", help="How many.  [default: 10000, or fewer if they are slow]")
 @click.option("--step", metavar="H", help="The time step.  [default: by the rates]")
 @click.option("--seed", default=0, metavar="N", help="The same seed gives the same estimates.  [default: 0]")
-def simulate(model: eme.Model, queries: Sequence[str], style: str, plot: str | None, **options: Any) -> Report:
+@click.option("--method", type=click.Choice(["auto", "exact"]), default="auto", help="exact lets no reaction leap.")
+@click.option("--samples", metavar="FILE", callback=_checked_table, help="Also save every path at the times, as CSV.")
+@click.option("--plot-paths", metavar="FILE", callback=checked_picture, help="Also draw the first five paths.")
+def simulate(
+    model: eme.Model,
+    queries: Sequence[str],
+    style: str,
+    plot: str | None,
+    samples: Path | None,
+    plot_paths: str | None,
+    **options: Any,
+) -> Report:
     """Monte Carlo estimates, beside the exact values.
 
     Each comes with its standard error. It stands alone where the moments do not close.
@@ -27,8 +53,15 @@ def simulate(model: eme.Model, queries: Sequence[str], style: str, plot: str | N
     Examples:
       eme simulate ou-env "E[y^2]" "Corr[x, y]" --at 1,2
       eme simulate double-well "Var[x]" --at 0:4:9 --paths 50000
+      eme simulate double-well x --at 50 --paths 1 --plot-paths path.png
     """
-    estimates = eme.simulate(model, list(queries), **options)
+    estimates = eme.simulate(model, list(queries), samples=bool(samples or plot_paths), **options)
+    if samples:
+        from eme._simulation.samples import write_samples  # NumPy is slow to import
+
+        write_samples(samples, estimates[0].times, estimates[0].samples or {})
+    if plot_paths:
+        estimates[0].plot_paths(plot_paths)
     if plot:
         plot_estimates(estimates, plot)
     return tabulated(

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from eme._errors import needs_arb
+from eme._errors import InputError, needs_arb
 from eme._exact.results.moment import Moment
 from eme._plots.canvas import File, canvas, typeset
 from eme._saved import Saved
+from eme._wording import counted
 from eme_backends.selection import Provenance, credit_lines
 
 
@@ -41,21 +42,41 @@ class Estimate(Saved):
     scheme: str = ""
     """What was done beyond exact jumps and explicit steps, for a stiff process or one with very many jumps."""
     provenance: Provenance | None = field(default=None, compare=False)
+    samples: Mapping[str, Any] | None = None
+    """With `samples=True`, each simulated state has an array, with a row for each path and a column for each time."""
+    _traces: tuple[Any, Mapping[str, Any]] | None = None
+    """These are a fine grid of times, and on it the first few paths of some states, by their names in LaTeX."""
 
     def plot(self, file: File = None, *, ax: Any = None) -> Any:
         """Draw it with error bars, and save the picture if a file is given. Returns matplotlib's axes."""
         return plot_estimates([self], file, ax=ax)
 
+    def plot_paths(self, file: File = None, *, count: int = 5, ax: Any = None) -> Any:
+        """Draw the first few paths, at most 10, of the states that the queries read. Returns matplotlib's axes."""
+        from eme._simulation.samples import TRACED_PATHS, plot_paths
+
+        if self._traces is None:
+            raise InputError("the paths were not kept; simulate with samples=True")
+        if not self._traces[1]:
+            raise InputError("the queries read no state, so there is no path to draw")
+        if not (isinstance(count, int) and 1 <= count <= TRACED_PATHS):
+            raise InputError(f"count must be a whole number from 1 to {TRACED_PATHS}, not {count!r}")
+        return plot_paths(*self._traces, count, file, ax, only_jumps=self.step is None, method=self._method())
+
     def _method(self) -> str:
         stepping = "no time step" if self.step is None else f"time step {self.step:g}"
         burn_in = "" if self.burn_in is None else f"burn-in {self.burn_in:.3g}"
-        return ", ".join(filter(None, [f"{self.paths:,} paths", f"seed {self.seed}", stepping, burn_in, self.scheme]))
+        return ", ".join(
+            filter(None, [counted(self.paths, "path"), f"seed {self.seed}", stepping, burn_in, self.scheme])
+        )
 
     def _rounded(self, index: int) -> tuple[str, str]:
         """Returns the value and its standard error, to the digits that the error and the bias support."""
         value, error = self.values[index], self.standard_errors[index]
         if math.isnan(value):
             return "overflow" if self.overflowed[index] else "undefined", ""
+        if math.isnan(error):
+            return f"{value:.6g}", ""
         doubt = max(error, self.biases[index])
         if not 1e-12 * abs(value) < doubt < math.inf:
             return f"{value:.12g}", "0"

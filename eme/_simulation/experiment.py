@@ -16,6 +16,7 @@ from eme._simulation.jumps import Tally, TooManyJumpsError
 from eme._simulation.paths import drift_rates
 from eme._simulation.planning import MANY_STEPS, PILOT_PATHS, plan, round_down
 from eme._simulation.process import Process
+from eme._simulation.samples import Trace
 from eme._simulation.statistics import Reading, Snapshot, Statistic
 from eme_backends.errors import LimitError
 from eme_backends.printing import text
@@ -43,16 +44,21 @@ class Simulated:
     scheme: str
     """This is what was done beyond exact jumps and explicit steps."""
     doubts: tuple[str, ...]
+    samples: dict[str, Floats] | None
+    """Each state has its values by path and time."""
+    traces: tuple[Floats, dict[str, Floats]] | None
+    """These are a fine grid of times, and on it the first few paths of the states that the queries read."""
 
 
 class Experiment:
-    def __init__(self, query: Query, seed: int) -> None:
+    def __init__(self, query: Query, seed: int, *, may_leap: bool, keeps_samples: bool) -> None:
         self._statistics = [Statistic(expression, query) for expression in query.expressions]
         names = {name for statistic in self._statistics for name in statistic.reads}
         self._later = {name: later for name, later in query.later.items() if name in names}
         names |= {later.state for later in self._later.values()}
-        self._process = Process(query.dynamics, sorted(names), np.random.default_rng([seed, 1]))
-        self._seed = seed
+        self._process = Process(query.dynamics, sorted(names), np.random.default_rng([seed, 1]), may_leap=may_leap)
+        self._seed, self._keeps_samples = seed, keeps_samples
+        self._read_states = sorted(names - self._later.keys())
         self._observables = len(query.observables)
 
     def default_times(self) -> list[Exact]:
@@ -63,43 +69,43 @@ class Experiment:
         unit = round_down(min(1 / rates.min(), 100 / rates.max())) if rates.size else Fraction(1)
         return [unit / 2, unit, unit * 2, unit * 4]
 
-    def run(self, times: Sequence[Exact], paths: int | None, step: float | None, *, may_leap: bool = True) -> Simulated:
+    def run(self, times: Sequence[Exact], paths: int | None, step: float | None) -> Simulated:
         process = self._process
         stops = [self._stops(time) for time in times]
         horizon = max(time for own in stops for time in own.values())
         require_no_pole(process.field.dynamics, horizon)
         process.field.timeline.look_ahead(horizon)
         try:
-            return self._run(stops, paths, step, may_leap=may_leap)
+            return self._run(stops, paths, step)
         except TooManyJumpsError as error:
             # Some paths may jump far more often than the rate equations and the trial paths foresee.
-            if not (may_leap and process.can_start_leaping):
+            if not process.can_start_leaping:
                 raise
-            return self._run(stops, paths, step, may_leap=True, crowded=error.reached)
+            return self._run(stops, paths, step, crowded=error.reached)
 
     def _run(
-        self,
-        stops: Sequence[dict[str, float]],
-        paths: int | None,
-        step: float | None,
-        *,
-        may_leap: bool,
-        crowded: float = math.inf,
+        self, stops: Sequence[dict[str, float]], paths: int | None, step: float | None, crowded: float = math.inf
     ) -> Simulated:
         process = self._process
         times = [time for own in stops for time in own.values()]
-        chosen, cost = plan(process, times, step, may_leap=may_leap, crowded=crowded)
+        chosen, cost = plan(process, times, step, crowded)
         count = paths or int(round_down(min(max(_DEFAULT_WORK / cost, _FEWEST_DEFAULT_PATHS), _DEFAULT_PATHS)))
         self._require_room(count, cost, len(stops))
-        readings, tally = self._read(stops, count, chosen)
+        rows = process.field.row
+        kept = np.empty((len(rows), count, len(stops))) if self._keeps_samples else None
+        readings, tally = self._read(stops, count, chosen, kept)
         if step is None and tally.steps and (finer := _refinement(readings, _DEFAULT_WORK / (cost * count), tally)) > 1:
             chosen = float(round_down(chosen / finer))
-            readings, tally = self._read(stops, count, chosen)
+            readings, tally = self._read(stops, count, chosen, kept)
         leaps = f"leaps after t = {process.exact_until:g}" if process.exact_until else "leaps"
         kinds = {"implicit steps": process.stiffness, leaps: process.exact_until < math.inf}
         scheme = ", ".join(name for name, is_used in kinds.items() if is_used)
+        samples = None if kept is None else dict(zip(rows, kept, strict=True))
+        trace = tally.trace
+        traces = (trace.times, {x: trace.values[rows[x]] for x in self._read_states if x in rows}) if trace else None
+        doubts = (*self._doubts(tally), *(["one path gives no standard error"] if count == 1 else []))
         return Simulated(
-            readings, count, chosen if tally.steps else None, process.burn_in, scheme, (*self._doubts(tally),)
+            readings, count, chosen if tally.steps else None, process.burn_in, scheme, doubts, samples, traces
         )
 
     def _stops(self, time: Exact) -> dict[str, float]:
@@ -117,6 +123,8 @@ class Experiment:
         numbers = 2 * size + 3 * field.cost + 2 * self._observables  # for each copy of each path
         if self._process.stiffness:
             numbers += 3 * size**2
+        if self._keeps_samples:
+            numbers += times * size // 3
         if self._later:
             numbers += times * (size + len(self._later))
         if 3 * count * numbers > MAX_NUMBERS:
@@ -124,7 +132,10 @@ class Experiment:
         if count * cost > MAX_WORK:
             raise LimitError(Unreachable.TOO_MANY_EVALUATIONS(paths=count, limit=MAX_WORK))
 
-    def _read(self, stops: Sequence[dict[str, float]], count: int, step: float) -> tuple[list[list[Reading]], Tally]:
+    def _read(
+        self, stops: Sequence[dict[str, float]], count: int, step: float, kept: Floats | None
+    ) -> tuple[list[list[Reading]], Tally]:
+        """Runs the paths. `kept` takes their states, by state, path and time."""
         paths = self._process.start(count, step, np.random.default_rng(self._seed))
         queue = sorted((time, index, name) for index, own in enumerate(stops) for name, time in own.items())
         needs_edges = bool(paths.field.edges) and any(statistic.has_switch for statistic in self._statistics)
@@ -134,14 +145,20 @@ class Experiment:
         }
         missing = [len(own) for own in stops]
         found: dict[int, list[Reading]] = {}
-        paths.tally.horizon = queue[-1][0]
+        paths.tally.horizon = horizon = queue[-1][0]
+        if kept is not None:
+            paths.tally.trace = Trace(len(kept), count, horizon)
+            paths.record(0)
         for time, index, name in queue:
-            paths.tally.report(max(time, 0))
             paths.advance(time, step)
+            paths.tally.report(paths.time)
             if time >= 0:  # there is no state before the start
                 states = self._due(name, paths.named())
                 waiting[index].states.update(states)
                 waiting[index].at_edges.update(self._due(name, paths.named(at_edges=True)) if needs_edges else states)
+            if kept is not None and name == "t":
+                for row, values in zip(kept, paths.named(at_edges=True).values(), strict=True):
+                    row[:, index] = values[0]
             missing[index] -= 1
             if not missing[index]:
                 snapshot = waiting.pop(index)._replace(shape=paths.values.shape[1:])

@@ -1,5 +1,6 @@
 """The coefficients of a process, ready to be read on many paths at once."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
@@ -69,6 +70,25 @@ class VectorField:
 
     def inputs(self, time: Any, states: Floats) -> dict[Hashable, Any]:
         return {"t": time, **self.timeline.levels(time), **dict(zip(self.row, states, strict=True))}
+
+    def round_to_lattice(self, states: Floats) -> None:
+        """Takes the rounding out of states that only jump by fractions, as amounts do: in floats, 0.3 - 3 * 0.1 < 0."""
+        for row, parts in self._lattices.items():
+            scaled = states[row] * parts
+            whole = np.rint(scaled) + 0.0
+            states[row] = np.where(abs(scaled - whole) < 1e-6, whole / parts, states[row])
+
+    @cached_property
+    def _lattices(self) -> dict[int, float]:
+        """Returns the common denominator of each such state's jumps."""
+        found = {}
+        for state in self.row.keys() - {*self.dynamics.drift, *self.dynamics.noise}:
+            sizes = [jump.sizes[state] for jump in self.jumps if state in jump.sizes]
+            fractions = [size for size in sizes if isinstance(size, Fraction)]
+            parts = math.lcm(*(size.denominator for size in fractions))
+            if len(fractions) == len(sizes) and 1 < parts < 1e300:
+                found[self.row[state]] = float(parts)
+        return found
 
     @cached_property
     def mean_drift(self) -> Entries:

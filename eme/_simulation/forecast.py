@@ -22,6 +22,8 @@ _TOLERANCE = 1e-6
 class Forecast:
     knots: Floats
     fastest: float
+    jumps: float
+    """A path may be expected to make so many."""
     crowded: float
     """From this time on, which may be infinite, the jumps so far are too many to sample one by one."""
 
@@ -62,4 +64,4 @@ def forecast(guide: Paths, horizon: float) -> Forecast | None:
     firings = integrate.cumulative_trapezoid(np.nan_to_num(abs(rates)).sum(axis=0), knots, initial=0)
     sample = np.unique(np.linspace(0, len(knots) - 1, 200).astype(int))
     fastest = float(drift_rates(field, knots[sample], solution[:, sample]).max(initial=0))
-    return Forecast(knots, fastest, float(np.interp(MAX_JUMPS / 2, firings, knots, right=np.inf)))
+    return Forecast(knots, fastest, float(firings[-1]), float(np.interp(MAX_JUMPS / 2, firings, knots, right=np.inf)))

@@ -94,6 +94,7 @@ class ImplicitPaths(Paths):
             else:
                 values[:, :ending] += _solved(matrices[:, :, :ending], pending[:, :ending])
                 self._jump(times, step)
+            self.record(start + step * (done + 1))
 
     def _with_jumps(self, matrices: Floats, responses: Floats) -> Floats:
         """Takes the jumps' part of h J off the matrices, in place. `responses` are h times the slopes of the rates."""

@@ -14,12 +14,14 @@ from eme._numbers.jets import number
 from eme._numbers.tape import Floats
 from eme._reasons.simulation import Unreachable
 from eme._simulation.field import VectorField
+from eme._simulation.samples import Trace
 from eme_backends.errors import LimitError
 from eme_backends.progress import report
 from eme_backends.scalars import Exact
 
-MAX_JUMPS = 200_000
+MAX_JUMPS, MAX_JUMPS_WITHOUT_LEAPS = 200_000, 10_000_000
 """One path may make so many jumps one by one."""
+_JUMPS_IN_A_HURRY = 5000
 _ROUNDS_BETWEEN_CHECKS = 128
 
 
@@ -38,6 +40,7 @@ class Tally:
 
     horizon: float | None = None
     """Progress is reported as a share of this time. Trial paths have none."""
+    trace: Trace | None = None
     steps: int = 0
     jumps: int = 0
     """The jumps are counted over all paths."""
@@ -80,8 +83,9 @@ class Jumps:
     def __init__(self, field: VectorField, count: int, random: Generator, draws: Draws) -> None:
         self._field, self._random, self._draws = field, random, draws
         self._made = np.zeros(count, dtype=int)
+        self.limit = MAX_JUMPS
         self.deadline: float | None = None
-        """A run gives up early if the present rates would need too many jumps to reach this time."""
+        """A run gives up early if the present rates would need many jumps to reach this time."""
 
     def run(self, values: Floats, time: Any, span: float, tally: Tally, is_leaping: Any = None) -> None:
         """Makes the jumps of one span in `values`, which are by state, copy and path, but for those that leap.
@@ -125,6 +129,8 @@ class Jumps:
                 inputs = field.inputs(time, states)
             tally.jumps += len(active)
             self._fire(states, time, rates, ends)
+            if tally.trace and not is_stepped:
+                tally.trace.record(time - left, states, active)
 
     def _fire(self, states: Floats, time: Any, rates: Floats, ends: Floats) -> None:
         """Makes one jump on each path. `ends` are the running sums of the clocks' rates."""
@@ -154,11 +160,13 @@ class Jumps:
             tally.exhausted.add(jump.name)
 
     def _check_pace(self, made: Any, total: Floats, left: Floats, end: float) -> None:
-        is_hopeless = made.max() > MAX_JUMPS or (total * left).max() > 1000 * MAX_JUMPS
+        is_hopeless = made.max() > self.limit or (total * left).max() > 1000 * MAX_JUMPS
         if self.deadline is not None and made.max() >= _ROUNDS_BETWEEN_CHECKS:
-            is_hopeless |= (made + total * (left + max(self.deadline - end, 0))).max() > MAX_JUMPS / 2
+            is_hopeless |= (made + total * (left + max(self.deadline - end, 0))).max() > min(
+                _JUMPS_IN_A_HURRY, self.limit / 2
+            )
         if is_hopeless:
-            raise TooManyJumpsError(Unreachable.TOO_MANY_JUMPS(limit=MAX_JUMPS))
+            raise TooManyJumpsError(Unreachable.TOO_MANY_JUMPS(limit=self.limit))
 
 
 def _accumulated(rows: Floats) -> Floats:

@@ -79,6 +79,7 @@ class Leaps:
         if is_short.any():
             change[:, is_short] = self._within_stock(np.maximum(states[:, is_short], 0), firings[:, is_short])
         states += change
+        field.round_to_lattice(states)
         firings[:] = 0
 
     def _within_stock(self, stock: Floats, firings: Floats) -> Floats:

@@ -74,6 +74,12 @@ class Paths:
                 raise
             self.time = piece.end
             self.apply(piece.events)
+            self.field.round_to_lattice(self.values)
+            self.record(self.time)
+
+    def record(self, time: float) -> None:
+        if self.tally.trace:
+            self.tally.trace.record(time, self.values)
 
     def _cross(self, piece: Span, step: float) -> None:
         if not (self.field.moves or self._leaps):
@@ -161,6 +167,7 @@ class Paths:
                     values[row] += held * increments[driver]
             if leaps:
                 leaps.land(values[:, : COPIES_DUE[(done + 1) % len(COPIES_DUE)]])
+            self.record(start + step * (done + 1))
 
     def _jump(self, times: Floats, step: float) -> None:
         self.jumps.run(self.values, times, step, self.tally, self._leaps.is_leaping if self._leaps else None)

@@ -23,7 +23,7 @@ _FINE, _LEAP, _COARSE = 0.02, 0.05, 0.1
 
 
 def plan(
-    process: Process, times: Sequence[float], given: float | None, *, may_leap: bool, crowded: float = math.inf
+    process: Process, times: Sequence[float], given: float | None, crowded: float = math.inf
 ) -> tuple[float, float]:
     """Returns the step, and the work for each path.
 
@@ -40,13 +40,15 @@ def plan(
 
     ahead = forecast(process.start(1, 0), horizon)
     crowded = min(crowded, ahead.crowded) if ahead else crowded
-    if leaps := may_leap and crowded < horizon:
+    if leaps := process.can_start_leaping and crowded < horizon:
         process.exact_until = max((time for time in times if 0 <= time <= crowded), default=0)
     if not ahead:
         return _pilot(process, horizon, given, is_hurried=False)
+    if not (leaps or process.field.moves):  # the rounds of a few paths would take nearly as long as those of all
+        return horizon, _cost(process, Tally(jumps=round(ahead.jumps * PILOT_PATHS)))
     affordable = MANY_STEPS if leaps else _MOST_EXPLICIT_STEPS / 5
     is_stiff = ahead.fastest * given > 1 if given else ahead.fastest * horizon > _COARSE * affordable
-    if is_stiff and (leaps or process.field.moves):
+    if is_stiff:
         pace = process.field.timeline.pace(horizon)
         step = float(round_down(min(horizon / _FEWEST_STEPS, _COARSE / pace if pace else math.inf)))
         process.stiffness = Stiffness(ahead.knots, ahead.fastest, max(step, given or 0))
@@ -88,7 +90,7 @@ def _pilot(
         # The rates of a path that explodes would take the step to nothing.
         rate = min(max(rate, met), max(first, _COARSE * 5 * MANY_STEPS / duration))
     steps = duration / step_for(rate) if paths.tally.steps else 0
-    return step_for(rate), _cost(process, Tally(math.ceil(steps), paths.tally.jumps))
+    return step_for(rate), _cost(process, Tally(steps=math.ceil(steps), jumps=paths.tally.jumps))
 
 
 def _cost(process: Process, tally: Tally) -> float:

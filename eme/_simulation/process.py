@@ -13,6 +13,7 @@ from eme._numbers.tape import Floats
 from eme._reasons.simulation import Unreachable
 from eme._simulation.field import VectorField
 from eme._simulation.implicit import ImplicitPaths, Stiffness
+from eme._simulation.jumps import MAX_JUMPS_WITHOUT_LEAPS
 from eme._simulation.paths import Paths, fastest_rate
 from eme_backends.errors import LimitError
 from eme_backends.scalars import symbols
@@ -28,7 +29,8 @@ _FAR = 4
 
 
 class Process:
-    def __init__(self, whole: Dynamics, names: Iterable[str], random: Generator) -> None:
+    def __init__(self, whole: Dynamics, names: Iterable[str], random: Generator, *, may_leap: bool) -> None:
+        self._may_leap = may_leap
         self.field = _field(whole.upstream(names))
         self.stiffness: Stiffness | None = None
         """A stiff process has this, and takes implicit steps."""
@@ -45,7 +47,7 @@ class Process:
 
     @property
     def can_start_leaping(self) -> bool:
-        return bool(self.field.jumps) and self.burn_in is None and self.exact_until == math.inf
+        return self._may_leap and bool(self.field.jumps) and self.burn_in is None and self.exact_until == math.inf
 
     def start(self, count: int, step: float, random: Generator | None = None) -> Paths:
         """Trial paths draw from the process's own stream. The others bring theirs, which no trial has used up."""
@@ -54,6 +56,8 @@ class Process:
             arguments = self.field, count, random
             paths = ImplicitPaths(*arguments, {}, self.stiffness) if self.stiffness else Paths(*arguments, {})
             paths.exact_until = self.exact_until
+            if not self._may_leap:
+                paths.jumps.limit = MAX_JUMPS_WITHOUT_LEAPS
             return paths
         before = self.unsettled(count, random)
         before.advance(self.burn_in, step)

@@ -116,8 +116,8 @@ class Statistic:
             values, influence = self._precisely(inputs, shape)
             if any(np.ptp(x[0]) >= _RESOLVED * abs(x[0]).max() for x in own):
                 rounding = 0
-        if copies == 1:
-            value, bias, spread = values[0], 0.0, influence[0]
+        if copies == 1 or count == 1:  # a single path is shown as it is
+            value, bias, spread = values[0], 0.0 if copies == 1 else math.nan, influence[0]
         else:
             gaps = values - values[0]  # exactly 0 where the copies agree
             value, spread = values[0] + _EXTRAPOLATION @ gaps, _EXTRAPOLATION @ influence
@@ -127,7 +127,7 @@ class Statistic:
         error, squares = _standard_error(spread), (spread / (abs(spread).max() or 1)) ** 2
         is_dominated = error > rounding and squares.sum() ** 2 < _FEWEST_PATHS_THAT_COUNT * (squares**2).sum()
         is_unseen = any(not np.ptp(samples[name]) for name in self._conditions) or (self._jumps and not do_differ)
-        is_unseen = is_unseen and time > 0
+        is_unseen = is_unseen and time > 0 and count > 1
         if not (time or do_differ or (has_cancelled and value)):
             rounding = 0  # a fixed start is known exactly
         error = math.hypot(error, rounding)
@@ -168,6 +168,8 @@ def _bias(values: Floats, influence: Floats, *, is_rough: bool) -> float:
 def _standard_error(influence: Floats) -> float:
     """Returns the error of a mean, from what each path adds to it. Scaling keeps the squares from overflowing."""
     largest, count = float(abs(influence).max()), len(influence)
+    if count == 1:
+        return math.nan
     return largest * math.sqrt(np.square(influence / (largest or 1)).sum() / count / (count - 1))
 
 

@@ -51,7 +51,9 @@ def test_a_heavy_tail_is_flagged():
 @pytest.mark.parametrize(
     ("model", "options", "says"),
     [
-        (OU, {"paths": 1}, "at least 2"),
+        (OU, {"paths": 0}, "at least 1"),
+        (OU, {"method": "tau"}, "auto"),
+        ("0 -> x @ 1e12; x(0) = 0", {"times": 1, "method": "exact"}, "limit"),
         (OU, {"paths": 10**10}, "limit"),
         (OU, {"step": 0}, "positive"),
         (OU, {"step": 1e-12}, "limit"),
