@@ -93,7 +93,11 @@ def test_an_estimate_stands_alone_past_the_size_limit(capsys):
 
 
 def test_a_large_block_does_not_hold_up_the_estimate():
-    estimate = eme.simulate("consensus-30", "Var[x1]", times=0.1, paths=200)
+    # The members of this ring all differ, so that no symmetry merges their moments.
+    ring = (
+        f"dx{i} = (x{(i + 1) % 30} - x{i} + x{(i - 1) % 30}/{i + 2}) dt + x{i} dW{i}; x{i}(0) = 1" for i in range(30)
+    )
+    estimate = eme.simulate(eme.parse("; ".join(ring)), "Var[x1]", times=0.1, paths=200)
     assert "465 coupled equations" in estimate.no_exact_reason
     assert estimate.values[0] > 0
 
