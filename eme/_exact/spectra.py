@@ -123,8 +123,8 @@ class _Covariance:
         weighted = total(symbol(weight) * part for weight, part in zip(weights, parts, strict=True))
         asked = table.query.asking([weighted, mean])
         [self.answer, of_mean] = self._answers(asked)
-        self._limit(of_mean, NoSpectrum.NO_MEAN())
-        limit = self._limit(self.answer, NoSpectrum.NO_COVARIANCE())
+        self._limit(of_mean, NoSpectrum.UNDEFINED(function=self._p, cause=NoSpectrum.NO_MEAN()))
+        limit = self._limit(self.answer, NoSpectrum.UNDEFINED(function=self._p, cause=NoSpectrum.NO_COVARIANCE()))
         # A derivative needs a proof for values near those that it is taken at.
         proofs = self._route(replace(self._task, query=asked)) if self._task.values else [self.answer, of_mean]
         self.answer = replace(self.answer, validity=Validity.of_all([proof.validity for proof in proofs]))
@@ -135,7 +135,8 @@ class _Covariance:
         if not is_running(c):
             return c
         [answer] = self._answers(Query(self._task.query.model, (at_time(c, TIME),)))
-        return self._limit(answer, NoSpectrum.CHANGING(value=at_time(c, TIME)))
+        cause = NoSpectrum.CHANGING(value=at_time(c, TIME))  # the covariances may settle all the same
+        return self._limit(answer, NoSpectrum.UNKNOWN(function=self._p, cause=cause))
 
     def _answers(self, query: Query) -> list[Answer]:
         """The late values stay symbols here, since the derivatives are taken of the spectrum itself."""
@@ -154,7 +155,7 @@ class _Covariance:
         except NoExactAnswerError as error:
             raise NoExactAnswerError(NoSpectrum.UNKNOWN(function=self._p, cause=reason_of(error))) from None
         if limit.kind != "finite":
-            raise NoExactAnswerError(NoSpectrum.UNDEFINED(function=self._p, cause=otherwise))
+            raise NoExactAnswerError(otherwise)
         form = limit.value.as_closed_form() if isinstance(limit.value, Formula) else None
         if form is None or (value := form.as_constant()) is None:
             raise NoExactAnswerError(NoSpectrum.UNKNOWN(function=self._p, cause=NoSpectrum.TOO_LONG()))

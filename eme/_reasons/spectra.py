@@ -8,7 +8,7 @@ class NoSpectrum(Code):
     UNKNOWN = "the spectrum of {function} cannot be determined: {cause}"
 
     # Causes
-    CHANGING = "the coefficient {value} does not settle, so there is no stationary law"
+    CHANGING = "the coefficient {value} does not settle"
     NO_MEAN = "its mean has no finite limit, so there is no stationary law that has it"
     NO_COVARIANCE = "its covariances have no finite limit, so there is no stationary law that has them"
     ATOM = "a part of its covariance lasts over any lag, which is an atom at the frequency 0"

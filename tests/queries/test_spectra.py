@@ -57,7 +57,7 @@ def test_finite_chain(start):
         ("dx = (1 - x) dt + 2 x dW; x(0) = 1", "no finite limit"),
         ("dx = (y - x) dt + dW; dy = 0 dt; y(0) ~ Normal(0, 1)", "an atom at the frequency 0"),
         ("dx = y dt; dy = -x dt; x(0) ~ Normal(0, 1); y(0) ~ Normal(0, 1)", "does not decay"),
-        ("dx = (sin(t) - x) dt + dW", "sin.t. does not settle"),
+        ("dx = (sin(t) - x) dt + dW", "cannot be determined: the coefficient sin.t. does not settle"),
         (WELL, "eme approximate --closure lna can estimate it"),
     ],
 )
