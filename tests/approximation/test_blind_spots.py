@@ -27,6 +27,7 @@ def warnings_of(model, query, time, **options):
         (SCHLOEGL, "X", 0.5, "inf", "second stable state, near X = 570"),
         (TOGGLE, "X", 10, "inf", "second stable state"),
         ("dx = (x - x^3 - 1/10) dt + 0.2 dW; x(0) = 1", "x", 0.5, 1e4, "second stable state, near x = -1.05"),
+        ("dx = (x - x^3) dt + 0.2 dW; x(0) ~ Normal(0.5, 0.2)", "x", 0.1, 5, "second stable state"),
         (INERTIA, "x", 1, 1e4, "second stable state, near x = -1"),
         (LOGISTIC, "X", 100, "inf", "X can die out"),
         (SIS, "S", 100, "inf", "I can die out"),
@@ -63,6 +64,11 @@ def test_one_mode_needs_no_warning(model, query):
 @pytest.mark.parametrize("closure", ["lna", "log-normal"])
 def test_every_closure_is_watched(closure):
     assert any("second stable state" in warning for warning in warnings_of(SCHLOEGL, "X", "inf", closure=closure))
+
+
+def test_a_stationary_start_is_in_both_wells_at_once():
+    [warning] = warnings_of("dx = (x - x^3) dt + 0.2 dW; x(0) ~ stationary", "x", 1)
+    assert "second stable state" in warning
 
 
 def random_birth_and_death(random):

@@ -66,7 +66,9 @@ def other_stable_states(rates: RateEquations, path: Path) -> Iterator[Escape]:
             place = np.argmax(abs(other - stable[0]) / (abs(other) + abs(stable[0]) + scales))
             level = other[place] if abs(other[place]) > 1e-6 * scales[place] else 0
             cause = BlindSpot.STABLE_STATE(state=rates.states[place], level=f"{level:.3g}")
-            barrier, chances = _crossing(rates, time, path, stable[0], other)
+            # A stationary start has had all the time that it needs.
+            ages = path.times + (math.inf if rates.states[place] in rates.dynamics.stationary.values() else 0)
+            barrier, chances = _crossing(rates, time, path._replace(times=ages), stable[0], other)
             is_covered = (abs(other - path.means) - 2 * path.deviations - 1e-3 * scales).max(axis=1) <= 0
             if not is_covered[row]:
                 yield Escape(cause, other[None], chances)
@@ -114,10 +116,11 @@ def _crossing(rates: RateEquations, time: float, path: Path, home: Floats, other
     weights = np.zeros_like(home)
     weights[rates.free] = modes[:, growth.real.argmax()].real  # their sum is what runs away from the saddle
     weights *= np.sign(weights @ (other - home))
-    spreads = np.sqrt(np.maximum(path.covariances @ weights @ weights, 0))
+    runaway, relaxation = abs(growth.real.max()), -np.linalg.eigvals(jacobians[0]).real.max()
+    # The side on which a path ends up depends on where it is, and on the noise that is still to come.
+    spreads = np.sqrt(np.maximum((path.covariances + noises[1] / (2 * runaway)) @ weights @ weights, 0))
     passing = np.maximum.accumulate(np.nan_to_num(special.ndtr((path.means - saddle) @ weights / spreads)))
     passing[(path.means - saddle) @ weights > 0] = 0  # the mean has yet to cross to its home
-    runaway, relaxation = abs(growth.real.max()), -np.linalg.eigvals(jacobians[0]).real.max()
     passing *= np.expm1(-runaway * path.times / 2) ** 4  # from the saddle, it is still a long way
     if not weights @ noises[1] @ weights > 1e-9 * abs(noises[0]).max():
         return math.inf, passing  # no path crosses where there is no noise
