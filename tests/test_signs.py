@@ -11,7 +11,7 @@ from eme._formulas.conditions import Condition
 from eme._formulas.signs import prover
 from eme._formulas.signs.corners import ProofScope
 from eme._formulas.signs.prover import decide, signs_of
-from eme._formulas.signs.rules import SIGNS
+from eme._formulas.signs.rules import SIGNS, rule_of_signs
 from eme._numbers.intervals import Interval, enclosures
 from eme_backends.errors import UndefinedError
 from eme_backends.scalars import FUNCTIONS, ONE, ZERO, Evaluator, symbol, total
@@ -79,6 +79,12 @@ def test_an_inequality_that_just_misses_is_not_proved(name):
 
 def scope_of(*variables, steps=()):
     return ProofScope(set(variables), lambda need: [Condition(need.value, need.relation)], lambda face: (steps, []))
+
+
+def test_a_fact_about_a_root_does_not_lead_back_to_it():
+    root = sqrt(a / (1 + b))
+    assert rule_of_signs(root, [above(b + root)]) == {0, 1}
+    assert rule_of_signs(root, [above(b + root), above(a), above(b)]) == {1}
 
 
 def test_a_proof_may_have_provisos_on_what_does_not_vary():

@@ -15,6 +15,10 @@ class Unreachable(Code):
         "a path needs more than the limit of {limit:,} jumps: "
         "the process may explode, or its rates are too high for these times"
     )
+    TOO_MANY_TO_LEAP = (
+        "jumps that cannot leap, as their reactants are scarce or their sizes random, "
+        "are on course to pass the limit of {limit:,} on a path; ask for earlier times"
+    )
     TOO_MANY_STEPS = (
         "the simulation needs {steps} time steps, and the limit is {limit:,}; "
         "ask for earlier times, or give a larger step"

@@ -28,7 +28,7 @@ MAX_WORK = 200_000_000_000
 NEGLIGIBLE_BIAS = 0.5
 """This is a share of the standard error."""
 
-_DEFAULT_PATHS, _FEWEST_DEFAULT_PATHS = 10_000, 500
+_DEFAULT_PATHS, _FEWEST_DEFAULT_PATHS, _FEWEST_LEAPING_PATHS = 10_000, 500, 100
 _DEFAULT_WORK = 1e8
 
 
@@ -89,7 +89,8 @@ class Experiment:
         process = self._process
         times = [time for own in stops for time in own.values()]
         chosen, cost = plan(process, times, step, crowded)
-        count = paths or int(round_down(min(max(_DEFAULT_WORK / cost, _FEWEST_DEFAULT_PATHS), _DEFAULT_PATHS)))
+        fewest = _FEWEST_DEFAULT_PATHS if process.exact_until == math.inf else _FEWEST_LEAPING_PATHS
+        count = paths or int(round_down(min(max(_DEFAULT_WORK / cost, fewest), _DEFAULT_PATHS)))
         self._require_room(count, cost, len(stops))
         rows = process.field.row
         kept = np.empty((len(rows), count, len(stops))) if self._keeps_samples else None

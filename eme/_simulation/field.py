@@ -109,10 +109,10 @@ class VectorField:
 
     @cached_property
     def rates_after_firing(self) -> Entries:
-        """Returns the rate that each jump of a fixed size would have after it had fired once more."""
+        """Returns the rate that each jump without a mark would have after it had fired once more."""
         rates = {}
         for index, jump in enumerate(self.jumps):
-            if index not in self.other_sizes:
+            if symbols(*jump.sizes.values()).isdisjoint(self.dynamics.laws):
                 moved: dict[str, Jet] = {
                     x: {(): self.tape.input(x) + self._plain.value(c)} for x, c in jump.sizes.items()
                 }

@@ -112,6 +112,8 @@ class Jumps:
             if not made % _ROUNDS_BETWEEN_CHECKS:
                 end = float(np.max(time))
                 self._check_pace(self._made[active] + made, total, left, end)
+                if is_leaping is not None and tally.horizon and made > self.limit / 20:
+                    self._check_leaping_pace(made + (total * left).max(), end / tally.horizon)
                 tally.report(end if is_stepped else end - left.sum() / count)
             left -= self._random.standard_exponential(len(active)) / total
             if not (left.min() > 0 and total.max() < np.inf):
@@ -158,6 +160,11 @@ class Jumps:
             if not jump.species:
                 raise InputError(f"the rate {jump.rate} is negative on a simulated path, so the model is no process")
             tally.exhausted.add(jump.name)
+
+    def _check_leaping_pace(self, jumps: float, share: float) -> None:
+        """Gives up early where what cannot leap makes very many jumps in one step, within a small share of the time."""
+        if jumps > 10 * self.limit * share:
+            raise TooManyJumpsError(Unreachable.TOO_MANY_TO_LEAP(limit=self.limit))
 
     def _check_pace(self, made: Any, total: Floats, left: Floats, end: float) -> None:
         is_hopeless = made.max() > self.limit or (total * left).max() > 1000 * MAX_JUMPS

@@ -28,6 +28,12 @@ class Leaps:
         self.is_leaping = np.zeros((len(field.jumps), *shape), dtype=bool)
         self._rates, self.firings = np.zeros((2, *self.is_leaping.shape))
         """The firings are those of each copy's present step. They act at its end."""
+        self._sizes = {
+            jump: np.zeros((len(field.row), *shape))
+            for jump, sizes in field.other_sizes.items()
+            if jump in field.rates_after_firing.places and not (is_stiff or field.is_count[sizes.places].any())
+        }
+        """A size that reads the states is held for a step. It leaps where it is a small share of its state."""
         self._scarce = PLENTY * abs(field.fixed_sizes).max(axis=1)[:, None, None]
         self._scarce[[row for sizes in field.other_sizes.values() for row in sizes.places]] = np.inf
         sizes = field.fixed_sizes * field.is_count[:, None]
@@ -47,7 +53,10 @@ class Leaps:
         rates = field.rates.dense(inputs, *shape)
         # This also finds a reactant that has no name, such as the room that is left in the rate N - X.
         is_leaping = PLENTY * abs(field.rates_after_firing.dense(inputs, *shape) - rates) <= abs(rates)
-        is_leaping[list(field.other_sizes)] = False
+        is_leaping[list(field.other_sizes.keys() - self._sizes.keys())] = False
+        for jump, held in self._sizes.items():
+            held[:, :due] = field.other_sizes[jump].dense(inputs, *states.shape)
+            is_leaping[jump] &= (PLENTY * abs(held[:, :due]) <= abs(states)).all(axis=0)
         for row, jump, least in self._needs:
             is_leaping[jump] &= middle[row] >= least
         if is_implicit:
@@ -78,6 +87,8 @@ class Leaps:
         is_short = ((change < -np.maximum(states, 0))[field.is_count]).any(axis=0)
         if is_short.any():
             change[:, is_short] = self._within_stock(np.maximum(states[:, is_short], 0), firings[:, is_short])
+        for jump, held in self._sizes.items():
+            change += np.where(firings[jump], held[:, : states.shape[1]] * firings[jump], 0)
         states += change
         field.round_to_lattice(states)
         firings[:] = 0
@@ -105,4 +116,5 @@ class Leaps:
         if is_small.all():
             return np.asarray(self._random.poisson(means), dtype=float)
         normal = np.rint(means + np.sqrt(means) * self._random.standard_normal(means.shape))
-        return np.where(is_small, self._random.poisson(np.where(is_small, means, 0)), normal)
+        normal[is_small] = self._random.poisson(means[is_small])
+        return np.asarray(normal)

@@ -1,4 +1,4 @@
-"""Chooses how to simulate a process, and with what step, from a few trial paths."""
+"""Chooses how to simulate a process, and with what step, from a few trial paths or from the rate equations."""
 
 import math
 from collections.abc import Sequence
@@ -9,13 +9,13 @@ import numpy as np
 
 from eme._reasons.simulation import Unreachable
 from eme._simulation.implicit import Stiffness
-from eme._simulation.jumps import OutOfReachError, Tally
+from eme._simulation.jumps import MAX_JUMPS_WITHOUT_LEAPS, OutOfReachError, Tally
 from eme._simulation.paths import fastest_rate, require_steps
 from eme._simulation.process import Process
 from eme_backends.errors import LimitError
 
 PILOT_PATHS = 64
-_STEPS_FOR_A_JUMP = 2
+_STEPS_FOR_A_JUMP, _STEPS_FOR_A_LEAP = 2, 10
 _FEWEST_STEPS, MANY_STEPS = 128, 4000
 _MOST_EXPLICIT_STEPS = 100_000
 _FINE, _LEAP, _COARSE = 0.02, 0.05, 0.1
@@ -44,7 +44,10 @@ def plan(
         process.exact_until = max((time for time in times if 0 <= time <= crowded), default=0)
     if not ahead:
         return _pilot(process, horizon, given, is_hurried=False)
-    if not (leaps or process.field.moves):  # the rounds of a few paths would take nearly as long as those of all
+    # A few paths of a network take nearly as long as all, so the forecast stands in for a trial.
+    if not (leaps or process.field.moves):
+        if ahead.jumps > MAX_JUMPS_WITHOUT_LEAPS:
+            raise OutOfReachError(Unreachable.TOO_MANY_JUMPS(limit=MAX_JUMPS_WITHOUT_LEAPS))
         return horizon, _cost(process, Tally(jumps=round(ahead.jumps * PILOT_PATHS)))
     affordable = MANY_STEPS if leaps else _MOST_EXPLICIT_STEPS / 5
     is_stiff = ahead.fastest * given > 1 if given else ahead.fastest * horizon > _COARSE * affordable
@@ -52,11 +55,21 @@ def plan(
         pace = process.field.timeline.pace(horizon)
         step = float(round_down(min(horizon / _FEWEST_STEPS, _COARSE / pace if pace else math.inf)))
         process.stiffness = Stiffness(ahead.knots, ahead.fastest, max(step, given or 0))
+        if leaps:
+            return given or step, _cost(process, Tally(steps=4 * len(ahead.knots) + round(horizon / (given or step))))
         trial = process.start(PILOT_PATHS, step := given or step)
-        trial.advance(min(process.exact_until, horizon), step)
         trial.advance(horizon, step)
         return step, _cost(process, trial.tally)
-    return _pilot(process, horizon, given, is_hurried=False, rate=ahead.fastest if leaps else 0)
+    if process.field.moves:
+        return _pilot(process, horizon, given, is_hurried=False, rate=ahead.fastest if leaps else 0)
+    step = given or _step(max(ahead.fastest, process.field.timeline.pace(horizon)), horizon, _LEAP)
+    return step, _cost(process, Tally(steps=math.ceil(horizon / step)))
+
+
+def _step(rate: float, duration: float, fine: float) -> float:
+    """Returns a step that is `fine` for this rate, or coarser where those would be many."""
+    wanted = max(fine / rate, min(_COARSE / rate, duration / MANY_STEPS)) if rate else math.inf
+    return float(round_down(min(wanted, duration / _FEWEST_STEPS)))
 
 
 def _pilot(
@@ -65,11 +78,8 @@ def _pilot(
     """Plans from a few paths that meet the rates along the way. In a hurry it gives up where another method may do."""
     duration = (horizon + (process.burn_in or 0)) or 1.0
 
-    fine = _FINE if process.field.moves else _LEAP
-
     def step_for(rate: float) -> float:
-        wanted = max(fine / rate, min(_COARSE / rate, duration / MANY_STEPS)) if rate else math.inf
-        return given or float(round_down(min(wanted, duration / _FEWEST_STEPS)))
+        return given or _step(rate, duration, _FINE)
 
     def require_explicit(rate: float) -> None:
         is_stiff = rate * given > 1 if given else rate * duration > _COARSE * _MOST_EXPLICIT_STEPS
@@ -96,7 +106,10 @@ def _pilot(
 def _cost(process: Process, tally: Tally) -> float:
     field = process.field
     solving = len(field.row) ** 2 if process.stiffness else 0
-    return (field.cost + solving) * (1 + tally.steps) + field.cost * _STEPS_FOR_A_JUMP * tally.jumps / PILOT_PATHS
+    leaping = _STEPS_FOR_A_LEAP * field.cost if process.exact_until < math.inf else 0
+    return (field.cost + solving + leaping) * (
+        1 + tally.steps
+    ) + field.cost * _STEPS_FOR_A_JUMP * tally.jumps / PILOT_PATHS
 
 
 def round_down(value: float) -> Fraction:

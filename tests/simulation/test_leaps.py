@@ -79,3 +79,13 @@ def test_a_rare_outbreak_that_the_plan_missed_leaps_too(few_jumps):
     estimate = eme.simulate(model, "P(X = 0)", times=1, paths=6000)
     assert estimate.scheme == "leaps"
     assert_near(estimate, [math.exp(-1 / 1000)])
+
+
+def test_small_jumps_in_proportion_to_a_price_leap():
+    model = eme.parse("dS = S/100000 dN - S/100000 dM; N ~ Poisson(1e9); M ~ Poisson(1e9); S(0) = 1")
+    assert_near(eme.simulate(model, "Var[S]", times=1, paths=1000), [math.expm1(0.2)])
+
+
+def test_scarce_molecules_that_turn_over_too_often_are_refused(few_jumps):
+    with pytest.raises(eme.EmeError, match="cannot leap"):
+        eme.simulate(eme.parse("0 -> X @ 1e7; X -> 0 @ 1e7 X; X(0) = 0"), "P(X = 0)", times=1, paths=20)
