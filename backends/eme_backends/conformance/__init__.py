@@ -30,6 +30,8 @@ from eme_backends.conformance.at_size import (
     plain_derivative,
     plain_product,
     plain_sum,
+    random_factored,
+    random_shape,
 )
 from eme_backends.conformance.cases import CASES, HALF, LARGE, LARGE_MATRICES, Case, Entry, Matrix, exponential
 from eme_backends.errors import BackendDeclinedError
@@ -298,6 +300,20 @@ class BackendConformance:
             (whole, stranger, {constant: ONE}),
         ]:
             _expect(monic(ring.terms(ring.gcd(ring.polynomial(left), ring.polynomial(right)))), monic(common))
+
+    @_each_seed
+    def test_arithmetic_of_random_shapes(self, seed: int) -> None:
+        generator = random.Random(seed)
+        for _ in range(10):
+            self.test_arithmetic_at_size(random_shape(generator))
+
+    @_each_seed
+    def test_division_and_factors_of_random_shapes(self, seed: int) -> None:
+        generator = random.Random(seed)
+        for _ in range(10):
+            self.test_division_at_size(random_shape(generator))
+            self.test_factors_at_size(known := random_factored(generator))
+            self.test_common_divisors_at_size(known)
 
     def test_solves_something(self) -> None:
         """Skips alone are no pass."""

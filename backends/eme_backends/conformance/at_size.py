@@ -135,3 +135,29 @@ SPECIAL = [
 ]
 """What an engine has short cuts for, or may take for one another: numbers, monomials, near twins, and polynomials that
 fit a machine word while their sums and products do not. Equal factors are written alike."""
+
+
+_NUMBERS = (1, -1, 2, -3, 7, 10, 255, -256, 2**31 - 1, -(2**32), 2**53 + 1, -(2**63), 10**25)
+
+
+def random_shape(generator: random.Random) -> Shape:
+    """Returns a shape that is moderately large in several ways at once, for the faults that no fixed one foresees."""
+    exponents = [1, *generator.sample([0, 0, 2, 3, 4, 5, 7, 8, 9, 10, 11, 12, 16, 20, 31, 32, 100], 3)]
+    numerators, denominators = generator.sample(_NUMBERS, 3), generator.sample(_NUMBERS, 2)
+    variables, terms = generator.choice([1, 2, 3, 5, 8, 10, 11, 17, 27, 33]), generator.choice([2, 3, 9, 17, 33, 65])
+    return Shape(variables, terms, exponents, numerators, [1, *map(abs, denominators)])
+
+
+def random_factored(generator: random.Random) -> Factored:
+    """Returns a product of polynomials a x^k + b y + c, which are irreducible because each has degree 1 in y."""
+    variables = generator.choice([1, 2, 3, 4, 11])
+    factors: dict[object, tuple[Terms, int]] = {}
+    for _ in range(generator.randint(1, 3)):
+        x, y = generator.randrange(variables), generator.randrange(variables)
+        factor = _linear(variables, generator.choice([0, 0, *_NUMBERS]), **{f"x{y}": generator.choice(_NUMBERS)})
+        if x != y:
+            power = generator.randint(1, 3)
+            factor[tuple(power if i == x else 0 for i in range(variables))] = Fraction(generator.choice(_NUMBERS))
+        factors[tuple(monic(factor))] = factor, generator.choice([1, 1, 2, 3, 4])
+    number = Fraction(generator.choice(_NUMBERS), generator.choice(_NUMBERS))
+    return Factored(variables, number, list(factors.values()))
