@@ -15,7 +15,7 @@ from eme._queries.labels import query_latex
 from eme._queries.query import Query
 from eme._queries.reader import QueryReader
 from eme_backends.printing import text
-from eme_backends.scalars import ZERO, Exact, calls, symbols
+from eme_backends.scalars import ZERO, Exact, calls, denominator_factors, symbols
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class MomentComparison:
     query: Query
     strict: bool
     parts: Sequence[Exact]
-    """The roots and logarithms as they were written. The claim holds only where they are defined."""
+    """The roots, logarithms and reciprocals as they were written. The claim holds only where they are defined."""
     latex: tuple[str, str]
     """The two sides, for a picture."""
 
@@ -107,10 +107,14 @@ def event_of(tail: Tail) -> Call:
 
 
 def _partial_functions(reader: QueryReader, *sides: Expression) -> list[Exact]:
-    """Returns the roots and logarithms as written. Otherwise sqrt(u)^2 is just u, which is defined everywhere."""
+    """Returns the roots, logarithms and reciprocals as written. Otherwise sqrt(u)^2 and u/u are defined everywhere."""
     nodes = (node for node in walk(*sides) if isinstance(node, Call | Power))
-    values = [reader(node) for node in nodes if isinstance(node, Power) or not node.is_square]
-    return [value for value in values if calls(value) and not reader.query.random_in(value)]
+    with reader.guarded({}) as guards:
+        values = [reader(node) for node in nodes if isinstance(node, Power) or not node.is_square]
+        shown = {factor for side in sides for factor in denominator_factors(reader(side))}
+    inverses = (1 / guard.value for guard in guards if guard.relation == "!=")
+    hidden = [own for own in inverses if reader.query.varies_in_time(own) and denominator_factors(own).keys() - shown]
+    return [value for value in (*filter(calls, values), *hidden) if not reader.query.random_in(value)]
 
 
 def claim_text(comparisons: Sequence[Comparison]) -> str:

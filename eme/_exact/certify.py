@@ -15,7 +15,7 @@ from eme._errors import InputError, NotClosedError, needs_arb
 from eme._exact.answer import Task
 from eme._exact.constant.planning import ConstantPlan
 from eme._exact.discharge import MayNotExistError, Prover, validity_of_all_moments, without_equations
-from eme._exact.route import in_one_stage, in_stages, staged_plan_for
+from eme._exact.route import in_stages, plans_for
 from eme._language.syntax import Expression
 from eme._model.dynamics import Dynamics
 from eme._model.specification import Specification
@@ -113,13 +113,11 @@ def with_queries(
 ) -> Certificate:
     """Returns the certificate with whether these queries close, as they may where other moments do not."""
     query = read_query(model, queries)
-    expressions = list(query.expressions)
-    planned, timed = None, []
+    obligations = {expression: without_equations(query, expression) for expression in query.expressions}
+    timed: list[StagedPlan] = []
     task = Task(query, worker, model)
     try:
-        plans = {expression: staged_plan_for(task, expression) for expression in expressions}
-        timed, expressions = list(filter(None, plans.values())), [own for own, plan in plans.items() if not plan]
-        planned = in_one_stage(task.asking(expressions)) if expressions else None
+        plans = plans_for(task)
     except MayNotExistError as error:
         return replace(certificate, query_closes=True, validity="assumed", validity_reason=str(error.validity))
     except GrowsForEverError as error:
@@ -131,11 +129,13 @@ def with_queries(
     except NotClosedError as error:
         certificate = replace(certificate, explanation=str(error))
     else:
-        certificate = _with_plan(certificate, planned) if planned else certificate
+        constant = [plan for plan in plans if isinstance(plan, ConstantPlan)]
+        timed = [plan for plan in plans if not isinstance(plan, ConstantPlan)]
+        obligations = {expression: own for plan in constant for expression, own in plan.obligations.items()}
+        certificate = _with_plans(certificate, constant) if constant else certificate
         certificate = _with_time(certificate, timed) if timed else certificate
     validities = [plan.validity for plan in timed]
-    if expressions:
-        obligations = planned.obligations if planned else {own: without_equations(query, own) for own in expressions}
+    if obligations:
         validities.append(Prover(task).joint_validity(obligations))
     validity = Validity.of_all(validities)
     return replace(certificate, validity=validity.word, validity_reason=str(validity))
@@ -150,11 +150,11 @@ def _with_time(certificate: Certificate, plans: list[StagedPlan]) -> Certificate
     )
 
 
-def _with_plan(certificate: Certificate, planned: ConstantPlan) -> Certificate:
-    functions = [function for function in planned.closed.functions if function != 1]
+def _with_plans(certificate: Certificate, plans: list[ConstantPlan]) -> Certificate:
+    functions = list(dict.fromkeys(function for plan in plans for function in plan.closed.functions if function != 1))
     listed = shortened([text(function) for function in functions], ", ")
     explanation = Explanation.SPAN(functions=listed) if functions else Explanation.CONSTANT()
-    if planned.transforms:
+    if any(plan.transforms for plan in plans):
         explanation = Explanation.RICCATI()
     return replace(certificate, query_closes=True, closure_size=len(functions), explanation=str(explanation))
 

@@ -34,6 +34,7 @@ from eme._closure.obligations import (
 from eme._closure.polynomial import is_tame, obstacle, query_obstacle
 from eme._errors import InputError, MethodError
 from eme._exact.answer import Task
+from eme._exact.stationary import settling_of
 from eme._exact.time.running import NOW, is_running
 from eme._formulas.conditions import Condition
 from eme._formulas.time_function import TIME
@@ -153,6 +154,10 @@ class Prover:
         goal, transforms = self._goal(expression, obligations), of_kind(Affine, obligations)
         names, values = self._names(expression, goal.guards), self._task.values
         laws = of_kind(StationaryLaw, obligations) if _reads_stationary_law(self.part(expression)) else []
+        if not transforms and (unseen := self._drawn_for_guards_alone(expression, goal)):
+            laws = [*laws, settling_of(unseen, self._query.dynamics, self._task.worker)]
+            if laws[-1].provisos is None and goal.guards:
+                raise MayNotExistError(Validity(False, Doubt.STATIONARY_DOMAIN()))
         lifetime = [] if spans is None else self.lifetime(expression)
         check = _ProvisoCheck(values, spans, known, {*lifetime, *(need.substituted(values) for need in lifetime)})
 
@@ -186,6 +191,17 @@ class Prover:
         assumptions = self._task.model.dynamics.assumptions
         premises = (need for own in found for need in own.premises if not need.holds(assumptions))
         return Validity.of_all([own.validity for own in found]).given(premises)
+
+    def _drawn_for_guards_alone(self, expression: Exact, goal: _Goal) -> set[str]:
+        """Returns the stationary states that a guard rests on, but whose moments the equations never ask for."""
+        dynamics = self._query.dynamics
+        if not dynamics.stationary:
+            return set()
+        guards = [*goal.guards, *(guard for own in self.part(expression).guards.values() for guard in own)]
+        if not (names := symbols(*(guard.value for guard in guards if not guard.holds(dynamics.assumptions)))):
+            return set()
+        guarded = {*behind(dynamics, names).states} & {*dynamics.stationary.values()}
+        return guarded - {*behind(replace(dynamics, guards={}), symbols(*goal.functions) | goal.chain).states}
 
     def _may_be_assumed(self, expression: Exact, goal: _Goal, obligations: Obligations) -> bool:
         """Only polynomials and waves may, since any other function may be undefined or have no mean at all."""

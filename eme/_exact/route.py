@@ -108,14 +108,6 @@ def plans_for(task: Task) -> list[StagedPlan | ConstantPlan]:
     return plans
 
 
-def staged_plan_for(task: Task, expression: Exact) -> StagedPlan | None:
-    """Returns the plan in stages that the route takes for an expression, or None if it goes on to one stage."""
-    found = _by_stages(task.asking([expression])) if _suits_stages(task, expression) else None
-    if isinstance(found, _Refusal) and _suits_one_stage(task, expression):
-        return None
-    return _granted(found)
-
-
 def in_stages(task: Task, expression: Exact) -> StagedPlan:
     """Returns the plan in stages, whatever the route would choose."""
     return _granted(_attempt(_staged_plan, task.asking([expression]), [task.worker]))

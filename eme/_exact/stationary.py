@@ -85,6 +85,23 @@ def stationary_start(
     return StationaryStart(values, conditions, (StationaryLaw(conditions, provisos),))
 
 
+def settling_of(states: Iterable[str], dynamics: Dynamics, worker: Worker) -> StationaryLaw:
+    """Returns what puts the stationary law of these states into any region that the process keeps.
+
+    It lies there if the mean squares converge from every start, and so from one in the region. They do not under
+    dx = (1 + x) dt, which keeps x >= 0 although its stationary law sits at -1.
+    """
+    source = replace(dynamics, events=()).upstream(states)
+    try:
+        if finite_chain(source, worker.max_size or MAX_STATES):
+            return StationaryLaw((), ())
+        return StationaryLaw((), _limits([symbol(state) ** 2 for state in source.states], dynamics, worker)[1])
+    except BackendDeclinedError:
+        raise
+    except NoExactAnswerError:
+        return StationaryLaw((), None)
+
+
 def _bounding_powers(
     closed: ClosedSystem, queried: Sequence[Exact], dynamics: Dynamics, worker: Worker
 ) -> list[Exact] | None:

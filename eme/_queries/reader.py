@@ -155,7 +155,7 @@ class QueryReader(Evaluator):
         return known
 
     def varies(self, name: str) -> bool:
-        return name == "t" or bool(self.query.random_in(symbol(name)))
+        return name == "t" or name in self.query.observables or bool(self.query.random_in(symbol(name)))
 
     def is_declared(self, name: str) -> bool:
         return self.model.scope.is_declared(name)

@@ -30,6 +30,10 @@ class Unclosed(Code):
         "this moment may explode within a time of {lag};"
         " write t for the first time in the query, and give its value with --at"
     )
+    MAY_REST = (
+        "this moment explodes within a time of {lag} unless {state} rests at 0, which it may;"
+        " if the query has one time, write t for it, and give its value with --at"
+    )
     COMPLEX_TRANSFORM = "the transform over the lag has no form in real functions; give the parameters values"
 
 

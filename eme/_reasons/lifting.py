@@ -20,5 +20,6 @@ class NotLifted(Code):
 
 class NoMean(Code):
     INFINITE = "{law}({arguments}) has no such moment"
+    IF_DRAWN = "{cause}, given {condition}"
     OVER_MARK = "no formula is known for the mean of {function} over {mark}"
     OVER_STATIONARY_LAW = "no formula is known for the mean of {function} under the stationary law"

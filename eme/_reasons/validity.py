@@ -35,6 +35,7 @@ class Doubt(Code):
     UNMET = "it is not shown that {proviso}, which the proof needs"
     UNMET_FROM = "the coefficients are not shown to meet what the proof needs from t = {start} on"
     STATIONARY_MOMENTS = "it is not shown that the stationary law has moments of this order"
+    STATIONARY_DOMAIN = "it is not shown that the stationary law lies where the query is defined"
     NEARBY = "for nearby values of {names}, {doubt}"
     OUT_OF_REACH = "the argument for these values does not reach them"
     NOT_WHOLE = "{name} is no whole number, so a count may go negative"

@@ -66,20 +66,26 @@ class Means:
     def __call__(self, value: Exact) -> Exact:
         if not non_polynomial_part(value, self._laws):
             return expectation(value, self._laws)
-        means, infinite = [], []
-        for terms, laws in self._cases(value):
+        means, infinite = [], {}
+        for number, (terms, laws, chance) in enumerate(self._cases(value)):
             for term, c in terms.items():
                 try:
                     means.append(self._of_term(term, laws) * c)
                 except InfiniteMeanError as error:
-                    infinite.append(error)
+                    infinite[number] = error.reason, chance
         # Only now is it certain. A term without a formula may cancel the pole of another, as in 1/J - exp(-J)/J.
         if infinite:
-            raise infinite[0]
+            causes, chances = zip(*infinite.values(), strict=True)
+            need = Condition.of(total(chances), ">")
+            is_sure = need.holds(self._assumptions)
+            raise InfiniteMeanError(causes[0] if is_sure else NoMean.IF_DRAWN(cause=causes[0], condition=need))
         return total(means)
 
-    def _cases(self, value: Exact) -> list[tuple[Sum, Mapping[str, Law]]]:
-        """Returns the value for each outcome of the finite marks, times its chance, in terms of the other marks."""
+    def _cases(self, value: Exact) -> list[tuple[Sum, Mapping[str, Law], Exact]]:
+        """Returns the value for each outcome of the finite marks, times its chance, in terms of the other marks.
+
+        Their laws and that chance come with it.
+        """
         laws = {mark: law for mark, law in self._laws.items() if mark in symbols(value)}
         uniform = {mark: law.arguments[0] for mark, law in laws.items() if law.name == "Uniform"}
         for mark, base in bases_in(singular_parts([value]), uniform, self._assumptions).items():
@@ -91,10 +97,10 @@ class Means:
         finite = {mark: outcomes for mark, law in laws.items() if (outcomes := law.outcomes())}
         split = Splitter(laws, {mark for mark, law in laws.items() if self._is_positive(law)})
         cases = (
-            substitute(value, dict(zip(finite, (x for x, _ in drawn), strict=True))) * product(p for _, p in drawn)
+            (substitute(value, dict(zip(finite, (x for x, _ in drawn), strict=True))), product(p for _, p in drawn))
             for drawn in choices(*finite.values())
         )
-        return [(split(case), laws) for case in cases]
+        return [(split(case * chance), laws, chance) for case, chance in cases]
 
     def _is_positive(self, law: Law) -> bool:
         low = law.support()[0]
@@ -145,9 +151,8 @@ class Means:
         """Tells whether a function of the marks is shown to have every moment."""
         if not non_polynomial_part(value, self._laws):
             return True
-        return all(
-            self._has_all_moments(term, laws) for terms, laws in self._cases(value) for term in terms if term != UNIT
-        )
+        cases = self._cases(value)
+        return all(self._has_all_moments(term, laws) for terms, laws, _ in cases for term in terms if term != UNIT)
 
     def _has_all_moments(self, term: Term, laws: Mapping[str, Law]) -> bool:
         def holds(value: Exact | None, relation: Relation) -> bool:

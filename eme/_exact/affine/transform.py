@@ -38,6 +38,7 @@ from eme._formulas.formula import TIME
 from eme._model.dynamics import Dynamics
 from eme._model.laws import Law
 from eme._reasons.affine import NoTransform
+from eme._reasons.reason import Reason
 from eme._solvability.domains.region import stays_nonnegative
 from eme._solvability.domains.resting import resting_states
 from eme._solvability.domains.strict import scaled_states
@@ -137,8 +138,9 @@ class Transformer:
             # First without the factors and the wave, so that a law's lack of this moment shows.
             envelope = riccati(form.exponent, {}, chart)
             _at_start(envelope.needs, envelope.starts, chart)
-        except InfiniteMeanError:
-            return self._infinite(name, form, chart)
+        except InfiniteMeanError as error:
+            parts = error.reason.walk() if isinstance(error.reason, Reason) else ()
+            return self._infinite(name, form, chart, [part for part in parts if isinstance(part, Condition)])
         offsets = {h: f"u{number}#" for number, h in enumerate(form.factors)}
         zeros = dict.fromkeys(offsets.values(), ZERO)
         exponent = gathered([*form.exponent.items(), *((h, symbol(u)) for h, u in offsets.items())])
@@ -175,8 +177,11 @@ class Transformer:
         except NotClosedError:
             raise NotClosedError(NoTransform.UNKNOWN_START()) from None
 
-    def _infinite(self, name: str, form: Exponential, chart: Chart) -> Transform:
-        """A jump whose law lacks the moment makes it infinite at once, if the rate is a positive constant."""
+    def _infinite(self, name: str, form: Exponential, chart: Chart, chances: list[Condition]) -> Transform:
+        """A jump whose law lacks the moment makes it infinite at once, if the rate is a positive constant.
+
+        The `chances` say that the marks can take the values at which it lacks it.
+        """
         dynamics = chart.dynamics
         if self._from_states or any(symbols(jump.rate) & dynamics.starts.keys() for jump in dynamics.jumps):
             raise NotClosedError(NoTransform.HEAVY_JUMP())
@@ -187,7 +192,8 @@ class Transformer:
         start = start_mean(function, chart, means)
         rates = (Condition.of(jump.rate, ">") for jump in dynamics.jumps if symbols(jump.rate))
         explosive = replace(_explosive(name, form, chart), is_infinite=True)
-        return Transform(start, Readout(LinearSystem([], [], []), (), TIME), explosive, (*means.needs, *rates), ())
+        needs = *means.needs, *rates, *chances
+        return Transform(start, Readout(LinearSystem([], [], []), (), TIME), explosive, needs, ())
 
 
 def _at_start(needs: Iterable[Condition], starts: Mapping[str, Exact], chart: Chart) -> tuple[Condition, ...]:

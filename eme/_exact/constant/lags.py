@@ -25,6 +25,7 @@ from eme._queries.worker import Worker
 from eme._reasons.exact import Unclosed
 from eme._reasons.reason import Reason
 from eme._solvability.closing import refusal_for, try_to_close
+from eme._solvability.domains.resting import resting_states
 from eme_backends.forms import LinearSystem, Row
 from eme_backends.printing import text
 from eme_backends.scalars import (
@@ -250,13 +251,22 @@ class _Steps:
         self._is_transformed = True
         return _Transformed(given, {f: rest for f, (_, rest) in split.items() if rest}, assumed)
 
+    def _explosion(self, transform: Transform, lag: Exact) -> Exception:
+        """A barrier speaks of states that move. From 0, dx = -x dt + sqrt(x) dW does not, and nothing explodes."""
+        part = self._dynamics.upstream(symbols(transform.explosive.exponent))
+        starts = {x: c if Condition(c, "!=").holds(part.assumptions) else ZERO for x, c in part.starts.items()}
+        fixed = {x: c for x, c in starts.items() if symbols(part.starts[x]).isdisjoint([*part.laws, *part.stationary])}
+        if resting := resting_states(replace(part, starts={**part.starts, **fixed})):
+            return InfiniteMeanError(Unclosed.MAY_REST(lag=lag, state=resting[0]))
+        return InfiniteMeanError(Unclosed.EXPLODES(lag=lag))
+
     def _at_lag(self, transform: Transform, lag: Exact, *, is_last: bool) -> Exact:
         """Returns a transform over the lag. Unless it `is_last`, its values enter a further mean, as scalars."""
         facts = [*self._dynamics.assumptions, *transform.needs]
         for barrier in (b for b in transform.explosive.barriers if not b.is_never_reached(facts)):
             time = barrier.time(facts)
             if (is_before := None if time is None else Condition(time - lag, ">").holds(facts)) is False:
-                raise InfiniteMeanError(Unclosed.EXPLODES(lag=lag))
+                raise self._explosion(transform, lag)
             if not is_before:
                 code = Unclosed.MAY_EXPLODE_AT_FIXED_TIME if is_last else Unclosed.MAY_EXPLODE
                 raise InfiniteMeanError(code(lag=lag))

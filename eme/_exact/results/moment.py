@@ -17,7 +17,7 @@ from eme._exact.results.printed import Printed
 from eme._exact.side_conditions import divisor_conditions, root_conditions
 from eme._formulas.formula import Formula
 from eme._formulas.time_function import Style, TimeFunction, formula_or_cause, numeric
-from eme._language.syntax import Call, walk
+from eme._language.syntax import Call, Power, walk
 from eme._queries.labels import label_latex
 from eme._queries.methods import EXACT, Method, advice, advising
 from eme._queries.times import as_time, checked_digits, time_array, time_list
@@ -162,6 +162,13 @@ class Moment(Printed, Saved):
             self._watch.check_limits(lambda other: limit if other is self._solution else self._limit_of(other))
         return limit
 
+    @property
+    def _has_root_of_statistic(self) -> bool:
+        """Only such a radicand may be negative. A statistic itself takes no root but that of a variance."""
+        nodes = walk(*self._question.queries)
+        roots = (node for node in nodes if isinstance(node, Power) or (isinstance(node, Call) and not node.is_square))
+        return any(isinstance(node, Call) and node.is_square for root in roots for node in walk(root))
+
     def _limit_of(self, solution: TimeFunction) -> Limit:
         with needs_arb():
             from eme._formulas.long_run.facts import Facts
@@ -171,6 +178,8 @@ class Moment(Printed, Saved):
         with Ledger() as ledger:
             found = solution.long_run([*assumptions, *self._answer.implied], question.settings.forms)
             needed = Facts(assumptions, [*self._answer.premises, *found.conditions])
+            for radicand in found.radicands if self._has_root_of_statistic else ():
+                needed.require(radicand, ">")
             value = found.value
             if isinstance(value, Formula):
                 provisos = self._answer.validity.conditions

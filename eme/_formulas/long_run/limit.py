@@ -59,6 +59,8 @@ class LongRun:
     """A finite limit has this. It is free of t, but may keep leaves that are read at a lag."""
     conditions: tuple[Condition, ...] = ()
     """With the assumptions, these are enough for the result to hold."""
+    radicands: tuple[Exact, ...] = ()
+    """The leading coefficients under its roots whose sign is open. The formula is defined if they are positive."""
 
 
 @dataclass(frozen=True)
@@ -86,12 +88,13 @@ def long_run(
     problem = _Problem(expression, leaves, solve, as_formula)
     try:
         result = problem.limit(Facts(assumptions))
-        is_undefined = problem.leaves_its_domain([*assumptions, *result.conditions])
-        return LongRun("none", None, result.conditions) if is_undefined else result
+        if (radicands := problem.open_radicands([*assumptions, *result.conditions])) is None:
+            return LongRun("none", None, result.conditions)
+        return replace(result, radicands=radicands)
     except UndefinedError:
         return LongRun("none")
     except UndecidedError as error:
-        if problem.leaves_its_domain(assumptions):
+        if problem.open_radicands(assumptions) is None:
             return LongRun("none")
         cause = error.reason
         if error.sign_of is not None and is_up_to_parameters(error.sign_of):
@@ -130,8 +133,12 @@ class _Problem:
                     return general
         return result
 
-    def leaves_its_domain(self, assumptions: Sequence[Condition]) -> bool:
-        """Tells whether a radicand ends below 0, however close to it. The query then has no values to converge."""
+    def open_radicands(self, assumptions: Sequence[Condition]) -> tuple[Exact, ...] | None:
+        """Returns the leading coefficient of each radicand whose sign in the end depends on the parameters.
+
+        It gives None if one ends below 0, however close to it. The query then has no values to converge.
+        """
+        found = []
         for call in calls(self._expression):
             if FUNCTIONS[call.function].domain and varying(call.argument, self._forms):
                 facts = Facts(assumptions)
@@ -143,10 +150,12 @@ class _Problem:
                         if not facts.required and (
                             signs == {-1} or self._oscillates(amplitude, terms, facts, about_zero=True)
                         ):
-                            return True
+                            return None
                         if amplitude and terms.is_explicit(amplitude):
+                            if -1 in signs and is_up_to_parameters(amplitude):
+                                found.append(amplitude)
                             break
-        return False
+        return tuple(found)
 
     def _terms(self, facts: Facts, *, coarse: bool) -> Asymptotics:
         return Asymptotics(self._forms, facts, self._expand, partial(self._is_nonzero, facts=facts), coarse=coarse)
@@ -182,7 +191,10 @@ class _Problem:
             if self._shows_rates:
                 return self._in_one_case(facts, open_value, depth + 1)
             cases = [facts.copy(Condition.of(open_value * s, ">")) for s in (1, -1)]
-            first, second = (self._by_cases(case, depth + 1) for case in cases)
+            try:
+                first, second = (self._by_cases(case, depth + 1) for case in cases)
+            except UndefinedError:  # under one sign, which says nothing of the other
+                return self._in_one_case(facts, open_value, depth + 1)
             both = facts.copy()
             needed = [*first.conditions, *second.conditions, Condition.of(open_value, "!=")]
             agree = (first.kind, first.value) == (second.kind, second.value)
@@ -193,7 +205,7 @@ class _Problem:
     def _in_one_case(self, facts: Facts, value: Exact, depth: int) -> LongRun:
         """Returns the limit under the first sign of a value that has one, with that sign as a condition."""
         for side in (-1, 1) if facts.suggests_negative(value) else (1, -1):
-            with suppress(UndecidedError):
+            with suppress(UndecidedError, UndefinedError):
                 if (case := facts.copy()).require(value * side, ">"):
                     return self._by_cases(case, depth)
         raise UndecidedError(NoLimit.UNORDERED())

@@ -116,7 +116,7 @@ class Steady:
         if not leaves:
             return LongRun("finite", Formula(value, {}), facts.conditions())
         rest = Formula(value, leaves).long_run([*assumptions, *facts.required], solve)
-        return LongRun(rest.kind, rest.value, Facts(assumptions, [*facts.required, *rest.conditions]).conditions())
+        return replace(rest, conditions=Facts(assumptions, [*facts.required, *rest.conditions]).conditions())
 
     def _polynomials(self, trends: Sequence[Sequence[Exact]]) -> dict[str, Exact]:
         polynomials = (total(c * symbol("t") ** n for n, c in enumerate(cs)) for cs in trends)
