@@ -113,7 +113,7 @@ def test_reading_a_list_of_times_for_a_result_counts(clock):
 def test_the_value_after_a_tall_pulse_keeps_the_timeout(clock):
     model = eme.parse("0 -> X @ piecewise(250000, (t-1)^2 < 1e-10, 0); X(0) = 0")
     result, reports = eme.moment(model, "X", timeout=15), itertools.count()
-    clock.awaited = lambda stage: next(reports) > 50
+    clock.awaited = lambda stage: next(reports) > 10
     with pytest.raises(LimitError, match="time limit of 15 s"):
         result(3)
     assert clock.later_reports == 0

@@ -54,6 +54,7 @@ def test_very_many_jumps_keep_their_variance(rate):
 
 
 @pytest.mark.filterwarnings("ignore:.*time-step bias")
+@pytest.mark.slow
 def test_a_leap_takes_no_more_than_there_is():
     model = eme.parse("S -> P @ 1e9 (S > 0); S(0) = 500000001; P(0) = 0")
     left, made = eme.simulate(model, ["S", "P"], times=1, paths=50)

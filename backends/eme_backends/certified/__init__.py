@@ -6,6 +6,5 @@
 from eme_backends.certified.precision import precision
 from eme_backends.certified.propagator import Propagator
 from eme_backends.certified.pruning import pruned
-from eme_backends.engines.flint_numbers import from_flint, to_flint
 
-__all__ = ["Propagator", "from_flint", "precision", "pruned", "to_flint"]
+__all__ = ["Propagator", "precision", "pruned"]

@@ -10,8 +10,8 @@ from typing import Any, cast
 
 from flint import fmpq, fmpq_poly, fmpz
 
+from eme_backends.certified.rationals import from_flint, to_flint
 from eme_backends.engines.flint_eigenvalues import IntegerMatrix, clear_denominators, irreducible_factors
-from eme_backends.engines.flint_numbers import from_flint, to_flint
 from eme_backends.exact.modes import Coefficients
 from eme_backends.exact.symbolic import Exact
 from eme_backends.exact.system import LinearSystem, Row

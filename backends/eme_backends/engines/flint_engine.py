@@ -11,7 +11,7 @@ import flint
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_poly
 from flint.utils.flint_exceptions import DomainError
 
-from eme_backends.engines.flint_numbers import from_flint, to_flint
+from eme_backends.certified.rationals import from_flint, to_flint
 from eme_backends.polynomials.ring import Exponents, FactoringRing
 from eme_backends.solvers.kernel import KernelBackend
 from eme_backends.solvers.krylov import Domain

@@ -26,7 +26,7 @@ from eme._errors import NotApplicableError
 from eme._model.laws import expectation
 from eme._numbers.intervals import rational_ends
 from eme._reasons.bounds import ByTruncation
-from eme_backends.certified import from_flint, to_flint
+from eme_backends.certified.rationals import from_flint, to_flint
 from eme_backends.progress import report
 
 _MOST_REFINEMENTS = 400

@@ -8,7 +8,7 @@ from flint import arb, arb_mat, fmpq, fmpq_mat
 
 from eme._numbers.balls import ball, precision
 from eme._numbers.tape import Floats
-from eme_backends.certified import from_flint, to_flint
+from eme_backends.certified.rationals import from_flint, to_flint
 from eme_backends.progress import report
 from eme_backends.scalars import Exact
 from eme_backends.selection import note_step

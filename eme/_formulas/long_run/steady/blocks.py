@@ -14,7 +14,7 @@ from eme._formulas.long_run.facts import UndecidedError
 from eme._formulas.long_run.steady.elimination import BALLS, EXACT, Elimination, Field, SingularError
 from eme._numbers.balls import as_fraction, ball, precision
 from eme._reasons.long_run import NoLimit
-from eme_backends.certified import from_flint, to_flint
+from eme_backends.certified.rationals import from_flint, to_flint
 from eme_backends.forms import Coefficients, Row
 from eme_backends.scalars import ONE, ZERO, Exact, Placeholder, factor, powers_of, product, symbol, symbols
 from eme_backends.selection import note_step

@@ -1,4 +1,4 @@
-"""Conversions between Python's rationals and FLINT's."""
+"""Converts between the rationals of Python and FLINT. It stands apart, since the package loads without FLINT."""
 
 from fractions import Fraction
 
