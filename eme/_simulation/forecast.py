@@ -53,6 +53,8 @@ def forecast(guide: Paths, horizon: float) -> Forecast | None:
             report("forecasting", len(times))
             solver.step()
             is_stuck = len(times) > _STUCK and times[-1] - times[-_STUCK] < 1e-4 * (times[-1] - piece.start)
+            # Near a blow-up the step is lost in the rounding of the time, of which an old LSODA complains in print.
+            is_stuck |= solver.status == "running" and solver.step_size < 1e-14 * solver.t
             if solver.status == "failed" or is_stuck or len(times) > _MOST_STEPS or not abs(solver.y).max() < 1e100:
                 return None
             times.append(piece.start + solver.t)
