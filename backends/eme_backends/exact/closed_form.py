@@ -12,10 +12,10 @@ from eme_backends.exact.conversion import as_exact
 from eme_backends.exact.mode_layout import modes_layout
 from eme_backends.exact.modes import Mode
 from eme_backends.exact.symbolic import ONE, ZERO, Exact, Symbolic, total
-from eme_backends.printing import Name, Node, latex, text, to_sympy
+from eme_backends.printing import Name, Node, Notations
 
 
-class ClosedForm:
+class ClosedForm(Notations):
     """A sum of modes with distinct polynomials. Equal functions compare equal."""
 
     __slots__ = ("modes",)
@@ -106,19 +106,6 @@ class ClosedForm:
     def layout(self, time: Node | None = None) -> Node:
         """The shape in which it prints, with `time` in the place of t."""
         return modes_layout(self.modes, time or Name("t"))
-
-    def __repr__(self) -> str:
-        return text(self)
-
-    def latex(self) -> str:
-        return latex(self)
-
-    def to_sympy(self, symbols: Iterable[Any] = ()) -> Any:
-        """A SymPy expression in `Symbol("t")`, and in the caller's own `symbols` where their names match."""
-        return to_sympy(self, symbols)
-
-    def _repr_latex_(self) -> str:
-        return f"${self.latex()}$"
 
 
 def _merge(modes: Sequence[Mode]) -> Mode | None:

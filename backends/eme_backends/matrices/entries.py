@@ -29,7 +29,7 @@ from eme_backends.exact.modes import Mode
 from eme_backends.exact.symbolic import ONE, ZERO, Exact, Symbolic, cancel, dot, inverse, symbol
 from eme_backends.exact.system import Row
 from eme_backends.interface import Backend
-from eme_backends.printing import Name, Node, ScalarLayout, latex, text, to_sympy
+from eme_backends.printing import Name, Node, Notations, ScalarLayout, text
 from eme_backends.selection import Selection, run_on, select, solve_or_decline
 
 _HIGHEST_EXACT_POWER = 100_000
@@ -51,7 +51,7 @@ def solved(
     return run_on(selection, solve)[0]
 
 
-class Entry(ABC):
+class Entry(Notations, ABC):
     """Sums and constant multiples of entries are entries again. Any other arithmetic gives a SymPy expression."""
 
     variable: str | None
@@ -70,10 +70,6 @@ class Entry(ABC):
     @abstractmethod
     def _number(self, point: Exact, values: Mapping[str, Exact]) -> Any:
         """Returns the value as a number, where every symbol has one."""
-
-    @abstractmethod
-    def layout(self, time: Node | None = None) -> Node:
-        """Returns the shape in which the entry prints."""
 
     def _constant(self, value: Exact) -> ClosedForm:
         return ClosedForm.constant(value)
@@ -204,16 +200,6 @@ class Entry(ABC):
         value = self._form.derivative_at_zero(0)
         return hash(value if self._form == self._constant(value) else self._form)
 
-    def __repr__(self) -> str:
-        return text(self)
-
-    def latex(self) -> str:
-        return latex(self)
-
-    def to_sympy(self, symbols: Iterable[Any] = ()) -> Any:
-        """Returns a SymPy expression, in the caller's own `symbols` where their names match."""
-        return to_sympy(self, symbols)
-
     def _sympy_(self) -> Any:
         return self.to_sympy({symbol.name: symbol for symbol in reversed(self._own_symbols)}.values())
 
@@ -224,9 +210,6 @@ class Entry(ABC):
     def _latex(self, printer: Any) -> Any:
         """SymPy's `latex` calls this."""
         return printer.doprint(self._sympy_())
-
-    def _repr_latex_(self) -> str:
-        return f"${self.latex()}$"
 
 
 class ExponentialEntry(Entry, ClosedForm):

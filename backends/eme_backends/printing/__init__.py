@@ -62,3 +62,26 @@ def with_symbols(expression: Any, symbols: Iterable[Any]) -> Any:
     from eme_backends.printing import sympy_citizen
 
     return sympy_citizen.with_symbols(expression, symbols)
+
+
+class Notations:
+    """Gives a formula that has a `layout` its text, its LaTeX and its SymPy expression."""
+
+    __slots__ = ()
+
+    def layout(self, time: Node | None = None) -> Node:
+        """Returns the shape in which the formula prints, with `time` in the place of its variable."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return text(self)
+
+    def latex(self) -> str:
+        return latex(self)
+
+    def to_sympy(self, symbols: Iterable[Any] = ()) -> Any:
+        """Returns a SymPy expression, in the caller's own `symbols` where their names match."""
+        return to_sympy(self, symbols)
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
